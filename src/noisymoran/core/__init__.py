@@ -1,0 +1,1 @@
+"""Arrays in, numbers out. Nothing here imports pandas, libpysal or matplotlib."""

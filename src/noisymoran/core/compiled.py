@@ -1,0 +1,87 @@
+"""Compile kernels, and run them on threads.
+
+Kernels release the GIL and run on plain Python threads. Numba's own thread pools are
+either unsafe to enter from two threads or unsafe after a fork, depending on the machine.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import numba
+from numba.core.caching import FunctionCache
+
+from noisymoran.core.types import Advance, ignore_progress
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+class _OptionalCache(FunctionCache):
+    """A disk cache whose failure costs a compilation and nothing else."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(OSError):
+            return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile `function` on first use, and cache it on disk where that is possible."""
+    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    # Numba raises RuntimeError when it finds no writable directory.
+    with suppress(RuntimeError):
+        compiled._cache = _OptionalCache(function)
+    return compiled
+
+
+def count_threads(n_jobs: int) -> int:
+    """Threads for `n_jobs`: -1 is every core this process may use, -2 all but one."""
+    if n_jobs > 0:
+        return n_jobs
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, (cores or 1) + 1 + n_jobs)
+
+
+def map_on_threads(
+    work: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    n_jobs: int,
+    advance: Advance = ignore_progress,
+) -> list[Result]:
+    """`work(task)` for each task, in order. An interrupt waits only for the tasks under way.
+
+    The calling thread works too, and the others fetch their own tasks: waking a sleeping
+    thread after every task would cost a large share of a millisecond's work.
+    """
+    results: dict[int, Result] = {}
+    waiting = deque(range(len(tasks)))
+
+    def serve(report: Advance) -> None:
+        reported = 0
+        try:
+            while True:
+                try:
+                    k = waiting.popleft()
+                except IndexError:
+                    return
+                results[k] = work(tasks[k])
+                done = len(results)
+                report(done - reported)
+                reported = done
+        finally:
+            waiting.clear()
+
+    helpers = min(count_threads(n_jobs), len(tasks)) - 1
+    with ThreadPoolExecutor(max(helpers, 1)) as pool:
+        futures = [pool.submit(serve, ignore_progress) for _ in range(helpers)]
+        serve(advance)
+    for future in futures:
+        future.result()
+    return [results[k] for k in range(len(tasks))]

@@ -1,0 +1,82 @@
+"""Moran's I and Geary's c as one ratio of quadratic forms: `scale * z'Az / z'z`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from noisymoran.core.types import Vector
+
+TRANSFORMATIONS = ("r", "b", "d", "o", "v")
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """A symmetric sparse matrix `A`, and the constant in front of the ratio."""
+
+    matrix: sparse.csr_array
+    scale: float
+
+    @property
+    def n(self) -> int:
+        return int(self.matrix.shape[0])
+
+    @cached_property
+    def norm(self) -> float:
+        """An upper bound on the size of the statistic."""
+        return self.scale * float(abs(self.matrix).sum(axis=1).max())
+
+
+def moran_form(weights: sparse.csr_array) -> Form:
+    symmetric = symmetrise(weights)
+    return Form(symmetric, weights.shape[0] / float(symmetric.data.sum()))
+
+
+def geary_form(weights: sparse.csr_array) -> Form:
+    symmetric = symmetrise(weights)
+    laplacian = sparse.diags_array(symmetric.sum(axis=1), format="csr") - symmetric
+    return Form(laplacian, (weights.shape[0] - 1) / float(symmetric.data.sum()))
+
+
+def symmetrise(weights: sparse.csr_array) -> sparse.csr_array:
+    # The sum is a view of a buffer twice its size; the product is a compact copy.
+    return (weights + weights.T) * 0.5
+
+
+def off_diagonal(matrix: sparse.csr_array) -> sparse.csr_array:
+    diagonal = matrix.diagonal()
+    return matrix - sparse.diags_array(diagonal, format="csr") if diagonal.any() else matrix
+
+
+def transform(weights: sparse.csr_array, transformation: str) -> sparse.csr_array:
+    """Apply one of libpysal's transformations. Rows without neighbours stay zero."""
+    data = weights.data
+    if transformation == "r":
+        data = _divide_rows(weights, weights.sum(axis=1))
+    elif transformation == "b":
+        data = np.ones_like(data)
+    elif transformation == "d":
+        data = data / data.sum()
+    elif transformation == "v":
+        data = _divide_rows(weights, np.sqrt(with_data(weights, data**2).sum(axis=1)))
+        data *= weights.shape[0] / data.sum()
+    return with_data(weights, data)
+
+
+def with_data(pattern: sparse.csr_array, data: Vector) -> sparse.csr_array:
+    return sparse.csr_array((data, pattern.indices, pattern.indptr), shape=pattern.shape)
+
+
+def row_of_each_entry(matrix: sparse.csr_array) -> np.ndarray:
+    rows = np.arange(matrix.shape[0], dtype=matrix.indices.dtype)
+    return np.repeat(rows, np.diff(matrix.indptr))
+
+
+def unsigned(indices: np.ndarray) -> np.ndarray:
+    """View indices as unsigned, which spares kernels a wraparound test on each access."""
+    return indices.view(f"u{indices.itemsize}")
+
+
+def _divide_rows(weights: sparse.csr_array, divisors: Vector) -> Vector:
+    return weights.data / np.repeat(np.where(divisors > 0, divisors, 1), np.diff(weights.indptr))

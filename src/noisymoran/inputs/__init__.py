@@ -1,0 +1,1 @@
+"""From what users hold (frames, weights, files, census codes) to clean arrays."""

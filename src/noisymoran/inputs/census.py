@@ -1,0 +1,51 @@
+"""The US Census Bureau's annotations, which stand where a number should be."""
+
+from enum import IntEnum
+
+
+class Note(IntEnum):
+    """Why a cell holds no ordinary number. Where two apply, the later one is reported."""
+
+    NONE = 0
+    MISSING_UNCERTAINTY = 1
+    MISSING_VALUE = 2
+    CONTROLLED = 3
+    NO_MARGIN = 4
+    NO_ESTIMATE = 5
+    TOO_FEW_CASES = 6
+    NOT_APPLICABLE = 7
+    OPEN_ENDED = 8
+    NO_GEOMETRY = 9
+
+
+REASONS = {
+    Note.MISSING_UNCERTAINTY: "missing uncertainty",
+    Note.MISSING_VALUE: "missing value",
+    Note.NO_MARGIN: "no margin (too few observations)",
+    Note.NO_ESTIMATE: "no estimate",
+    Note.TOO_FEW_CASES: "too few cases",
+    Note.NOT_APPLICABLE: "not applicable",
+    Note.OPEN_ENDED: "top- or bottom-coded",
+    Note.NO_GEOMETRY: "empty or missing geometry",
+}
+
+API_CODES = {
+    -666666666: Note.NO_ESTIMATE,
+    -999999999: Note.TOO_FEW_CASES,
+    -888888888: Note.NOT_APPLICABLE,
+    -222222222: Note.NO_MARGIN,
+    -333333333: Note.OPEN_ENDED,
+    -555555555: Note.CONTROLLED,
+}
+
+TEXT_CODES = {
+    "-": Note.NO_ESTIMATE,
+    "N": Note.TOO_FEW_CASES,
+    "(X)": Note.NOT_APPLICABLE,
+    "**": Note.NO_MARGIN,
+    "***": Note.OPEN_ENDED,
+    "*****": Note.CONTROLLED,
+}
+
+#: The Bureau's own constant for a 90% margin; the normal quantile is 1.64485.
+STANDARD_ERRORS_IN_MARGIN = 1.645

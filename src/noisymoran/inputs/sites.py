@@ -1,0 +1,144 @@
+"""The one path by which every class reads values, uncertainty and weights."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from noisymoran.core.types import Mask, Positions, Vector
+from noisymoran.errors import InputError, warn
+from noisymoran.inputs.alignment import align_companion, align_to_weights
+from noisymoran.inputs.census import REASONS, Note
+from noisymoran.inputs.numbers import label_at
+from noisymoran.inputs.options import check_choice
+from noisymoran.inputs.rates import Rates, measure_rates
+from noisymoran.inputs.uncertainty import Measurements, Uncertainty, measure
+from noisymoran.inputs.weights import Weights, read_weights
+
+#: The randomisation variance divides by n - 3.
+MIN_SITES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """The usable sites, in the order of the weights."""
+
+    values: Vector
+    variance: Vector
+    #: The error variances under the null: `variance` itself, except for rates.
+    null_variance: Vector
+    weights: Weights
+    #: The reason for each site left out, by the caller's label.
+    omitted: pd.Series
+    #: The caller's index; each weights row's place in it; and the weights rows in use.
+    index: pd.Index
+    order: Positions | None
+    used: Mask | None
+
+    def on_callers_index(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+        """A table in the caller's row order, with NaN at the sites left out."""
+        rows = np.arange(len(self.index)) if self.order is None else self.order
+        table = pd.DataFrame(columns, index=rows if self.used is None else rows[self.used])
+        return table.reindex(range(len(self.index))).set_axis(self.index)
+
+
+def read_sites(y: Any, w: Any, uncertainty: Uncertainty, nan_policy: str = "omit") -> Sites:
+    weights = read_weights(w)
+    is_rate = isinstance(y, Rates)
+    if is_rate and uncertainty.kind is not None:
+        raise InputError(f"Rates get their variance from the counts. Remove {uncertainty.kind}=.")
+    values = align_to_weights(y.events if is_rate else y, "events" if is_rate else "y", weights)
+    labels = values.labels(weights.ids)
+    sources = {"population": y.population} if is_rate else uncertainty.required().sources
+    companions = [
+        align_companion(source, name, values, weights.ids, weights.ids_are_positions).all()
+        for name, source in sources.items()
+    ]
+    if is_rate:
+        measured, null_variance = measure_rates(values.all(), companions[0], y.distribution, labels)
+    else:
+        measured = measure(values.all(), companions, uncertainty, labels, name_of(y) or "y")
+        null_variance = measured.variance
+
+    notes = with_unlocated(measured.notes, weights.unlocated)
+    omitted = report_omissions(measured._replace(notes=notes), labels, nan_policy)
+    index = weights.ids if values.index is None else values.index
+    arrays, used = [measured.values, measured.variance, null_variance], None
+    if notes is not None and len(omitted):
+        used = notes == Note.NONE
+        arrays = [array[used] for array in arrays[: 3 if is_rate else 2]]
+        weights = weights.subset(used)
+    check_enough(len(arrays[0]), *extremes(arrays[0]))
+    return Sites(arrays[0], arrays[1], arrays[-1], weights, omitted, index, values.order, used)
+
+
+def name_of(y: Any) -> str | None:
+    if isinstance(y, Rates):
+        names = name_of(y.events), name_of(y.population)
+        return " / ".join(map(str, names)) if all(names) else None
+    return str(y.name) if isinstance(y, pd.Series) and y.name is not None else None
+
+
+def with_unlocated(notes: np.ndarray | None, unlocated: Mask | None) -> np.ndarray | None:
+    if unlocated is None:
+        return notes
+    return np.where(unlocated, Note.NO_GEOMETRY, Note.NONE if notes is None else notes)
+
+
+def extremes(values: Vector) -> tuple[float, float]:
+    return float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
+
+
+def check_enough(n: int, low: float, high: float, which: str = "") -> None:
+    """Refuse a map on which the statistic is undefined."""
+    if n < MIN_SITES:
+        raise InputError(f"Too few {which}sites: {n} usable, and at least {MIN_SITES} are needed.")
+    if high - low <= 4 * np.spacing(max(abs(low), abs(high))):
+        raise InputError(
+            f"The {which}values are constant (all {low:g}), so they have no autocorrelation to "
+            "measure. Check that this is the right column."
+        )
+    if not 1e-150 < high - low < 1e153:
+        raise InputError(
+            f"The values span {high - low:g}, whose square a float cannot hold. Rescale them and "
+            "their uncertainty; the result does not depend on the unit."
+        )
+
+
+def report_omissions(
+    measured: Measurements, labels: pd.Index, nan_policy: str, consequence: str = ""
+) -> pd.Series:
+    """Warn once about the unusable sites, or refuse them. Return the reason for each."""
+    refuse = check_choice("nan_policy", nan_policy, ("omit", "raise")) == "raise"
+    notes = np.zeros(0, np.int8) if measured.notes is None else measured.notes
+    rows = np.flatnonzero(notes)
+    reasons = [REASONS[note] for note in notes[rows].tolist()]
+    omitted = pd.Series(reasons, index=labels[rows], name="reason", dtype=object)
+    sentences = []
+    if len(rows):
+        count = f"{len(rows):,} of {len(labels):,} sites"
+        detail = f"{count_reasons(omitted)}; first: {label_at(labels, rows[0])!r}"
+        if refuse:
+            raise InputError(
+                f"{count} have missing data ({detail}). Fill them in, or use nan_policy='omit' "
+                "to leave them out."
+            )
+        sentences += [f"Left out {count} ({detail}); `omitted` lists them.", consequence]
+    if (notes == Note.OPEN_ENDED).any():
+        sentences.append(
+            "Leaving out top- and bottom-coded medians removes the richest and poorest places; "
+            "open_ended='keep' (--open-ended keep) keeps them at their bound."
+        )
+    if measured.kept_at_bound:
+        sentences.append(
+            f"Kept {measured.kept_at_bound:,} top- or bottom-coded medians at their bound, "
+            "which understates how extreme they are."
+        )
+    if sentences:
+        warn(" ".join(filter(None, sentences)))
+    return omitted
+
+
+def count_reasons(omitted: pd.Series) -> str:
+    return ", ".join(f"{count:,} {reason}" for reason, count in omitted.value_counts().items())

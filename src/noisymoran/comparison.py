@@ -1,0 +1,69 @@
+"""Corrected Moran's I for several variables of one map."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from noisymoran.corrected import CorrectedMoran
+from noisymoran.errors import InputError, about
+from noisymoran.inputs.geometry import weights_from_geometry
+from noisymoran.inputs.options import check_choice
+from noisymoran.inputs.uncertainty import KINDS
+from noisymoran.inputs.weights import read_weights
+
+
+def compare(
+    gdf: pd.DataFrame, columns: Mapping[Hashable, Any], *, kind: str, w: Any = None, **options: Any
+) -> pd.DataFrame:
+    """Tabulate observed and corrected Moran's I, one row for each variable.
+
+    Each variable leaves out its own missing sites. `plot_comparison` draws the table.
+
+    Parameters
+    ----------
+    gdf : DataFrame or GeoDataFrame
+        One row for each site.
+    columns : dict
+        Each column of values, and the column that holds its uncertainty.
+    kind : {"se", "variance", "moe", "limits", "population"}
+        What the uncertainty columns hold. With "population" the values are event counts.
+    w : W, Graph or sparse matrix, optional
+        By default built from the geometry, once.
+    **options
+        Passed to `CorrectedMoran`. With ``permutations``, the table gains ``p_sim`` and
+        ``p_het_sim``.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by variable, with ``n``, ``I_observed``, ``I``, ``seI``, ``ci_low``,
+        ``ci_high``, ``reliability``, ``p_norm``, ``p_rand`` and ``p_het``.
+
+    Examples
+    --------
+    >>> import geopandas, libpysal
+    >>> from noisymoran import compare
+    >>> nc = geopandas.read_file(libpysal.examples.get_path("sids2.shp"))
+    >>> table = compare(nc, {"SID74": "BIR74", "NWBIR74": "BIR74"}, kind="population")
+    >>> table["I"].round(2).to_dict()
+    {'SID74': 0.46, 'NWBIR74': 0.73}
+    """
+    kind = check_choice("kind", kind, (*KINDS, "population"))
+    if not isinstance(columns, Mapping) or not columns:
+        raise InputError(
+            "columns must map each variable to its uncertainty, as in {'income': 'income_se'}."
+        )
+    weights = weights_from_geometry(gdf) if w is None else read_weights(w)
+    options = {"permutations": 0, **options}
+    rows = []
+    for column, uncertainty in columns.items():
+        with about(f"Column {column!r}"):
+            m = CorrectedMoran.from_dataframe(
+                gdf, column, weights, **options, **{kind: uncertainty}
+            )
+        row = {"n": m.n, "I_observed": m.I_observed, "I": m.I, "seI": m.seI}
+        row |= {"ci_low": m.ci[0], "ci_high": m.ci[1], "reliability": m.reliability}
+        row |= {"p_norm": m.p_norm, "p_rand": m.p_rand, "p_het": m.p_het}
+        rows.append(row | ({"p_sim": m.p_sim, "p_het_sim": m.p_het_sim} if m.permutations else {}))
+    return pd.DataFrame(rows, index=pd.Index(list(columns), name="variable", tupleize_cols=False))

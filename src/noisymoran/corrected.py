@@ -1,0 +1,259 @@
+"""Moran's I of the true map, from noisy values."""
+
+import math
+from functools import cached_property
+from typing import Any, Self
+
+import pandas as pd
+
+from noisymoran.core.correction import ying_ratio
+from noisymoran.core.exact import attainable_range
+from noisymoran.core.forms import moran_form
+from noisymoran.core.permutations import flip_signs
+from noisymoran.core.sums import Sums
+from noisymoran.core.types import Interval, Vector
+from noisymoran.display import moran_plots
+from noisymoran.inputs.options import Seed
+from noisymoran.inputs.rasters import Raster, read_raster
+from noisymoran.inputs.sites import name_of, read_sites
+from noisymoran.inputs.uncertainty import choose_uncertainty
+from noisymoran.raster import sum_raster
+from noisymoran.ratio import CorrectedRatio
+from noisymoran.result import Simulated, simulated_attributes
+
+
+class CorrectedMoran(CorrectedRatio):
+    """Moran's I corrected for known, independent measurement errors.
+
+    Give exactly one of ``variance``, ``se``, ``moe`` and ``limits``.
+
+    Parameters
+    ----------
+    y : array_like or Series
+        The observed values. A Series is matched to the weights' ids by label.
+    w : W, Graph or sparse matrix
+        Spatial weights. They are not changed.
+    transformation : {"r", "b", "d", "o", "v"}
+        As in libpysal; applied after missing sites are left out.
+    permutations : int
+        Random permutations for ``p_sim``; 0 for none.
+    two_tailed : bool
+        Whether the analytic p-values are two-tailed.
+    variance, se, moe : array_like, Series or scalar
+        The error variance, standard error, or margin of error of each value.
+    moe_level : float
+        The level of ``moe``. At 0.90 a margin is 1.645 standard errors.
+    limits : (lower, upper)
+        Confidence limits of each value, in place of a margin.
+    limits_level : float
+        The level of ``limits``.
+    confidence : float
+        The level of ``ci``.
+    nan_policy : {"omit", "raise"}
+        Leave out sites that lack a value or an uncertainty, with a warning, or refuse them.
+    open_ended : {"omit", "keep"}
+        Leave out top- and bottom-coded Census medians, or keep them at their bound.
+    seed : int or Generator, optional
+        Fixes the permutations, whatever ``n_jobs`` is.
+    n_jobs : int
+        Threads to use; -1 for all cores.
+
+    Attributes
+    ----------
+    I : float
+        The corrected statistic. It is never clipped, and is NaN when noise accounts for all
+        the variation.
+    I_observed : float
+        Moran's I of the observed values: esda's number.
+    I_ying : float
+        The thesis's correction, which is biased when there are self-weights.
+    reliability : float
+        The share of the observed variation that is not noise.
+    seI : float
+        The standard error of ``I`` from measurement error on this map.
+    ci : (float, float)
+        The interval for the true map's I; ``(-inf, inf)`` when the data cannot bound it.
+    z_het, p_het : float
+        The test that allows for unequal error variances.
+    recommended_test : str
+        The p-value to report: "p_het" where the error variances differ, else "p_rand".
+    z_norm, p_norm, z_rand, p_rand, p_sim, z_sim, p_z_sim : float
+        esda's tests, with esda's values. They assume equal variances.
+    EI, VI_norm, seI_norm, VI_rand, seI_rand, sim, EI_sim, VI_sim, seI_sim
+        esda's null moments and draws, on the scale of ``I``.
+    n, n_islands : int
+        The sites in use, and those among them without neighbours.
+    omitted : Series
+        The reason for each site left out, by label.
+
+    Examples
+    --------
+    >>> import geopandas, libpysal
+    >>> from noisymoran import CorrectedMoran
+    >>> nc = geopandas.read_file(libpysal.examples.get_path("sids2.shp"))
+    >>> m = CorrectedMoran.from_dataframe(nc, "SID74", population="BIR74", seed=1)
+    >>> print(f"{m.I_observed:.3f} observed, {m.I:.3f} corrected, standard error {m.seI:.3f}")
+    0.231 observed, 0.456 corrected, standard error 0.207
+    """
+
+    _LETTER = "I"
+    _TITLE = "Moran's I"
+    _NEUTRAL = 0.0
+    _build_form = moran_form
+
+    I: float
+    I_observed: float
+    seI: float
+    EI: float
+    VI_norm: float
+    seI_norm: float
+    VI_rand: float
+    seI_rand: float
+    EI_sim = Simulated()
+    VI_sim = Simulated()
+    seI_sim = Simulated()
+    n_nodata: int
+
+    def __init__(
+        self,
+        y: Any,
+        w: Any,
+        transformation: str = "r",
+        permutations: int = 999,
+        two_tailed: bool = True,
+        *,
+        variance: Any = None,
+        se: Any = None,
+        moe: Any = None,
+        moe_level: float = 0.90,
+        limits: tuple[Any, Any] | None = None,
+        limits_level: float = 0.95,
+        confidence: float = 0.95,
+        nan_policy: str = "omit",
+        open_ended: str = "omit",
+        seed: Seed = None,
+        n_jobs: int = -1,
+    ) -> None:
+        self._configure(transformation, permutations, two_tailed, confidence, seed, n_jobs)
+        self.name = name_of(y)
+        errors = choose_uncertainty(variance, se, moe, limits, moe_level, limits_level, open_ended)
+        self._analyse(read_sites(y, w, errors, nan_policy))
+
+    @classmethod
+    def from_raster(
+        cls,
+        values: Any,
+        *,
+        variance: Any = None,
+        se: Any = None,
+        moe: Any = None,
+        moe_level: float = 0.90,
+        contiguity: str = "queen",
+        transformation: str = "r",
+        nodata: float | None = None,
+        two_tailed: bool = True,
+        confidence: float = 0.95,
+        n_jobs: int = -1,
+    ) -> Self:
+        """Analyse a grid block by block, without building weights.
+
+        The result has ``I``, its interval and the analytic tests. It has no permutations,
+        ``p_exact``, ``I_range``, ``y``, ``z``, ``w``, ``to_esda`` or scatterplot, and
+        ``omitted`` is empty: ``n_nodata`` counts the cells left out.
+
+        Parameters
+        ----------
+        values : 2-D NumPy, xarray or Dask array
+            A Dask array is read twice, on the active scheduler, and never held whole.
+        variance, se, moe : array of the same shape, or scalar
+            Exactly one; the error layer.
+        contiguity : {"queen", "rook"}
+            Eight neighbours or four.
+        transformation : {"r", "b"}
+            Row-standardised or binary weights.
+        nodata : float, optional
+            Marks missing cells in both layers. NaN, masks and an xarray's own fill value
+            always do.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from noisymoran import CorrectedMoran
+        >>> rows, columns = np.indices((200, 200))
+        >>> truth = np.sin(rows / 2) * np.sin(columns / 2)
+        >>> noisy = truth + np.random.default_rng(1).normal(0, 0.5, truth.shape)
+        >>> m = CorrectedMoran.from_raster(noisy, se=0.5)
+        >>> print(f"{m.I_observed:.1f} observed, {m.I:.1f} corrected")
+        0.4 observed, 0.8 corrected
+        """
+        errors = choose_uncertainty(variance, se, moe, None, moe_level).required()
+        raster = read_raster(values, errors, contiguity, transformation, nodata)
+        return cls._of_raster(raster, two_tailed, confidence, n_jobs)
+
+    @classmethod
+    def _of_raster(cls, raster: Raster, two_tailed: bool, confidence: float, n_jobs: int) -> Self:
+        self = cls.__new__(cls)
+        self._configure("r" if raster.standardise else "b", 0, two_tailed, confidence, None, n_jobs)
+        sums, unit, self.n_islands = sum_raster(raster, self._n_jobs)
+        self.omitted = pd.Series(name="reason", dtype=object)
+        self.n_nodata = math.prod(raster.shape) - round(sums.n)
+        self.weights_description = raster.description
+        self._conclude(sums, sums, sums.n / sums.r, unit)
+        return self
+
+    def _conclude(self, sums: Sums, null_sums: Sums, scale: float, unit: float) -> None:
+        super()._conclude(sums, null_sums, scale, unit)
+        self.I_ying = ying_ratio(sums, scale)
+        self.z2ss = self._sum_of_squares
+
+    @cached_property
+    def z(self) -> Vector:
+        """The values in use, standardised as in esda."""
+        return self._centred / math.sqrt(self._sums.zz / self.n)
+
+    @cached_property
+    def p_het_sim(self) -> float:
+        """The sign-flip counterpart of `p_het`, computed when first read.
+
+        Like `p_sim` it is the smaller tail: double it for a two-tailed test.
+        """
+        self._permuted("p_het_sim")
+        return self._simulate(flip_signs, "Sign flips", stream=1).p
+
+    @cached_property
+    def I_range(self) -> Interval:
+        """The least and greatest Moran's I that any map can have under these weights."""
+        self._map("I_range")
+        return attainable_range(self._form)
+
+    def to_esda(self) -> Any:
+        """An `esda.Moran` of the observed values, for tools that need the real thing.
+
+        It has its own copy of the weights, and this result's permutations.
+        """
+        from esda import Moran
+
+        weights = self._map("to_esda").weights.to_libpysal(self.transformation)
+        # esda would draw its permutations from the global random state.
+        moran = Moran(self.y, weights, self.transformation, 0, self.two_tailed)
+        if self._simulation is not None:
+            vars(moran).update(simulated_attributes("I", self._simulation, moran.I, (1.0, 0.0)))
+            moran.permutations = self.permutations
+        return moran
+
+    def plot_scatter(
+        self,
+        ax: Any = None,
+        scatter_kwds: dict[str, Any] | None = None,
+        fitline_kwds: dict[str, Any] | None = None,
+        *,
+        error_bars: bool = True,
+        legend: bool = True,
+    ) -> Any:
+        """Draw the Moran scatterplot with the observed and corrected slopes; return the axes.
+
+        `scatter_kwds` style the points and `fitline_kwds` the corrected slope. Error bars
+        span one standard error each way, on at most 300 sites.
+        """
+        sites = self._map("plot_scatter")
+        return moran_plots.scatter(self, sites, ax, scatter_kwds, fitline_kwds, error_bars, legend)

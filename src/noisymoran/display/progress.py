@@ -1,0 +1,35 @@
+"""A progress bar that appears only once a run has proved to be long."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from noisymoran.core.types import Advance
+
+PATIENCE_SECONDS = 2.0
+
+
+@contextmanager
+def progress(label: str, total: int | None = None) -> Iterator[Advance]:
+    started: float | None = None
+    done = 0
+    bar: Any = None
+
+    def advance(steps: int) -> None:
+        nonlocal bar, done, started
+        # The clock starts after the first step, which may include compilation.
+        started = time.monotonic() if started is None else started
+        done = done + steps if total is None else min(done + steps, total)
+        if bar is not None:
+            bar.update(done - bar.n)
+        elif time.monotonic() - started >= PATIENCE_SECONDS:
+            from tqdm import tqdm
+
+            bar = tqdm(desc=label, total=total, initial=done, leave=False, mininterval=0.5)
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.close()

@@ -1,0 +1,58 @@
+"""Lay out a title, labelled rows and notes, as text and as HTML."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from html import escape
+
+from noisymoran.core.types import Interval
+
+Row = tuple[str, str]
+_WIDTH = 88
+
+
+class Summary(str):
+    """Text that shows without quotes at a prompt, and as a table in a notebook."""
+
+    _html = ""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+def lay_out(title: str, rows: Sequence[Row], notes: Sequence[str]) -> Summary:
+    width = max(len(label) for label, _ in rows)
+    lines = [title, *(f"  {label:<{width}}  {value}" for label, value in rows), ""]
+    summary = Summary("\n".join(lines + [textwrap.fill(note, _WIDTH) for note in notes]))
+    left = 'style="text-align:left"'
+    cells = "".join(
+        f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(value)}</td></tr>"
+        for label, value in rows
+    )
+    paragraphs = "".join(f"<p>{escape(note)}</p>" for note in notes)
+    # The two classes stop Jupyter from typesetting dollar signs in a column's name.
+    summary._html = (
+        '<div class="tex2jax_ignore mathjax_ignore" style="max-width:46em">'
+        f"<strong>{escape(title)}</strong><table>{cells}</table>{paragraphs}</div>"
+    )
+    return summary
+
+
+def number(value: float) -> str:
+    return "undefined" if math.isnan(value) else f"{value:.3f}"
+
+
+def interval(ends: Interval, confidence: float) -> str:
+    level = f"{100 * confidence:g}% interval"
+    if not all(map(math.isfinite, ends)):
+        return f"{level} unbounded"
+    return f"{level} {ends[0]:.3f} to {ends[1]:.3f}"
+
+
+def p_value(p: float) -> str:
+    if math.isnan(p):
+        return "undefined"
+    return "p < 0.0001" if p < 1e-4 else f"p = {p:.4f}" if p < 0.001 else f"p = {p:.3f}"

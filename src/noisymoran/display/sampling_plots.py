@@ -1,0 +1,31 @@
+"""Plots of a sampled estimate and of a plan."""
+
+from typing import Any
+
+import pandas as pd
+
+from noisymoran.display import style
+
+
+def convergence(history: pd.DataFrame, confidence: float, ax: Any) -> Any:
+    ax = style.axes(ax)
+    cost, last = history["n_evaluated"], history.iloc[-1]
+    band = {"color": style.CORRECTED, "alpha": 0.2, "linewidth": 0}
+    label = f"{100 * confidence:g}% interval"
+    ax.fill_between(cost, history["ci_low"], history["ci_high"], label=label, **band)
+    ax.plot(cost, history["I"], color=style.CORRECTED, label="Estimate")
+    ax.plot(last["n_evaluated"], last["I"], "o", color="black", label=f"Final: {last['I']:.3f}")
+    ax.set(xlabel="Sites evaluated", ylabel="Moran's I", title="Estimate against cost")
+    ax.set_xlim(left=0)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def plan_on_map(whole: Any, chosen: Any, ax: Any) -> Any:
+    ax = style.axes(ax)
+    edges = {"edgecolor": "white", "linewidth": 0.3 if len(whole) < 5000 else 0, "markersize": 8}
+    whole.geometry.plot(ax=ax, color="#D9D9D9", **edges)
+    chosen.geometry.plot(ax=ax, color=style.CORRECTED, **edges)
+    ax.set_title(f"Sites to visit: {len(chosen):,} of {len(whole):,}")
+    ax.set_axis_off()
+    return ax

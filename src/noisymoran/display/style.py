@@ -1,0 +1,40 @@
+"""Axes and colours for every plot. matplotlib is imported only when one is drawn."""
+
+from typing import Any
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart. Lines also
+# differ in dash and points in shape, so no meaning rests on colour alone.
+CORRECTED = "#0072B2"
+OBSERVED = "#D55E00"
+NEUTRAL = "#8C8C8C"
+QUADRANT_NAMES = {"HH": "high-high", "LH": "low-high", "LL": "low-low", "HL": "high-low"}
+
+
+def pyplot() -> Any:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib. Run `pip install matplotlib`, or install noisymoran with "
+            "its plot extra: `pip install '.[plot]'` in the checkout."
+        ) from error
+    return pyplot
+
+
+def axes(ax: Any, size: tuple[float, float] = (6.4, 4.2)) -> Any:
+    return pyplot().subplots(figsize=size, layout="constrained")[1] if ax is None else ax
+
+
+def styled(defaults: dict[str, Any], given: dict[str, Any] | None, artist: str) -> dict[str, Any]:
+    """`defaults` overridden by the caller's keywords, under any of matplotlib's aliases."""
+    import matplotlib
+    from matplotlib.cbook import normalize_kwargs
+
+    module, name = artist.split(".")
+    kind = getattr(getattr(matplotlib, module), name)
+    return normalize_kwargs(defaults, kind) | normalize_kwargs(given or {}, kind)
+
+
+def literal(text: Any) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")

@@ -1,0 +1,167 @@
+"""Margins of error of derived estimates, by the US Census Bureau's approximations.
+
+They treat the parts as independent, except that a proportion's numerator is part of its
+denominator. All take numbers, arrays or Series, with Census annotations or without, and
+return margins at the level of those given. A part without a number gives NaN.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from noisymoran.core.types import Vector
+from noisymoran.errors import InputError
+from noisymoran.inputs.alignment import Aligned, align_companion
+from noisymoran.inputs.census import Note
+from noisymoran.inputs.numbers import read_column, refuse
+from noisymoran.inputs.uncertainty import read_spread
+
+
+def as_numbers(values: Any) -> Any:
+    """Estimates as floats, with NaN for every Census annotation, to compute with.
+
+    Examples
+    --------
+    >>> from noisymoran import as_numbers
+    >>> as_numbers(["52,340", "12.5%", "(X)", -666666666, "250,000+"]).tolist()
+    [52340.0, 12.5, nan, nan, nan]
+    """
+    parts = _Parts({"values": values}, {})
+    return parts.shaped(parts.estimates[0])
+
+
+def moe_sum(moes: Any, estimates: Any = None) -> Any:
+    """The margin of a sum or a difference.
+
+    Parameters
+    ----------
+    moes : list, DataFrame or 2-D array
+        The margin of each part: a list with an item for each part, or a table with a column
+        for each part.
+    estimates : list, DataFrame or 2-D array, optional
+        The parts themselves, laid out in the same way. Among parts estimated as zero, only
+        the largest margin then counts, as the Bureau advises.
+
+    Examples
+    --------
+    >>> from noisymoran import moe_sum
+    >>> moe_sum([3, 4, 2], estimates=[10, 0, 0])
+    5.0
+    """
+    margins = _by_part(moes, "moes")
+    values = {} if estimates is None else _by_part(estimates, "estimates")
+    if not margins or (estimates is not None and len(values) != len(margins)):
+        raise InputError(
+            f"Give one estimate for each margin; got {len(values)} and {len(margins)}."
+        )
+    parts = _Parts(values, margins)
+    squares = np.square(parts.margins)
+    if values:
+        squares[np.isnan(parts.estimates)] = np.nan
+        zero = np.equal(parts.estimates, 0)
+        largest_zero = np.where(zero, squares, 0).max(axis=0)
+        squares = np.vstack([np.where(zero, 0, squares), largest_zero])
+    return parts.shaped(np.sqrt(squares.sum(axis=0)))
+
+
+def moe_proportion(part: Any, whole: Any, moe_part: Any, moe_whole: Any) -> Any:
+    """The margin of ``part / whole``, as a fraction, where the part is within the whole.
+
+    Where the value under the root is negative, the ratio's formula is used, as the Bureau
+    advises. A whole of zero gives NaN.
+
+    Examples
+    --------
+    >>> from noisymoran import moe_proportion
+    >>> moe_proportion(50, 100, 5, 6)
+    0.04
+    """
+    parts = _Parts({"part": part, "whole": whole}, {"moe_part": moe_part, "moe_whole": moe_whole})
+    refuse(
+        parts.estimates[0] > parts.estimates[1],
+        "part exceeds whole",
+        parts.labels,
+        "Check their order, or use moe_ratio if one is not a part of the other.",
+    )
+    own, borrowed, denominator = _quotient_terms(parts)
+    under_root = np.where(own < borrowed, own + borrowed, own - borrowed)
+    return parts.shaped(np.sqrt(under_root) / denominator)
+
+
+def moe_ratio(numerator: Any, denominator: Any, moe_numerator: Any, moe_denominator: Any) -> Any:
+    """The margin of ``numerator / denominator``. A denominator of zero gives NaN.
+
+    Examples
+    --------
+    >>> from noisymoran import moe_ratio
+    >>> moe_ratio(50, 100, 4, 6)
+    0.05
+    """
+    parts = _Parts(
+        {"numerator": numerator, "denominator": denominator},
+        {"moe_numerator": moe_numerator, "moe_denominator": moe_denominator},
+    )
+    own, borrowed, size = _quotient_terms(parts)
+    return parts.shaped(np.sqrt(own + borrowed) / size)
+
+
+def moe_product(a: Any, b: Any, moe_a: Any, moe_b: Any) -> Any:
+    """The margin of ``a * b``.
+
+    Examples
+    --------
+    >>> from noisymoran import moe_product
+    >>> moe_product(10, 20, 2, 3)
+    50.0
+    """
+    parts = _Parts({"a": a, "b": b}, {"moe_a": moe_a, "moe_b": moe_b})
+    (first, second), (first_margin, second_margin) = parts.estimates, parts.margins
+    return parts.shaped(np.hypot(first * second_margin, second * first_margin))
+
+
+class _Parts:
+    """Estimates and margins as float vectors of one length; Series are matched by label."""
+
+    def __init__(self, estimates: dict[str, Any], margins: dict[str, Any]) -> None:
+        given = [*estimates.values(), *margins.values()]
+        self._index = next((x.index for x in given if isinstance(x, pd.Series)), None)
+        lengths = [len(x) for x in given if np.ndim(x)]
+        self._scalar = not lengths
+        self.labels = pd.RangeIndex(max(lengths, default=1)) if self._index is None else self._index
+        self.estimates = [self._estimate(name, data) for name, data in estimates.items()]
+        self.margins = [
+            read_spread(self._cells(name, data), "moe", self.labels, name).numbers
+            for name, data in margins.items()
+        ]
+
+    def _cells(self, name: str, data: Any) -> np.ndarray:
+        data = np.array(data) if isinstance(data, str) else data
+        return align_companion(
+            data, name, Aligned(np.empty(0), None, self._index), self.labels, False
+        ).all()
+
+    def _estimate(self, name: str, data: Any) -> Vector:
+        numbers, notes = read_column(self._cells(name, data), name, self.labels)
+        return numbers if notes is None else np.where(notes == Note.NONE, numbers, np.nan)
+
+    def shaped(self, result: Vector) -> Any:
+        if self._index is not None:
+            return pd.Series(result, index=self._index)
+        return float(result[0]) if self._scalar else result
+
+
+def _by_part(parts: Any, name: str) -> dict[str, Any]:
+    if isinstance(parts, pd.DataFrame):
+        parts = [column for _, column in parts.items()]
+    elif isinstance(parts, np.ndarray):
+        parts = parts.T
+    if isinstance(parts, str) or not hasattr(parts, "__iter__"):
+        raise InputError(f"{name} must list the parts, as in [a, b]; got {parts!r}.")
+    return {f"{name}[{k}]": part for k, part in enumerate(parts)}
+
+
+def _quotient_terms(parts: _Parts) -> tuple[Vector, Vector, Vector]:
+    (top, bottom), (top_margin, bottom_margin) = parts.estimates, parts.margins
+    size = np.where(bottom == 0, np.nan, np.abs(bottom))
+    return top_margin**2, (top / size * bottom_margin) ** 2, size

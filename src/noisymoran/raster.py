@@ -1,0 +1,127 @@
+"""Run the block kernels over a raster, in memory or on Dask.
+
+There are two passes. The first finds the mean, so that the second can add up centred
+values: sums of raw powers would cancel on a raster with a large offset.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from noisymoran.core.compiled import map_on_threads
+from noisymoran.core.grid import HALO, describe_block, sum_block
+from noisymoran.core.sums import Centring, Sums, merge, unit_for
+from noisymoran.core.types import Matrix, Vector
+from noisymoran.display.progress import progress
+from noisymoran.errors import InputError
+from noisymoran.inputs.rasters import Decoder, Raster, is_dask, warn_of_undeclared_fill
+from noisymoran.inputs.sites import check_enough
+
+# A tile's copies stay in cache, and bound the memory that a large chunk needs.
+_TILE = 256
+
+Reducer = Callable[[Matrix, Matrix], Vector]
+Window = tuple[slice, ...]
+
+
+def sum_raster(raster: Raster, n_jobs: int) -> tuple[Sums, float, int]:
+    """The sums, the unit that they are in, and the number of islands."""
+    reduce = _reduce_on_dask if raster.chunks else partial(_reduce_in_memory, n_jobs=n_jobs)
+
+    described = reduce(raster, _describe, 0)
+    counts, lows, highs, excesses = described[described[:, 0] > 0].T
+    n, low, high = counts.sum(), lows.min(initial=np.inf), highs.max(initial=-np.inf)
+    check_enough(round(n), low, high)
+    warn_of_undeclared_fill(raster, float(low), float(high))
+    origin, unit = float(low / 2 + high / 2), unit_for(low, high)
+    centring = Centring(origin, unit, math.fsum(excesses + counts * (lows - origin)) / n / unit)
+
+    parts = reduce(raster, partial(_sum, raster.steps, raster.standardise, centring), HALO)
+    sums = merge(parts[:, :-1])
+    if sums.r == 0:
+        raise InputError("No cell with data has a neighbour. Check nodata and the contiguity.")
+    return sums, unit, round(parts[:, -1].sum())
+
+
+def _describe(values: Matrix, variance: Matrix) -> Vector:
+    return describe_block(values)
+
+
+def _sum(
+    steps: Any, standardise: bool, centring: Centring, values: Matrix, variance: Matrix
+) -> Vector:
+    return sum_block(values, variance, steps, standardise, *centring)
+
+
+def _tiles(window: Window) -> list[Window]:
+    cuts = [
+        [
+            slice(start, min(start + _TILE, side.stop))
+            for start in range(side.start, side.stop, _TILE)
+        ]
+        for side in window
+    ]
+    return list(product(*cuts))
+
+
+def _reduce_tile(
+    values: Any, errors: Any, decode: Decoder, reducer: Reducer, halo: int, tile: Window
+) -> Vector:
+    """Reduce one tile with its margin, which is NaN beyond the array."""
+    wide, padding = [], []
+    for side, size in zip(tile, values.shape, strict=True):
+        wide.append(slice(max(side.start - halo, 0), min(side.stop + halo, size)))
+        padding.append((max(halo - side.start, 0), max(side.stop + halo - size, 0)))
+    layers = decode(values[tuple(wide)], errors[tuple(wide)] if np.ndim(errors) else errors)
+    if np.any(padding):
+        return reducer(*(np.pad(layer, padding, constant_values=np.nan) for layer in layers))
+    return reducer(*layers)
+
+
+def _reduce_in_memory(raster: Raster, reducer: Reducer, halo: int, n_jobs: int) -> Matrix:
+    tiles = _tiles((slice(0, raster.shape[0]), slice(0, raster.shape[1])))
+    work = partial(_reduce_tile, raster.values, raster.errors, raster.decode, reducer, halo)
+    with progress("Raster tiles", len(tiles)) as advance:
+        return np.array(map_on_threads(work, tiles, n_jobs, advance))
+
+
+def _reduce_chunk(
+    values: Any, errors: Any, decode: Decoder, reducer: Reducer, halo: int, interior: Window
+) -> Matrix:
+    work = partial(_reduce_tile, values, errors, decode, reducer, halo)
+    return np.array([work(tile) for tile in _tiles(interior)])
+
+
+def _reduce_on_dask(raster: Raster, reducer: Reducer, halo: int) -> Matrix:
+    import dask
+    import dask.array as da
+    from dask.array.overlap import ensure_minimum_chunksize, overlap
+
+    layers = [raster.values, raster.errors] if np.ndim(raster.errors) else [raster.values]
+    # A chunk must be able to supply its neighbour's whole margin.
+    depth = {axis: halo if size > halo else 0 for axis, size in enumerate(raster.shape)}
+    chunks = tuple(
+        ensure_minimum_chunksize(HALO, sizes) if sum(sizes) > HALO else (sum(sizes),)
+        for sizes in raster.chunks or ()
+    )
+    arrays = [x.rechunk(chunks) if is_dask(x) else da.from_array(x, chunks) for x in layers]
+    blocks = [
+        (overlap(array, depth, boundary="none") if halo else array).to_delayed(optimize_graph=False)
+        for array in arrays
+    ]
+    tasks = []
+    for place in np.ndindex(blocks[0].shape):
+        interior = tuple(
+            slice(halo * (k > 0), halo * (k > 0) + sizes[k])
+            for k, sizes in zip(place, chunks, strict=True)
+        )
+        errors = blocks[1][place] if len(blocks) > 1 else raster.errors
+        work = partial(
+            _reduce_chunk, decode=raster.decode, reducer=reducer, halo=halo, interior=interior
+        )
+        tasks.append(dask.delayed(work, name=None)(blocks[0][place], errors))
+    return np.concatenate(dask.compute(*tasks))

@@ -1,0 +1,50 @@
+import json
+import os
+from pathlib import Path
+
+import geopandas
+import libpysal
+import numpy as np
+import pytest
+from hypothesis import settings
+from libpysal.graph import Graph
+
+os.environ.setdefault("MPLBACKEND", "agg")
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+DATA = Path(os.environ.get("NOISYMORAN_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        pytest.skip("the real data is absent; set NOISYMORAN_DATA to its folder")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def spdep(data):
+    return json.loads((data / "spdep_reference.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def milwaukee(data):
+    return geopandas.read_file(data / "milwaukee_tracts.gpkg")
+
+
+@pytest.fixture(scope="session")
+def counties(data):
+    frame = geopandas.read_file(data / "us_counties.gpkg")
+    frame = frame.dropna(subset=["income", "pop.at.risk.male"]).reset_index(drop=True)
+    return frame, Graph.build_contiguity(frame, rook=False)
+
+
+@pytest.fixture
+def nc():
+    return geopandas.read_file(libpysal.examples.get_path("sids2.shp"))
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

@@ -1,0 +1,101 @@
+"""What the plots draw."""
+
+import sys
+
+import numpy as np
+import pytest
+from helpers import field, make_w
+from libpysal.graph import Graph
+from matplotlib import pyplot
+
+import noisymoran as nm
+
+quiet = pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
+Y, W = field(7), make_w("weighted")
+
+
+@pytest.fixture
+def ax():
+    figure, axes = pyplot.subplots()
+    yield axes
+    figure.canvas.draw()
+    pyplot.close("all")
+
+
+def line(ax, start):
+    return next(x for x in ax.lines if x.get_label().startswith(start)).get_xydata()
+
+
+@pytest.mark.parametrize("transformation", "rb")
+def test_scatter_slopes_are_the_statistics(ax, transformation):
+    m = nm.CorrectedMoran(Y, W, transformation, se=0.3)
+    assert m.plot_scatter(ax, {"c": "red"}, {"linewidth": 3, "c": "green"}) is ax
+    points = ax.collections[0].get_offsets()
+    assert np.polyfit(*points.T, 1)[0] == pytest.approx(m.I_observed)
+    assert np.polyfit(*line(ax, "Observed").T, 1)[0] == pytest.approx(m.I_observed)
+    assert np.polyfit(*line(ax, "Corrected").T, 1)[0] == pytest.approx(m.I)
+    assert (ax.containers[0].has_xerr, ax.containers[0].has_yerr) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [(nm.CorrectedMoran, "I"), (nm.CorrectedGeary, "C"), (nm.SampledMoran, "I")]
+)
+def test_simulation_is_on_the_statistics_scale(ax, kind, name):
+    m = kind(Y, W, se=0.3)
+    assert m.plot_simulation(ax=ax, color="pink") is ax
+    assert line(ax, "Corrected")[0, 0] == getattr(m, name)
+    assert ax.patches[0].get_xy()[:, 0].max() == pytest.approx(m.sim.max())
+
+
+@quiet
+def test_sensitivity_equals_rescaled_errors(ax):
+    se = np.linspace(0.1, 0.5, 49)
+    curve = line(nm.CorrectedMoran(Y, W, se=se).plot_sensitivity(ax), "Corrected")
+    assert list(curve[[0, -1], 0]) == [0, 2]
+    for factor, value in curve[::50]:
+        assert value == pytest.approx(nm.CorrectedMoran(Y, W, se=factor * se).I)
+
+
+@quiet
+@pytest.mark.parametrize("method", ["plot_scatter", "plot_simulation", "plot_sensitivity"])
+def test_undefined_result_still_plots_the_observed(ax, method):
+    getattr(nm.CorrectedMoran(Y, W, se=3), method)(ax)
+    assert np.isfinite(line(ax, "Observed")).all()
+
+
+@quiet
+def test_forest(ax, nc):
+    nc = nc.assign(**{"$a_$": nc["NWR74"]})
+    table = nm.compare(nc, {"$a_$": 20, "SIDR74": 9}, kind="se")
+    assert nm.plot_comparison(table, ax) is ax
+    np.testing.assert_array_equal(line(ax, "Corrected")[:, 0], table["I"])
+    assert ax.get_yticklabels()[1].get_text() == "SIDR74 (unbounded)"
+
+
+def test_convergence_ends_at_the_estimate(ax):
+    s = nm.SampledMoran(field(40), make_w("rook", 40), budget=600, seed=1)
+    assert list(line(s.plot_convergence(ax), "Estimate")[-1]) == [s.n_evaluated, s.I]
+
+
+def test_plan_on_its_map(ax, nc):
+    nc = nc.set_geometry(nc.convex_hull)
+    plan = nm.SampledMoran.plan(Graph.build_knn(nc.centroid, 4), budget=30, seed=1)
+    assert [len(layer.get_paths()) for layer in plan.plot(nc, ax).collections] == [100, len(plan)]
+
+
+def test_latent_maps(ax, nc):
+    f = nm.LatentMoran.from_dataframe(nc, "SID74", population="BIR74", seed=1)
+    observed, estimate, clusters = (axes.collections[0] for axes in f.plot_maps(nc))
+    assert observed.get_clim() == estimate.get_clim()
+    assert set(estimate.get_array()) == set(f.sites["estimate"])
+    assert clusters.get_array().max() == f.sites["prob_HH"].max()
+    shuffled = f.plot_map(nc.sort_values("NAME"), ax=ax).collections[0]
+    np.testing.assert_array_equal(
+        shuffled.get_paths()[0].vertices, estimate.get_paths()[0].vertices
+    )
+
+
+def test_missing_matplotlib_says_how_to_get_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        nm.CorrectedMoran(Y, W, se=0.3).plot_scatter()

@@ -18,7 +18,8 @@ from noisymoran.core.sums import Centring, Sums, merge, unit_for
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.display.progress import progress
 from noisymoran.errors import InputError
-from noisymoran.inputs.rasters import Decoder, Raster, is_dask, warn_of_undeclared_fill
+from noisymoran.inputs.lazy_chunks import LazyChunks
+from noisymoran.inputs.rasters import Decoder, Raster, warn_of_undeclared_fill
 from noisymoran.inputs.sites import check_enough
 
 # A tile's copies stay in cache, and bound the memory that a large chunk needs.
@@ -30,9 +31,15 @@ Window = tuple[slice, ...]
 
 def sum_raster(raster: Raster, n_jobs: int) -> tuple[Sums, float, int]:
     """The sums, the unit that they are in, and the number of islands."""
-    reduce = _reduce_on_dask if raster.chunks else partial(_reduce_in_memory, n_jobs=n_jobs)
+    chunks = LazyChunks([raster.values, raster.errors], HALO) if raster.chunks else None
 
-    described = reduce(raster, _describe, 0)
+    def reduce(reducer: Reducer, halo: int) -> Matrix:
+        if chunks is None:
+            return _reduce_in_memory(raster, reducer, halo, n_jobs)
+        read = chunks.second_pass if halo else chunks.first_pass
+        return np.concatenate(read(partial(_reduce_chunk, raster.decode, reducer, halo)))
+
+    described = reduce(_describe, 0)
     counts, lows, highs, excesses = described[described[:, 0] > 0].T
     n, low, high = counts.sum(), lows.min(initial=np.inf), highs.max(initial=-np.inf)
     check_enough(round(n), low, high)
@@ -40,7 +47,7 @@ def sum_raster(raster: Raster, n_jobs: int) -> tuple[Sums, float, int]:
     origin, unit = float(low / 2 + high / 2), unit_for(low, high)
     centring = Centring(origin, unit, math.fsum(excesses + counts * (lows - origin)) / n / unit)
 
-    parts = reduce(raster, partial(_sum, raster.steps, raster.standardise, centring), HALO)
+    parts = reduce(partial(_sum, raster.steps, raster.standardise, centring), HALO)
     sums = merge(parts[:, :-1])
     if sums.r == 0:
         raise InputError("No cell with data has a neighbour. Check nodata and the contiguity.")
@@ -90,38 +97,8 @@ def _reduce_in_memory(raster: Raster, reducer: Reducer, halo: int, n_jobs: int) 
 
 
 def _reduce_chunk(
-    values: Any, errors: Any, decode: Decoder, reducer: Reducer, halo: int, interior: Window
+    decode: Decoder, reducer: Reducer, halo: int, layers: list[Any], interior: Window
 ) -> Matrix:
+    values, errors = layers
     work = partial(_reduce_tile, values, errors, decode, reducer, halo)
     return np.array([work(tile) for tile in _tiles(interior)])
-
-
-def _reduce_on_dask(raster: Raster, reducer: Reducer, halo: int) -> Matrix:
-    import dask
-    import dask.array as da
-    from dask.array.overlap import ensure_minimum_chunksize, overlap
-
-    layers = [raster.values, raster.errors] if np.ndim(raster.errors) else [raster.values]
-    # A chunk must be able to supply its neighbour's whole margin.
-    depth = {axis: halo if size > halo else 0 for axis, size in enumerate(raster.shape)}
-    chunks = tuple(
-        ensure_minimum_chunksize(HALO, sizes) if sum(sizes) > HALO else (sum(sizes),)
-        for sizes in raster.chunks or ()
-    )
-    arrays = [x.rechunk(chunks) if is_dask(x) else da.from_array(x, chunks) for x in layers]
-    blocks = [
-        (overlap(array, depth, boundary="none") if halo else array).to_delayed(optimize_graph=False)
-        for array in arrays
-    ]
-    tasks = []
-    for place in np.ndindex(blocks[0].shape):
-        interior = tuple(
-            slice(halo * (k > 0), halo * (k > 0) + sizes[k])
-            for k, sizes in zip(place, chunks, strict=True)
-        )
-        errors = blocks[1][place] if len(blocks) > 1 else raster.errors
-        work = partial(
-            _reduce_chunk, decode=raster.decode, reducer=reducer, halo=halo, interior=interior
-        )
-        tasks.append(dask.delayed(work, name=None)(blocks[0][place], errors))
-    return np.concatenate(dask.compute(*tasks))

@@ -153,7 +153,9 @@ def sensitivity(m: Any, ax: Any, max_scale: float) -> Any:
     low, high = np.array([c.ci for c in curve]).T
     ax.plot(factors, values, color=style.CORRECTED, linewidth=2, label="Corrected")
     band = {"color": style.CORRECTED, "alpha": 0.2, "linewidth": 0}
-    ax.fill_between(factors, low, high, label=f"{100 * m.confidence:g}% interval", **band)
+    # An unbounded interval fills the height of the plot.
+    label, ends = f"{100 * m.confidence:g}% interval", np.clip([low, high], -1e3, 1e3)
+    ax.fill_between(factors, *ends, where=~np.isnan(values), label=label, **band)
     ax.axhline(values[0], color=style.OBSERVED, linestyle="--", label="Observed")
     ax.plot(1, m._statistic, "o", color="black", label="With the stated errors")
     if math.isnan(values[-1]):

@@ -123,9 +123,11 @@ def read_raster(
         errors = _on_same_grid(errors.squeeze(drop=True), values.squeeze(drop=True), kind)
     values, value_encoding = _read_layer(values, "values", nodata)
     if np.isscalar(errors) or getattr(errors, "ndim", 2) == 0:
-        if not 0 <= float(np.real(errors)) < np.inf:
-            raise InputError(f"{kind} must be finite and not negative; got {errors!r}.")
-        errors, error_encoding = float(np.real(errors)), Encoding(kind)
+        if np.asarray(errors).dtype.kind not in "biuf" or not 0 <= np.asarray(errors) < np.inf:
+            raise InputError(
+                f"{kind} must be a layer, or a number that is not negative; got {errors!r}."
+            )
+        errors, error_encoding = float(np.asarray(errors)), Encoding(kind)
     else:
         errors, error_encoding = _read_layer(errors, kind, nodata)
         if errors.shape != values.shape:

@@ -141,14 +141,16 @@ def test_sites_follow_the_callers_index(rng):
 
 
 @quiet
-def test_data_drawn_from_the_model(rng):
-    w, count = lat2W(12, 12, rook=False), 250
-    truths = rng.normal(size=(count, 144)) @ np.linalg.cholesky(covariance(w, "pairwise", 0.75)).T
-    se = truths.std(axis=1).mean()
+def test_data_drawn_from_the_model(nc, rng):
+    # A map like the SIDS rates. With weaker clustering there is less to gain: docs/latent.md.
+    w, count = Graph.build_contiguity(nc, rook=False), 400
+    truths = rng.normal(size=(count, 100)) @ np.linalg.cholesky(covariance(w, "pairwise", 0.85)).T
+    variance = 1 / nc["BIR74"].to_numpy()
+    se = np.sqrt(variance / variance.mean() * truths.var(axis=1).mean())
     noisy, targets = truths + se * rng.normal(size=truths.shape), moran(truths, dense(w))
     fits = [LatentMoran(y, w, se=se, draws=400, seed=rng) for y in noisy]
     simple = np.array([CorrectedMoran(y, w, "r", 0, se=se).I for y in noisy])
-    assert 0.92 <= share_covering([f.rho_ci for f in fits], 0.75) <= 0.98
+    assert 0.92 <= share_covering([f.rho_ci for f in fits], 0.85) <= 0.98
     assert 0.92 <= share_covering([f.ci for f in fits], targets) <= 0.98
     errors = np.array([f.I for f in fits]) - targets
     assert np.mean(errors**2) <= 0.6**2 * np.nanmean((simple - targets) ** 2)

@@ -150,13 +150,13 @@ def test_says_what_it_does_not_offer():
 
 def test_memory_is_bounded_by_the_chunks():
     CorrectedMoran.from_raster(da.from_array(layers()[0], 9), se=0.1)
-    values = da.random.default_rng(0).normal(size=(20_000, 500), chunks=250)
+    values = da.random.default_rng(0).normal(size=(4000, 4000), chunks=500)
     tracemalloc.start()
     with da.core.config.set(num_workers=2):
         m = CorrectedMoran.from_raster(values, se=0.1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < values.nbytes / 2
+    assert peak < values.nbytes / 4
     assert abs(m.z_rand) < 4
 
 

@@ -1,0 +1,140 @@
+"""Time the whole constructor call beside esda and scanpy, in one process."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+
+import esda
+import numpy as np
+import scanpy
+from common import lattice, print_hardware, print_table, smooth_field, timed
+from libpysal.graph import Graph
+from libpysal.weights import lat2W
+from scipy import sparse
+from scipy.spatial import Delaunay
+
+from noisymoran import CorrectedMoran, SampledMoran
+
+START_UP = """
+import time
+start = time.perf_counter()
+from {module} import {name}
+imported = time.perf_counter()
+import libpysal, numpy
+w, y = libpysal.weights.lat2W(55, 55), numpy.random.default_rng(0).normal(size=3025)
+ready = time.perf_counter()
+{name}(y, w{extra})
+print(imported - start, time.perf_counter() - ready)
+"""
+
+
+def race(calls, rounds):
+    """Median seconds of each call. They take turns, so that a busy spell slows all alike."""
+    times = [[timed(call)[0] for call in calls] for _ in range(rounds)]
+    return np.median(times, axis=0)
+
+
+def peak(call):
+    tracemalloc.start()
+    call()
+    megabytes = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    return megabytes
+
+
+def seconds(value):
+    return f"{1000 * value:.3g} ms" if value < 1 else f"{value:.3g} s"
+
+
+def triangulation(n, rng):
+    """Neighbours as on a map of tracts, with the sites in no spatial order."""
+    indptr, indices = Delaunay(rng.random((n, 2))).vertex_neighbor_vertices
+    return Graph.from_sparse(sparse.csr_array((np.ones(len(indices)), indices, indptr)))
+
+
+def compare_on(label, y, se, w, rounds):
+    def ours(permutations):
+        return lambda: CorrectedMoran(y, w, permutations=permutations, se=se)
+
+    # esda transforms a W in place, and keeps the result; an untimed call warms that.
+    first, result = timed(ours(0))
+    reference = esda.Moran(y, w, permutations=0)
+    standardised = sparse.csr_matrix(reference.w.sparse)
+    bare = scanpy.metrics.morans_i(standardised, y)
+    np.testing.assert_allclose(result.I_observed, [reference.I, bare], rtol=1e-9)
+    np.testing.assert_allclose(result.z_rand, reference.z_rand, rtol=1e-7)
+    ours(8)()
+
+    full = race([ours(999), lambda: esda.Moran(y, w, permutations=999)], rounds)
+    none = race([ours(0), lambda: esda.Moran(y, w, permutations=0)], max(rounds, 3))
+    alone = race([ours(0), lambda: scanpy.metrics.morans_i(standardised, y)], 21)
+    return [
+        f"{len(y):,}",
+        label,
+        seconds(full[0]),
+        f"{full[1] / full[0]:.1f}×",
+        seconds(alone[0]),
+        f"{none[1] / none[0]:.0f}×",
+        f"{alone[1] / alone[0]:.2g}×",
+        seconds(first),
+        f"{none[1] / first:.2g}×",
+    ]
+
+
+def against_peers(sides):
+    rng = np.random.default_rng(0)
+    for side in sides:
+        y, se = smooth_field(side, 1, rng), rng.uniform(0.1, 0.5, side**2)
+        rounds = 15 if side < 100 else 5 if side < 500 else 1
+        yield compare_on("W", y, se, lat2W(side, side, rook=False), rounds)
+        yield compare_on("Graph", y, se, Graph.from_sparse(lattice(side)), rounds)
+        if 100 < side < 500:
+            yield compare_on("Graph, irregular", y, se, triangulation(side**2, rng), rounds)
+
+
+def scaling_row(side, rng):
+    y, se = smooth_field(side, 1, rng), rng.uniform(0.1, 0.5, side**2)
+    graph, w = Graph.from_sparse(lattice(side)), lat2W(side, side, rook=False)
+    memory = [peak(lambda x=x: CorrectedMoran(y, x, permutations=16, se=se)) for x in (graph, w)]
+    memory.append(peak(lambda: esda.Moran(y, w, permutations=16)))
+    calls = [
+        lambda: CorrectedMoran(y, graph, permutations=0, se=se),
+        lambda: SampledMoran(y, graph, permutations=0, budget=2000, se=se),
+        lambda: CorrectedMoran(y, graph, se=se),
+        lambda: SampledMoran(y, graph, budget=2000, se=se),
+    ]
+    times = [*race(calls[:2], 41), *race(calls[2:], 3)]
+    return [f"{side**2:,}", *(f"{m:.0f} MB" for m in memory), *map(seconds, times)]
+
+
+def start_up():
+    ours = START_UP.format(module="noisymoran", name="CorrectedMoran", extra=", se=0.1")
+    scripts = {
+        "noisymoran, compiling": ours,
+        "noisymoran, cached": ours,
+        "esda": START_UP.format(module="esda", name="Moran", extra=""),
+    }
+    with tempfile.TemporaryDirectory() as cache:
+        for label, script in scripts.items():
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            output = subprocess.check_output([sys.executable, "-c", script], env=environment)
+            yield [label, *(seconds(float(word)) for word in output.split())]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="leave out the million sites")
+    quick = parser.parse_args().quick
+    print_hardware("numpy", "numba", "libpysal", "esda", "scanpy")
+    CorrectedMoran(np.arange(25), lat2W(5, 5), se=0.1)
+    header = ["Sites", "Weights", "999 permutations", "vs esda", "No permutations", "vs esda"]
+    header += ["vs scanpy", "First sight of the weights", "vs esda"]
+    print_table(header, against_peers([55, 292] if quick else [55, 292, 1000]))
+    header = ["Sites", "Peak, Graph", "Peak, W", "Peak, esda with W", "Exact", "Sampled"]
+    header += ["Exact, 999 permutations", "Sampled, 999 permutations"]
+    rng = np.random.default_rng(1)
+    print_table(header, (scaling_row(side, rng) for side in ([100, 316] if quick else [316, 1000])))
+    print_table(["New process", "Import", "First call"], start_up())

@@ -80,7 +80,7 @@ FORMS = {
     "stray spaces": text(rewritten(" {} ")).replace("EST", " EST "),
     "old line ends": text(lineterminator="\r"),
     "lost zeros": text(BARE),
-    "xlsx": workbook([["A title"], [], *BARE]),
+    "xlsx": workbook([["A title", *[None] * 3], [None] * 4, *BARE]),
 }
 
 

@@ -133,10 +133,10 @@ def _moments_by_draw(terms: Terms, z: Vector, variance: Vector) -> Matrix:
     a, b, x, v = z[pairs.a], z[pairs.b], z[singles.site], variance[singles.site]
 
     def paired(values: Vector | float) -> Vector:
-        return np.bincount(pairs.draw, pairs.link * values, terms.draws)  # type: ignore[return-value]
+        return np.asarray(np.bincount(pairs.draw, pairs.link * values, terms.draws), dtype=float)
 
     def single(values: Vector) -> Vector:
-        return np.bincount(singles.draw, values, terms.draws)  # type: ignore[return-value]
+        return np.asarray(np.bincount(singles.draw, values, terms.draws), dtype=float)
 
     own, mass = singles.own, singles.mass
     return np.array(

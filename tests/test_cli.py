@@ -45,6 +45,13 @@ def test_example_in_a_new_process(tmp_path):
     assert "from 0.231 to 0.456" in " ".join(done.stdout.split())
 
 
+def test_reader_that_leaves_early_causes_no_traceback():
+    command = [sys.executable, "-m", "noisymoran", "--example", "sids"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
+
+
 def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "noisymoran", "--help"]
     done = subprocess.run(command, capture_output=True, text=True)

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -101,7 +102,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"noisymoran: warning: {warning.message}", file=sys.stderr)
     report = json.dumps(result.to_dict(), allow_nan=False) if args.json else str(result.summary())
     encoding = sys.stdout.encoding or "utf-8"
-    print(report.encode(encoding, "backslashreplace").decode(encoding))
+    try:
+        print(report.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
 
 

@@ -51,6 +51,7 @@ def test_results_come_back_by_id_in_any_order(tmp_path):
         (sheet["y"], sheet["se"]),
         (by_id["y"], by_id["se"][::-1]),
         (by_id["y"].to_dict(), by_id["se"].to_numpy()),
+        (by_id[["y"]], by_id["se"].to_numpy()),
         (pd.Series(Y, IDS), pd.Series(se, IDS)),
     ):
         assert plan.estimate(y, se=errors).ci == pytest.approx(expected)

@@ -1,7 +1,6 @@
 """A sample chosen today and measured later."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -116,7 +115,6 @@ class SamplingPlan:
         result._configure_sample(self.budget, None, self.seed)
         result.design, result.weights_description = self.design, "as planned"
         errors = choose_uncertainty(variance, se, moe, limits, moe_level, limits_level, open_ended)
-        values = pd.Series(values) if isinstance(values, Mapping) else values
         cells = match_returns(values, "values", self.ids, self.sites)
         sources = [
             match_returns(source, name, self.ids, self.sites, like=values)

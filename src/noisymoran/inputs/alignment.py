@@ -84,8 +84,7 @@ def align_companion(
 
 
 def _unpack(data: Any, name: str, n: int, holder: str) -> tuple[np.ndarray, pd.Index | None]:
-    if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
-        data = data.iloc[:, 0]
+    data = _single_column(data)
     cells = as_cells(data, name)
     if len(cells) != n:
         raise InputError(
@@ -122,10 +121,9 @@ def match_returns(
     """
     if _is_scalar(data) and like is not None:
         return np.broadcast_to(np.asarray(data), len(ids))
-    if isinstance(data, Mapping):
-        data = pd.Series(data)
-    if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
-        data = data.iloc[:, 0]
+    data, like = (
+        pd.Series(x) if isinstance(x, Mapping) else _single_column(x) for x in (data, like)
+    )
     if not isinstance(data, pd.Series) and isinstance(like, pd.Series):
         data = pd.Series(_unpack(data, name, len(like), "the values cover")[0], index=like.index)
     if not isinstance(data, pd.Series):
@@ -148,6 +146,10 @@ def match_returns(
         "id, as in table.set_index('id'), reading ids as text if they have leading zeros; or, "
         f"if the rows are in the order of plan.sites, pass {name}.to_numpy()."
     )
+
+
+def _single_column(data: Any) -> Any:
+    return data.iloc[:, 0] if isinstance(data, pd.DataFrame) and data.shape[1] == 1 else data
 
 
 def _is_scalar(data: Any) -> bool:

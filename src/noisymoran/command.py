@@ -2,6 +2,7 @@
 
 import re
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -51,9 +52,7 @@ def run(args: Namespace) -> CorrectedMoran | SampledMoran:
     keys = [key for key in usual_keys(frame.columns) if get_column(frame, key).is_unique]
     if keys:
         frame = frame.set_axis(pd.Index(frame[keys[0]]).rename(None))
-        weights = Weights(
-            weights.matrix, frame.index, weights.description, False, weights.unlocated
-        )
+        weights = replace(weights, ids=frame.index)
     result = _analyse(args, frame, weights)
 
     if figure is not None:

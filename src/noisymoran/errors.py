@@ -8,6 +8,8 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+CHECK_UNITS = "Was a standard error given as a variance, or the reverse?"
+
 _PACKAGE = str(Path(__file__).parent)
 _subject: ContextVar[str] = ContextVar("subject", default="")
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from noisymoran.core import posterior
-from noisymoran.core.correction import correct, denominator_noise, numerator_noise
+from noisymoran.core.correction import correct, denominator_noise, numerator_noise, tails
 from noisymoran.core.fitting import Fit, Surface, fit
 from noisymoran.core.forms import moran_form, transform
 from noisymoran.core.likelihood import Likelihood
@@ -19,7 +19,7 @@ from noisymoran.display import latent_maps
 from noisymoran.display.progress import progress
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_latent
-from noisymoran.errors import warn
+from noisymoran.errors import CHECK_UNITS, warn
 from noisymoran.inputs import options
 from noisymoran.inputs.sites import Sites, name_of, read_sites
 from noisymoran.inputs.uncertainty import choose_uncertainty
@@ -117,9 +117,9 @@ class LatentMoran(Result, TakesRates):
         self._doubts: list[str] = []
 
         # Work in units of the values' standard deviation.
-        origin, unit, remainder = centring = centring_of(sites.values)
+        centring = centring_of(sites.values)
         spread = float(centre(sites.values, centring).std())
-        centring = Centring(origin, unit * spread, remainder / spread)
+        centring = Centring(centring.origin, centring.unit * spread, centring.remainder / spread)
         surface, fitted = self._fit(sites, centring)
         weights = transform(sites.weights.matrix, self.transformation)
         maps = self._draw(surface, fitted, weights, rng)
@@ -150,8 +150,7 @@ class LatentMoran(Result, TakesRates):
         if fitted.sigma2_on_boundary:
             self._doubts.append(
                 "The fit ends on a boundary: sigma2 is zero, so noise explains all the variation, "
-                "and rho and I rest on the prior. Was a standard error given as a variance, or "
-                "the reverse?"
+                f"and rho and I rest on the prior. {CHECK_UNITS}"
             )
         if fitted.rho_on_boundary:
             self._doubts.append(
@@ -187,7 +186,7 @@ class LatentMoran(Result, TakesRates):
     def _describe_map(self, sites: Sites, centring: Centring, maps: posterior.MapDraws) -> None:
         self.I_draws = maps.moran
         self.I, self.seI = float(maps.moran.mean()), float(maps.moran.std())
-        low, high = np.quantile(maps.moran, posterior.tails(self.confidence))
+        low, high = np.quantile(maps.moran, tails(self.confidence))
         self.ci = self.ci_model = float(low), float(high)
 
         form = sites.weights.prepare(moran_form, self.transformation)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from noisymoran.core.types import Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.alignment import Aligned, align_companion
+from noisymoran.inputs.alignment import align_to_index
 from noisymoran.inputs.census import Note
 from noisymoran.inputs.numbers import read_column, refuse
 from noisymoran.inputs.uncertainty import read_spread
@@ -137,9 +137,7 @@ class _Parts:
 
     def _cells(self, name: str, data: Any) -> np.ndarray:
         data = np.array(data) if isinstance(data, str) else data
-        return align_companion(
-            data, name, Aligned(np.empty(0), None, self._index), self.labels, False
-        ).all()
+        return align_to_index(data, name, self.labels)
 
     def _estimate(self, name: str, data: Any) -> Vector:
         numbers, notes = read_column(self._cells(name, data), name, self.labels)

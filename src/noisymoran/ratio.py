@@ -17,7 +17,7 @@ from noisymoran.display import moran_plots
 from noisymoran.display.progress import progress
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_corrected
-from noisymoran.errors import InputError, NotAvailableError, warn
+from noisymoran.errors import CHECK_UNITS, InputError, NotAvailableError, warn
 from noisymoran.inputs import options
 from noisymoran.inputs.sites import Sites
 from noisymoran.inputs.weights import FormBuilder
@@ -28,7 +28,6 @@ from noisymoran.result import (
     simulated_attributes,
 )
 
-_CHECK_UNITS = "Was a standard error given as a variance, or the reverse?"
 _USE_LATENT = "If the errors are right, LatentMoran is made for maps this noisy."
 
 
@@ -95,9 +94,7 @@ class CorrectedRatio(PermutedResult, TakesRates):
                 letter, c.observed, normal, randomisation, self.two_tailed, self._line
             )
         )
-        self.z_het = nulls.unequal_moments(null_sums, scale).z_score(c.observed)
-        self.p_het = nulls.normal_p(self.z_het, self.two_tailed)
-        self.recommended_test = "p_het" if nulls.variances_differ(null_sums) else "p_rand"
+        self._test_unequal(nulls.unequal_moments(null_sums, scale), c.observed, null_sums)
         if doubt := self._doubt():
             warn(doubt)
         if randomisation.variance == 0:
@@ -112,7 +109,7 @@ class CorrectedRatio(PermutedResult, TakesRates):
         if c.reliability <= 0:
             return (
                 f"Noise accounts for all the variation in the values ({share}), so the "
-                f"corrected {letter} is undefined (NaN). {_CHECK_UNITS} {_USE_LATENT}"
+                f"corrected {letter} is undefined (NaN). {CHECK_UNITS} {_USE_LATENT}"
             )
         doubts = []
         if math.isinf(c.ci[1]):
@@ -124,7 +121,7 @@ class CorrectedRatio(PermutedResult, TakesRates):
             doubts.append(f"{letter} = {c.corrected:.3f} lies outside {ends}")
         if not doubts:
             return None
-        advice = f"{_CHECK_UNITS} {_USE_LATENT}" if self._sums.v else "These weights allow that."
+        advice = f"{CHECK_UNITS} {_USE_LATENT}" if self._sums.v else "These weights allow that."
         return f"With {share}, {' and '.join(doubts)}. {advice}"
 
     def _simulate(self, method: Any, label: str, stream: int) -> nulls.Simulation:

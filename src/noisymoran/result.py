@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from noisymoran.core.nulls import Moments, Simulation, normal_p
+from noisymoran.core.nulls import Moments, Simulation, normal_p, variances_differ
+from noisymoran.core.sums import Sums
 from noisymoran.display import moran_plots
 from noisymoran.display.report import Summary
 from noisymoran.errors import NotAvailableError
@@ -125,6 +126,11 @@ class PermutedResult(Result):
         self.permutations = check_permutations(permutations)
         self.two_tailed = check_two_tailed(two_tailed)
         self.confidence = check_fraction("confidence", confidence)
+
+    def _test_unequal(self, moments: Moments, observed: float, sums: Sums) -> None:
+        self.z_het = moments.z_score(observed)
+        self.p_het = normal_p(self.z_het, self.two_tailed)
+        self.recommended_test = "p_het" if variances_differ(sums) else "p_rand"
 
     def _permuted(self, wanted: str) -> Simulation:
         if self._simulation is None:

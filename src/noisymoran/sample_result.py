@@ -20,7 +20,7 @@ from noisymoran.display import sampling_plots
 from noisymoran.display.progress import progress
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_sampled
-from noisymoran.errors import InputError, NotAvailableError, warn
+from noisymoran.errors import CHECK_UNITS, InputError, NotAvailableError, warn
 from noisymoran.inputs import options
 from noisymoran.inputs.sites import MIN_SITES, check_enough, extremes, read_sites, report_omissions
 from noisymoran.inputs.uncertainty import Measurements, Uncertainty
@@ -133,9 +133,7 @@ class SampleResult(PermutedResult):
         vars(self).update(
             analytic_attributes("I", self.I_observed, normal, randomisation, self.two_tailed, line)
         )
-        self.z_het = unequal.z_score(self.I_observed)
-        self.p_het = nulls.normal_p(self.z_het, self.two_tailed)
-        self.recommended_test = "p_het" if nulls.variances_differ(sums) else "p_rand"
+        self._test_unequal(unequal, self.I_observed, sums)
         if self.permutations:
             ratio, rng = form.scale * sums.z_lag / sums.zz, np.random.default_rng([self.seed, 0])
             with progress("Permutations", self.permutations) as advance:
@@ -159,7 +157,7 @@ class SampleResult(PermutedResult):
         if found.reliability <= 0:
             doubts.append(
                 "Noise accounts for all the variation in the sample, so I is undefined (NaN). "
-                "Was a standard error given as a variance, or the reverse?"
+                f"{CHECK_UNITS}"
             )
         elif math.isinf(found.half_width) or abs(found.corrected) > 1 + found.half_width:
             doubts.append("I is unbounded or lies outside [-1, 1]. Check the stated errors.")
@@ -231,10 +229,11 @@ class SampleResult(PermutedResult):
         if self._evidence is not None:
             sample, measured = self._evidence
             total = len(sample.members)
-            for draws in np.unique(np.linspace(0, total, 41)[1:-1].astype(int)):
-                part = sample.head(max(draws, 1))
+            sizes = np.unique(np.linspace(0, total, 41)[1:-1].astype(int))
+            for draws in sizes[sizes >= 10]:
+                part = sample.head(draws)
                 found = estimate_from(part, measured.head(len(part.sites)), self.confidence)
-                if found is not None and draws >= 10:
+                if found is not None:
                     rows.append((len(part.sites), found.corrected, *found.ci))
         rows.append((self.n_evaluated, self.I, *self.ci))
         return pd.DataFrame(rows, columns=["n_evaluated", "I", "ci_low", "ci_high"])

@@ -42,6 +42,10 @@ def normal_quantile(level: float) -> float:
     return float(ndtri(0.5 + level / 2))
 
 
+def tails(confidence: float) -> tuple[float, float]:
+    return (1 - confidence) / 2, (1 + confidence) / 2
+
+
 def numerator_noise(s: Sums) -> float:
     """Expected share of the errors in `z'Az`: v times the doubly centred diagonal."""
     return s.vd - 2 * s.vr / s.n + s.v * s.r / s.n**2

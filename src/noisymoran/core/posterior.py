@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from noisymoran.core.correction import tails
 from noisymoran.core.fitting import A_LIMIT, Fit, Surface
 from noisymoran.core.types import Advance, Interval, Matrix, Vector
 
@@ -121,10 +122,6 @@ def summarise_maps(
         local_ci=np.quantile(local, tails(confidence), axis=1, overwrite_input=True),
         quadrants=quadrants / count,
     )
-
-
-def tails(confidence: float) -> tuple[float, float]:
-    return (1 - confidence) / 2, (1 + confidence) / 2
 
 
 def guard_interval(model: Interval, sd: float, gap: float) -> Interval:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from noisymoran.display import style
-from noisymoran.inputs.alignment import Aligned, align_companion
+from noisymoran.inputs.alignment import align_to_index
 
 KINDS = ("observed", "estimate", "clusters")
 _TITLES = {
@@ -28,9 +28,7 @@ def draw(gdf: Any, sites: pd.DataFrame, kind: str, ax: Any, keywords: dict[str, 
     # Values that came without labels are in the map's order.
     if sites.index.equals(pd.RangeIndex(len(sites))) and not gdf.index.isin(sites.index).all():
         rows = rows.to_numpy()
-    order = align_companion(
-        rows, "gdf", Aligned(np.empty(0), None, sites.index), sites.index, False
-    )
+    order = align_to_index(rows, "gdf", sites.index)
 
     if kind == "clusters":
         high, low = sites["prob_HH"], sites["prob_LL"]
@@ -42,7 +40,7 @@ def draw(gdf: Any, sites: pd.DataFrame, kind: str, ax: Any, keywords: dict[str, 
     look = {"legend": True, "legend_kwds": {"shrink": 0.8}, "missing_kwds": {"color": "#D9D9D9"}}
     look |= {"edgecolor": "#666666", "linewidth": 0.2 if len(gdf) < 5000 else 0}
     before = len(ax.figure.axes)
-    gdf.iloc[order.all()].plot(shade.to_numpy(), ax=ax, **(colours | look | keywords))
+    gdf.iloc[order].plot(shade.to_numpy(), ax=ax, **(colours | look | keywords))
     if kind == "clusters" and len(ax.figure.axes) > before and "legend_kwds" not in keywords:
         labels = ["low-low, 1", "0.5", "0", "0.5", "high-high, 1"]
         ax.figure.axes[-1].set_yticks(np.linspace(-1, 1, 5), labels)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from noisymoran.core import nulls
-from noisymoran.core.correction import correct, normal_quantile, with_errors_scaled
+from noisymoran.core.correction import correct, normal_quantile, tails, with_errors_scaled
 from noisymoran.core.forms import transform
 from noisymoran.display import style
 from noisymoran.display.report import interval, number, p_value
@@ -91,9 +91,7 @@ def _frame_quadrants(ax: Any) -> None:
 def _draw_slopes(m: Any, ax: Any, fitline_kwds: Keywords) -> None:
     x = np.array([ax.get_xlim()[0], 0, ax.get_xlim()[1]])
     if m._simulation is not None:
-        low, high = np.quantile(
-            m._simulation.draws, [(1 - m.confidence) / 2, (1 + m.confidence) / 2]
-        )
+        low, high = np.quantile(m._simulation.draws, tails(m.confidence))
     else:
         null = nulls.randomisation_moments(m._sums, m._scale)
         reach = normal_quantile(m.confidence) * math.sqrt(null.variance)

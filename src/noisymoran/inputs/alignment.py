@@ -83,6 +83,11 @@ def align_companion(
     return Aligned(cells, order if values.order is None else order[values.order])
 
 
+def align_to_index(data: Any, name: str, index: pd.Index) -> np.ndarray:
+    """The cells of `data` in the order of `index`: a Series by label, the rest by position."""
+    return align_companion(data, name, Aligned(np.empty(0), None, index), index, False).all()
+
+
 def _unpack(data: Any, name: str, n: int, holder: str) -> tuple[np.ndarray, pd.Index | None]:
     data = _single_column(data)
     cells = as_cells(data, name)

@@ -20,7 +20,7 @@ def with_decimal_points(
 ) -> list[list[Any]]:
     """Each named column's cells. Its own cells decide its mark, or else the other columns'."""
     parsed = [[_split(cell) for cell in cells] for _, cells in columns]
-    evidence = [{_mark_shown(*parts) for parts in column if parts} - {None} for column in parsed]
+    evidence = [{_mark_shown(parts[1]) for parts in column if parts} - {None} for column in parsed]
     overall = set().union(*evidence)
     results = []
     for (name, cells), column, own in zip(columns, parsed, evidence, strict=True):
@@ -47,7 +47,7 @@ def _split(cell: Any) -> tuple[str, ...] | None:
     return before, digits, after
 
 
-def _mark_shown(before: str, digits: str, after: str) -> str | None:
+def _mark_shown(digits: str) -> str | None:
     fitting = [mark for mark, valid in _VALID.items() if valid.fullmatch(digits)]
     return fitting[0] if len(fitting) == 1 else None
 

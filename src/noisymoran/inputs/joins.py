@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from noisymoran.errors import InputError, warn
-from noisymoran.inputs.frames import find_column, fold, get_column
+from noisymoran.inputs.frames import find_column, fold, get_column, unknown_column
 from noisymoran.inputs.keys import comparable, usual_keys
 from noisymoran.inputs.maps import read_map
 from noisymoran.inputs.tables import read_table
@@ -91,7 +91,7 @@ def _choose_keys(
         return find_column(sides[0], names[0]), find_column(sides[1], names[1])
     named = [[c for c in side.columns if fold(c) in map(fold, names)] for side in sides]
     if names and not any(named):
-        find_column(pd.concat([side.head(0) for side in sides], axis=1), names[0])
+        raise InputError(unknown_column(names[0], [*sides[0].columns, *sides[1].columns]))
     candidates = [own or usual_keys(side.columns) for own, side in zip(named, sides, strict=True)]
     for label, found, side in zip(("map", "table"), candidates, sides, strict=True):
         if not found:
@@ -99,6 +99,8 @@ def _choose_keys(
                 f"The {label} has no GEOID column among {list(side.columns)[:12]}. Name the id "
                 "columns with on=(map's, table's), or --on MAP=TABLE."
             )
+    if all(len(found) == 1 for found in candidates):
+        return candidates[0][0], candidates[1][0]
     ours = {name: set(comparable(_ids(frame, name))) for name in candidates[0]}
     theirs = {name: set(comparable(_ids(table, name))) for name in candidates[1]}
     return max(product(ours, theirs), key=lambda pair: len(ours[pair[0]] & theirs[pair[1]] - {""}))

@@ -60,9 +60,7 @@ def read_column(cells: np.ndarray, name: str, labels: Labels) -> Column:
     if cells.dtype.kind not in "biufOUST":
         raise InputError(f"{name} has dtype {cells.dtype}. Convert it to real numbers first.")
     if cells.dtype.kind in "biuf":
-        numbers, notes = np.array(np.ma.getdata(cells), dtype=np.float64), None
-        if np.ma.isMaskedArray(cells):
-            numbers[np.ma.getmaskarray(cells)] = np.nan
+        numbers, notes = as_floats(cells), None
     else:
         numbers, notes = _read_text(as_objects(cells), name, labels)
     if notes is None:
@@ -81,6 +79,14 @@ def read_column(cells: np.ndarray, name: str, labels: Labels) -> Column:
         found = (numbers == code) | (numbers == float(np.float32(code)))
         numbers[found], notes[found] = np.nan, note
     return Column(numbers, notes)
+
+
+def as_floats(cells: Any) -> Vector:
+    """A contiguous float64 copy, with NaN for masked cells."""
+    numbers = np.array(np.ma.getdata(cells), dtype=np.float64, order="C")
+    if np.ma.isMaskedArray(cells):
+        numbers[np.ma.getmaskarray(cells)] = np.nan
+    return numbers
 
 
 def as_objects(cells: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from noisymoran.core.grid import QUEEN_STEPS, ROOK_STEPS
 from noisymoran.core.types import Matrix
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.census import API_CODES
+from noisymoran.inputs.numbers import as_floats
 from noisymoran.inputs.options import check_choice
 from noisymoran.inputs.uncertainty import Uncertainty
 
@@ -27,10 +28,7 @@ class Encoding:
 
     def decode(self, stored: Any) -> Matrix:
         """A float64 copy with NaN wherever there is no data."""
-        plain = np.ma.getdata(stored)
-        numbers = np.array(plain, dtype=float, order="C")
-        if np.ma.isMaskedArray(stored):
-            numbers[np.ma.getmaskarray(stored)] = np.nan
+        plain, numbers = np.ma.getdata(stored), as_floats(stored)
         for fill in self.fills:
             # A Python float is compared in the array's own precision, as it was stored.
             with np.errstate(over="ignore"):

@@ -64,13 +64,13 @@ def read_sites(y: Any, w: Any, uncertainty: Uncertainty, nan_policy: str = "omit
     notes = with_unlocated(measured.notes, weights.unlocated)
     omitted = report_omissions(measured._replace(notes=notes), labels, nan_policy)
     index = weights.ids if values.index is None else values.index
-    arrays, used = [measured.values, measured.variance, null_variance], None
+    numbers, variance, used = measured.values, measured.variance, None
     if notes is not None and len(omitted):
         used = notes == Note.NONE
-        arrays = [array[used] for array in arrays[: 3 if is_rate else 2]]
-        weights = weights.subset(used)
-    check_enough(len(arrays[0]), *extremes(arrays[0]))
-    return Sites(arrays[0], arrays[1], arrays[-1], weights, omitted, index, values.order, used)
+        numbers, variance, weights = numbers[used], variance[used], weights.subset(used)
+        null_variance = null_variance[used] if is_rate else variance
+    check_enough(len(numbers), *extremes(numbers))
+    return Sites(numbers, variance, null_variance, weights, omitted, index, values.order, used)
 
 
 def name_of(y: Any) -> str | None:

@@ -74,13 +74,9 @@ def read_table(
 
 
 def _tidy(cell: Any) -> Any:
-    return (
-        ""
-        if cell is None
-        else cell.strip().strip("\u200b\ufeff")
-        if isinstance(cell, str)
-        else cell
-    )
+    if isinstance(cell, str):
+        return cell.strip().strip("\u200b\ufeff")
+    return "" if cell is None else cell
 
 
 def _filled(row: list[Any]) -> int:

@@ -1,0 +1,224 @@
+"""Small programs written against a release, and plain descriptions of what they get.
+
+Only ever add to this file: every record beside it was made by these programs.
+"""
+
+import contextlib
+import importlib
+import inspect
+import io
+import json
+import warnings
+from functools import cache
+
+import geopandas
+import libpysal
+import numpy as np
+import pandas as pd
+from libpysal.graph import Graph
+from libpysal.weights import lat2W
+
+import noisymoran as nm
+
+MODULES = "corrected geary sampled plan latent comparison bounds margins errors cli"
+SIDS = libpysal.examples.get_path("sids2.shp")
+RATES = ["--events", "SID74", "--population", "BIR74"]
+
+
+@cache
+def nc():
+    return geopandas.read_file(SIDS)
+
+
+def waves(side):
+    """A noisy grid made without a random generator, whose stream NumPy may change."""
+    rows, columns = np.indices((side, side))
+    return np.sin(rows / 2) * np.cos(columns / 3) + 0.4 * np.sin((rows * side + columns) ** 2)
+
+
+def grid(kind, side, *arguments, holes=False, **options):
+    y, se = waves(side).ravel(), 0.1 + np.arange(side**2) % 5 / 20
+    if holes:
+        y[::17] = np.nan
+    return kind(y, lat2W(side, side), *arguments, se=se, seed=1, **options)
+
+
+def planned(budget):
+    plan = nm.SampledMoran.plan(lat2W(40, 40), budget, seed=1)
+    return plan.estimate(waves(40).ravel()[plan.sites], se=0.2)
+
+
+def points():
+    turns = np.arange(80.0)
+    x, y = np.sqrt(turns) * np.cos(2.4 * turns), np.sqrt(turns) * np.sin(2.4 * turns)
+    values = {"y": np.sin(x / 3) + 0.4 * np.sin(turns**2)}
+    return geopandas.GeoDataFrame(values, geometry=geopandas.points_from_xy(x, y), crs=4326)
+
+
+def sids(kind, **options):
+    return kind.from_dataframe(nc(), "SID74", population="BIR74", **options)
+
+
+RESULTS = {
+    "moran": lambda: grid(nm.CorrectedMoran, 9),
+    "moran, binary, one-tailed": lambda: grid(nm.CorrectedMoran, 9, "b", 99, False),
+    "moran, no permutations": lambda: grid(nm.CorrectedMoran, 9, permutations=0),
+    "moran, missing sites": lambda: grid(nm.CorrectedMoran, 9, "v", holes=True),
+    "moran, Poisson": lambda: sids(nm.CorrectedMoran, seed=1),
+    "moran, binomial": lambda: nm.CorrectedMoran.from_rates(
+        nc().NWBIR74, nc().BIR74, Graph.build_contiguity(nc()), "binomial", seed=2
+    ),
+    "moran, points": lambda: nm.CorrectedMoran.from_dataframe(points(), "y", moe=0.3, seed=1),
+    "moran, raster": lambda: nm.CorrectedMoran.from_raster(waves(30), se=0.2),
+    "geary": lambda: grid(nm.CorrectedGeary, 9),
+    "geary, Poisson": lambda: sids(nm.CorrectedGeary, seed=1),
+    "sampled": lambda: grid(nm.SampledMoran, 40, budget=600),
+    "sampled, independent": lambda: grid(nm.SampledMoran, 40, budget=600, design="independent"),
+    "sampled, tolerance": lambda: grid(nm.SampledMoran, 60, tolerance=0.05),
+    "sampled, missing sites": lambda: grid(nm.SampledMoran, 40, holes=True, budget=600),
+    "sampled, every site": lambda: grid(nm.SampledMoran, 9, holes=True),
+    "sampled, raster": lambda: nm.SampledMoran.from_raster(waves(90), se=0.2, seed=1),
+    "sampled, whole raster": lambda: nm.SampledMoran.from_raster(waves(30), se=0.2, seed=1),
+    "sampled, planned": lambda: planned(600),
+    "sampled, all planned": lambda: planned(1600),
+    "plan": lambda: nm.SampledMoran.plan(lat2W(40, 40), 100, seed=1),
+}
+
+LATENT = {
+    "pairwise": lambda seed: sids(nm.LatentMoran, seed=seed),
+    "sar": lambda seed: sids(nm.LatentMoran, model="sar", seed=seed),
+}
+#: LatentMoran's attributes that come from random draws. The rest come from its fit.
+DRAWN = ("I", "seI", "ci", "ci_model", "I_draws", "sites")
+
+CALLS = {
+    "p_exact": lambda: [grid(nm.CorrectedMoran, 9).p_exact(null=x) for x in ("equal", "unequal")],
+    "to_esda": lambda: attributes(grid(nm.CorrectedMoran, 9).to_esda(), ("I", "p_sim", "EI_sim")),
+    "compare": lambda: nm.compare(nc(), {"SIDR74": 0.3, "NWR74": 20}, kind="se"),
+    "compare, permuted": lambda: nm.compare(
+        nc(), {"SID74": "BIR74"}, kind="population", permutations=99, seed=1
+    ),
+    "as_numbers": lambda: nm.as_numbers(["52,340", "12.5%", "(X)", -666666666, "250,000+"]),
+    "moe_sum": lambda: nm.moe_sum([3, 4, 2], [10, 0, 0]),
+    "moe_proportion": lambda: nm.moe_proportion([50, 90], 100, 5, [6, 20]),
+    "moe_ratio": lambda: nm.moe_ratio(50, 100, 4, 6),
+    "moe_product": lambda: nm.moe_product(10, 20, 2, 3),
+    "sampling_sizes": lambda: nm.sampling_sizes(0.25, 0.125, pair_ratio=5, site_ratio=2),
+    "sites_for_absolute_error": lambda: nm.sites_for_absolute_error(
+        0.25, 0.125, noise_ratio=1, max_row_sum=4, mean_row_sum=4
+    ),
+    "command, example": lambda: command("--example", "sids"),
+    "command, neighbours": lambda: command(SIDS, "SIDR74", "--se", "0.3", "--weights", "knn:5"),
+    "command, sample": lambda: command(SIDS, *RATES, "--budget", "90"),
+}
+
+
+def command(*arguments):
+    from noisymoran.cli import main
+
+    with contextlib.redirect_stdout(io.StringIO()) as out:
+        assert main([*arguments, "--seed", "1", "--json"]) == 0
+    return json.loads(out.getvalue())
+
+
+def plain(value):
+    """`value` as JSON holds it. Long arrays are thinned, and other objects named by type."""
+    if isinstance(value, pd.DataFrame):
+        return {name: plain(column) for name, column in value.items()}
+    if isinstance(value, pd.Series | pd.Index | np.ndarray | range):
+        return {"length": len(value), "some": plain(list(value)[:: len(value) // 6 + 1])}
+    if isinstance(value, dict):
+        return {name: plain(part) for name, part in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(part) for part in value]
+    if isinstance(value, np.generic):
+        return plain(value.item())
+    if isinstance(value, float) and not np.isfinite(value):
+        return str(value)
+    if isinstance(value, str | int | float | None):
+        return value
+    return "callable" if callable(value) else f"a {type(value).__name__}"
+
+
+def attributes(result, names=None):
+    """Every public attribute that can be read."""
+    names = names or [name for name in dir(result) if not name.startswith("_")]
+    return {name: plain(getattr(result, name)) for name in names if hasattr(result, name)}
+
+
+def describe(result):
+    as_dict = plain(result.to_dict()) if hasattr(result, "to_dict") else None
+    return {"type": type(result).__name__, "to_dict": as_dict, "attributes": attributes(result)}
+
+
+def describe_fit(result):
+    """All that does not depend on the draws, and the names of the rest."""
+    description = describe(result)
+    for part in (description["to_dict"], description["attributes"]):
+        part.update({name: "drawn" for name in DRAWN if name in part})
+    return description | {"site columns": dict.fromkeys(result.sites, "drawn")}
+
+
+def drawn_figures(result):
+    # Means over the sites are near normal, unlike one site's count of a rare quadrant.
+    figures = [result.I, result.seI, *result.ci, *result.ci_model, *result.sites.mean()]
+    names = ["I", "seI", "ci_low", "ci_high", "ci_model_low", "ci_model_high", *result.sites]
+    return dict(zip(names, figures, strict=True))
+
+
+def quietly(program, *arguments):
+    with warnings.catch_warnings(action="ignore", category=nm.NoisyMoranWarning):
+        return program(*arguments)
+
+
+def public_names():
+    """By module, the names that it defines."""
+    found = {"noisymoran": sorted(nm.__all__)}
+    for name in MODULES.split():
+        module = importlib.import_module(f"noisymoran.{name}")
+        found[module.__name__] = [
+            key
+            for key, value in vars(module).items()
+            if key[0] != "_" and getattr(value, "__module__", None) == module.__name__
+        ]
+    return found
+
+
+def signatures():
+    """For each public function, class and method: its parameters' names, kinds and defaults."""
+    from noisymoran.cli import main
+
+    found = {"cli.main": main}
+    for name in nm.__all__:
+        thing = getattr(nm, name)
+        if inspect.isclass(thing) and issubclass(thing, BaseException):
+            continue
+        found[name] = thing
+        members = inspect.getmembers(thing, callable) if inspect.isclass(thing) else []
+        found |= {f"{name}.{key}": member for key, member in members if key[0] != "_"}
+    return {
+        name: [
+            [p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)]
+            for p in inspect.signature(thing).parameters.values()
+        ]
+        for name, thing in found.items()
+    }
+
+
+def exception_bases():
+    kinds = {name: getattr(nm, name) for name in nm.__all__ if name.endswith(("Error", "Warning"))}
+    return {name: {base.__name__: True for base in kind.__mro__} for name, kind in kinds.items()}
+
+
+def flags():
+    from noisymoran.cli import build_parser
+
+    return {
+        flag: {
+            "nargs": action.nargs,
+            "default": action.default,
+            "choices": action.choices and dict.fromkeys(action.choices, True),
+        }
+        for action in build_parser()._actions
+        for flag in action.option_strings or [action.dest]
+    }

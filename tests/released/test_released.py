@@ -1,0 +1,100 @@
+"""Programs written against a release keep working, with the same results.
+
+Each JSON file here was recorded from a release. Add to these tests; never edit a record.
+"""
+
+import importlib
+import json
+from pathlib import Path
+
+import programs
+import pytest
+from programs import plain, quietly
+
+RECORDS = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")}
+ROUNDING = 1e-9
+# A maximum is flat, so rounding in the likelihood moves it by about the square root of itself.
+ROUNDING_OF_A_FIT = 1e-6
+
+
+def each(section):
+    entries = [
+        pytest.param(name, recorded, id=f"{version} {name}")
+        for version, record in RECORDS.items()
+        for name, recorded in record[section].items()
+    ]
+    assert entries
+    return pytest.mark.parametrize(("name", "recorded"), entries)
+
+
+def differences(found, recorded, tolerance=ROUNDING, path=""):
+    """Where `found` lacks or changes a part of `recorded`. It may hold more keys."""
+    if isinstance(recorded, list) and isinstance(found, list) and len(found) == len(recorded):
+        found, recorded = dict(enumerate(found)), dict(enumerate(recorded))
+    if isinstance(recorded, dict) and isinstance(found, dict):
+        return [
+            difference
+            for key, part in recorded.items()
+            for difference in differences(found.get(key, "gone"), part, tolerance, f"{path}/{key}")
+        ]
+    close = pytest.approx(recorded, rel=tolerance) if isinstance(recorded, float) else recorded
+    return [] if found == close else [f"{path}: {found!r}, released as {recorded!r}"]
+
+
+def test_the_comparison_allows_additions_only():
+    recorded = {"a": [1.0, "x"], "b": None}
+    assert differences(recorded | {"c": 2}, recorded) == []
+    for changed in ({"a": [1.0, "x"]}, {"a": [1.000001, "x"], "b": None}, {"a": [1.0], "b": None}):
+        assert len(differences(changed, recorded)) == 1
+
+
+@each("names")
+def test_modules_keep_their_names(name, recorded):
+    module = importlib.import_module(name)
+    assert [public for public in recorded if not hasattr(module, public)] == []
+
+
+@each("signatures")
+def test_signatures_accept_the_same_calls(name, recorded):
+    found = programs.signatures()[name]
+    positional = [parameter for parameter in recorded if parameter[1] == "POSITIONAL_OR_KEYWORD"]
+    assert found[: len(positional)] == positional
+    assert [parameter for parameter in recorded if parameter not in found] == []
+    added = [parameter for parameter in found if parameter not in recorded]
+    assert [p for p in added if p[2] == "required" and not p[1].startswith("VAR")] == []
+
+
+@each("exceptions")
+def test_exceptions_are_caught_as_before(name, recorded):
+    assert differences(programs.exception_bases()[name], recorded) == []
+
+
+@each("flags")
+def test_flags(name, recorded):
+    assert differences(programs.flags()[name], recorded) == []
+
+
+@each("results")
+def test_seeded_results(name, recorded):
+    assert differences(programs.describe(quietly(programs.RESULTS[name])), recorded) == []
+
+
+@each("calls")
+def test_functions_and_commands(name, recorded):
+    found = plain(quietly(programs.CALLS[name]))
+    assert differences(found, recorded) == []
+    if name.startswith("compare"):
+        assert [column for column in found if column in recorded] == list(recorded)
+
+
+@each("fits")
+def test_latent_fit(name, recorded):
+    found = programs.describe_fit(quietly(programs.LATENT[name], 1))
+    assert differences(found, recorded, ROUNDING_OF_A_FIT) == []
+
+
+@each("draws")
+def test_latent_draws_within_monte_carlo_error(name, recorded):
+    found = programs.drawn_figures(quietly(programs.LATENT[name], 1))
+    for figure, (mean, spread) in recorded.items():
+        assert found[figure] == pytest.approx(mean, abs=4 * spread), figure

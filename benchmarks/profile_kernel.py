@@ -3,10 +3,10 @@
 import numpy as np
 from common import lattice, print_table, timed
 
-from noisymoran.core import permutations, shuffles
-from noisymoran.core.forms import moran_form
-from noisymoran.core.lanes import LANES
-from noisymoran.core.pair_layout import layout_of
+from noisymoran.core.ratio.forms import moran_form
+from noisymoran.core.simulation import permutations, shuffles
+from noisymoran.core.simulation.lanes import LANES
+from noisymoran.core.simulation.pair_layout import layout_of
 
 
 def profile(side):

@@ -22,7 +22,7 @@ from noisymoran import (
     SampledMoran,
     compare,
 )
-from noisymoran.inputs import weights as weights_module
+from noisymoran.inputs.weights import objects as weights_module
 
 Y = np.round(10 * field(7))
 SE = np.random.default_rng(2).integers(1, 4, 49).astype(float)

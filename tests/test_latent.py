@@ -10,7 +10,7 @@ from libpysal.weights import lat2W
 from scipy import optimize, sparse, stats
 
 from noisymoran import CorrectedMoran, LatentMoran, NoisyMoranWarning
-from noisymoran.core.precision import Factoriser, pairwise_precision
+from noisymoran.core.latent.precision import Factoriser, pairwise_precision
 
 quiet = pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
 SE = np.random.default_rng(2).uniform(0.2, 0.8, 49) * (np.arange(49) % 6 > 0)

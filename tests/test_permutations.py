@@ -16,10 +16,11 @@ from libpysal.weights import lat2W
 from scipy import sparse, stats
 
 from noisymoran import CorrectedMoran, NotAvailableError
-from noisymoran.core import compiled, shuffles
-from noisymoran.core.forms import moran_form
-from noisymoran.core.pair_layout import layout_of
-from noisymoran.core.permutations import flip_signs, permute
+from noisymoran.core import compiled
+from noisymoran.core.ratio.forms import moran_form
+from noisymoran.core.simulation import shuffles
+from noisymoran.core.simulation.pair_layout import layout_of
+from noisymoran.core.simulation.permutations import flip_signs, permute
 
 
 def test_uniform_and_independent_against_enumeration(rng):
@@ -170,7 +171,8 @@ def test_kernels_compile_without_a_writable_cache(stage, monkeypatch):
 def test_kernels_are_cached_on_disk():
     analyse(0)
     script = (
-        "import libpysal, noisymoran; from noisymoran.core.permutations import _permuted_ratios\n"
+        "import libpysal, noisymoran\n"
+        "from noisymoran.core.simulation.permutations import _permuted_ratios\n"
         "noisymoran.CorrectedMoran(range(25), libpysal.weights.lat2W(5, 5), se=1)\n"
         "assert _permuted_ratios.stats.cache_hits and not _permuted_ratios.stats.cache_misses"
     )

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from noisymoran.errors import NoisyMoranWarning as NoisyMoranWarning
     from noisymoran.errors import NotAvailableError as NotAvailableError
     from noisymoran.geary import CorrectedGeary as CorrectedGeary
-    from noisymoran.inputs.joins import join_table as join_table
-    from noisymoran.inputs.tables import read_table as read_table
+    from noisymoran.inputs.tables.joins import join_table as join_table
+    from noisymoran.inputs.tables.reading import read_table as read_table
     from noisymoran.latent import LatentMoran as LatentMoran
     from noisymoran.margins import as_numbers as as_numbers
     from noisymoran.margins import moe_product as moe_product
@@ -36,8 +36,8 @@ _EXPORTS = {
     "display.forest": ("plot_comparison",),
     "errors": ("EvaluationError", "InputError", "NoisyMoranWarning", "NotAvailableError"),
     "geary": ("CorrectedGeary",),
-    "inputs.joins": ("join_table",),
-    "inputs.tables": ("read_table",),
+    "inputs.tables.joins": ("join_table",),
+    "inputs.tables.reading": ("read_table",),
     "latent": ("LatentMoran",),
     "margins": ("as_numbers", "moe_product", "moe_proportion", "moe_ratio", "moe_sum"),
     "plan": ("SamplingPlan",),

@@ -7,10 +7,10 @@ import pandas as pd
 
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, about
-from noisymoran.inputs.geometry import weights_from_geometry
+from noisymoran.inputs.columns.uncertainty import KINDS
 from noisymoran.inputs.options import check_choice
-from noisymoran.inputs.uncertainty import KINDS
-from noisymoran.inputs.weights import read_weights
+from noisymoran.inputs.weights.geometry import weights_from_geometry
+from noisymoran.inputs.weights.objects import read_weights
 
 
 def compare(

@@ -6,17 +6,17 @@ from typing import Any, Self
 
 import pandas as pd
 
-from noisymoran.core.correction import ying_ratio
-from noisymoran.core.exact import attainable_range
-from noisymoran.core.forms import moran_form
-from noisymoran.core.permutations import flip_signs
-from noisymoran.core.sums import Sums
+from noisymoran.core.ratio.correction import ying_ratio
+from noisymoran.core.ratio.exact import attainable_range
+from noisymoran.core.ratio.forms import moran_form
+from noisymoran.core.ratio.sums import Sums
+from noisymoran.core.simulation.permutations import flip_signs
 from noisymoran.core.types import Interval, Vector
 from noisymoran.display import moran_plots
+from noisymoran.inputs.columns.uncertainty import choose_uncertainty
 from noisymoran.inputs.options import Seed
-from noisymoran.inputs.rasters import Raster, read_raster
+from noisymoran.inputs.rasters.layers import Raster, read_raster
 from noisymoran.inputs.sites import name_of, read_sites
-from noisymoran.inputs.uncertainty import choose_uncertainty
 from noisymoran.raster import sum_raster
 from noisymoran.ratio import CorrectedRatio
 from noisymoran.result import Simulated, simulated_attributes

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from noisymoran.core.forms import geary_form
+from noisymoran.core.ratio.forms import geary_form
 from noisymoran.core.types import Vector
+from noisymoran.inputs.columns.uncertainty import choose_uncertainty
 from noisymoran.inputs.options import Seed
 from noisymoran.inputs.sites import name_of, read_sites
-from noisymoran.inputs.uncertainty import choose_uncertainty
 from noisymoran.ratio import CorrectedRatio
 from noisymoran.result import Simulated
 

@@ -7,13 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from noisymoran.core import posterior
-from noisymoran.core.correction import correct, denominator_noise, numerator_noise, tails
-from noisymoran.core.fitting import Fit, Surface, fit
-from noisymoran.core.forms import moran_form, transform
-from noisymoran.core.likelihood import Likelihood
-from noisymoran.core.precision import MODELS, least_squares_rho, pairwise_precision, sar_precision
-from noisymoran.core.sums import Centring, centre, centring_of, sum_sites
+from noisymoran.core.latent import posterior
+from noisymoran.core.latent.fitting import Fit, Surface, fit
+from noisymoran.core.latent.likelihood import Likelihood
+from noisymoran.core.latent.precision import (
+    MODELS,
+    least_squares_rho,
+    pairwise_precision,
+    sar_precision,
+)
+from noisymoran.core.ratio.correction import correct, denominator_noise, numerator_noise, tails
+from noisymoran.core.ratio.forms import moran_form, transform
+from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.types import Vector, ignore_progress
 from noisymoran.display import latent_maps
 from noisymoran.display.progress import progress
@@ -21,8 +26,8 @@ from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_latent
 from noisymoran.errors import CHECK_UNITS, warn
 from noisymoran.inputs import options
+from noisymoran.inputs.columns.uncertainty import choose_uncertainty
 from noisymoran.inputs.sites import Sites, name_of, read_sites
-from noisymoran.inputs.uncertainty import choose_uncertainty
 from noisymoran.result import Result, TakesRates
 
 

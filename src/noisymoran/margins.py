@@ -12,10 +12,10 @@ import pandas as pd
 
 from noisymoran.core.types import Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.alignment import align_to_index
-from noisymoran.inputs.census import Note
-from noisymoran.inputs.numbers import read_column, refuse
-from noisymoran.inputs.uncertainty import read_spread
+from noisymoran.inputs.columns.alignment import align_to_index
+from noisymoran.inputs.columns.census import Note
+from noisymoran.inputs.columns.numbers import read_column, refuse
+from noisymoran.inputs.columns.uncertainty import read_spread
 
 
 def as_numbers(values: Any) -> Any:

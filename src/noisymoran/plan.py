@@ -8,15 +8,15 @@ import geopandas
 import numpy as np
 import pandas as pd
 
-from noisymoran.core.sampling import DESIGNS, SamplingFrame, WeightedSample
+from noisymoran.core.sampling.designs import DESIGNS, SamplingFrame, WeightedSample
 from noisymoran.core.types import Positions
 from noisymoran.display import sampling_plots
 from noisymoran.display.report import Summary, lay_out
 from noisymoran.errors import InputError
 from noisymoran.inputs import options, plan_files
-from noisymoran.inputs.alignment import align_values, match_returns
-from noisymoran.inputs.uncertainty import choose_uncertainty, measure
-from noisymoran.inputs.weights import Weights, read_weights
+from noisymoran.inputs.columns.alignment import align_values, match_returns
+from noisymoran.inputs.columns.uncertainty import choose_uncertainty, measure
+from noisymoran.inputs.weights.objects import Weights, read_weights
 from noisymoran.sample_result import MIN_BUDGET
 from noisymoran.sampled import SampledMoran
 

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from noisymoran.core.compiled import map_on_threads
-from noisymoran.core.grid import HALO, describe_block, sum_block
-from noisymoran.core.sums import Centring, Sums, merge, unit_for
+from noisymoran.core.grid.blocks import HALO, describe_block, sum_block
+from noisymoran.core.ratio.sums import Centring, Sums, merge, unit_for
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.display.progress import progress
 from noisymoran.errors import InputError
-from noisymoran.inputs.lazy_chunks import LazyChunks
-from noisymoran.inputs.rasters import Decoder, Raster, warn_of_undeclared_fill
+from noisymoran.inputs.rasters.layers import Decoder, Raster, warn_of_undeclared_fill
+from noisymoran.inputs.rasters.lazy_chunks import LazyChunks
 from noisymoran.inputs.sites import check_enough
 
 # A tile's copies stay in cache, and bound the memory that a large chunk needs.

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from noisymoran.core import nulls
-from noisymoran.core.correction import correct
-from noisymoran.core.exact import MAX_EXACT_SITES, tail_probabilities
-from noisymoran.core.forms import Form
-from noisymoran.core.permutations import permute
-from noisymoran.core.sums import Sums, centre, centring_of, sum_sites
+from noisymoran.core.ratio import nulls
+from noisymoran.core.ratio.correction import correct
+from noisymoran.core.ratio.exact import MAX_EXACT_SITES, tail_probabilities
+from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.sums import Sums, centre, centring_of, sum_sites
+from noisymoran.core.simulation.permutations import permute
 from noisymoran.core.types import Interval, Vector
 from noisymoran.display import moran_plots
 from noisymoran.display.progress import progress
@@ -20,7 +20,7 @@ from noisymoran.display.summaries import summarise_corrected
 from noisymoran.errors import CHECK_UNITS, InputError, NotAvailableError, warn
 from noisymoran.inputs import options
 from noisymoran.inputs.sites import Sites
-from noisymoran.inputs.weights import FormBuilder
+from noisymoran.inputs.weights.objects import FormBuilder
 from noisymoran.result import (
     PermutedResult,
     TakesRates,

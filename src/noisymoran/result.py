@@ -7,11 +7,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from noisymoran.core.nulls import Moments, Simulation, normal_p, variances_differ
-from noisymoran.core.sums import Sums
+from noisymoran.core.ratio.nulls import Moments, Simulation, normal_p, variances_differ
+from noisymoran.core.ratio.sums import Sums
 from noisymoran.display import moran_plots
 from noisymoran.display.report import Summary
 from noisymoran.errors import NotAvailableError
+from noisymoran.inputs.columns.rates import Rates
 from noisymoran.inputs.frames import unpack_frame
 from noisymoran.inputs.options import (
     check_fraction,
@@ -19,7 +20,6 @@ from noisymoran.inputs.options import (
     check_transformation,
     check_two_tailed,
 )
-from noisymoran.inputs.rates import Rates
 
 
 class Result:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from noisymoran.core import nulls
-from noisymoran.core.permutations import permute
-from noisymoran.core.sample_estimate import SampleEstimate, Terms, estimate, null_form
-from noisymoran.core.sample_size import is_hopeless
-from noisymoran.core.sampling import Sample
-from noisymoran.core.sums import centre, centring_of, sum_sites
+from noisymoran.core.ratio import nulls
+from noisymoran.core.ratio.sums import centre, centring_of, sum_sites
+from noisymoran.core.sampling.designs import Sample
+from noisymoran.core.sampling.estimate import SampleEstimate, Terms, estimate, null_form
+from noisymoran.core.sampling.growth import is_hopeless
+from noisymoran.core.simulation.permutations import permute
 from noisymoran.core.types import Interval, Mask, Vector
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.display import sampling_plots
@@ -22,9 +22,9 @@ from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_sampled
 from noisymoran.errors import CHECK_UNITS, InputError, NotAvailableError, warn
 from noisymoran.inputs import options
+from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty
 from noisymoran.inputs.sites import MIN_SITES, check_enough, extremes, read_sites, report_omissions
-from noisymoran.inputs.uncertainty import Measurements, Uncertainty
-from noisymoran.inputs.weights import Weights
+from noisymoran.inputs.weights.objects import Weights
 from noisymoran.result import (
     PermutedResult,
     Simulated,

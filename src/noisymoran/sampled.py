@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from noisymoran.core.grid_sampling import GridFrame
-from noisymoran.core.sample_estimate import SampleEstimate
-from noisymoran.core.sample_size import grow
-from noisymoran.core.sampling import DESIGNS, Sample, SamplingFrame
+from noisymoran.core.sampling.designs import DESIGNS, Sample, SamplingFrame
+from noisymoran.core.sampling.estimate import SampleEstimate
+from noisymoran.core.sampling.growth import grow
+from noisymoran.core.sampling.windows import GridFrame
 from noisymoran.core.types import Positions
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.display.progress import progress
 from noisymoran.errors import InputError
 from noisymoran.inputs import options
-from noisymoran.inputs.lookup import Lookup
-from noisymoran.inputs.raster_cells import RasterCells
-from noisymoran.inputs.rasters import read_raster, warn_of_undeclared_fill
-from noisymoran.inputs.rates import Rates
+from noisymoran.inputs.columns.lookup import Lookup
+from noisymoran.inputs.columns.rates import Rates
+from noisymoran.inputs.columns.uncertainty import Measurements, choose_uncertainty, measure
+from noisymoran.inputs.rasters.cells import RasterCells
+from noisymoran.inputs.rasters.layers import read_raster, warn_of_undeclared_fill
 from noisymoran.inputs.sites import extremes, name_of, with_unlocated
-from noisymoran.inputs.uncertainty import Measurements, choose_uncertainty, measure
-from noisymoran.inputs.weights import read_weights
+from noisymoran.inputs.weights.objects import read_weights
 from noisymoran.sample_result import DEFAULT_BUDGET, SampleResult, estimate_from
 
 if TYPE_CHECKING:

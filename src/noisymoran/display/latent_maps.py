@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from noisymoran.display import style
-from noisymoran.inputs.alignment import align_to_index
+from noisymoran.inputs.columns.alignment import align_to_index
 
 KINDS = ("observed", "estimate", "clusters")
 _TITLES = {

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from noisymoran.core import nulls
-from noisymoran.core.correction import correct, normal_quantile, tails, with_errors_scaled
-from noisymoran.core.forms import transform
+from noisymoran.core.ratio import nulls
+from noisymoran.core.ratio.correction import correct, normal_quantile, tails, with_errors_scaled
+from noisymoran.core.ratio.forms import transform
 from noisymoran.display import style
 from noisymoran.display.report import interval, number, p_value
 from noisymoran.inputs.sites import Sites

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from noisymoran.errors import InputError
-from noisymoran.inputs.geometry import weights_from_geometry
-from noisymoran.inputs.rates import Rates
-from noisymoran.inputs.uncertainty import KINDS
+from noisymoran.inputs.columns.rates import Rates
+from noisymoran.inputs.columns.uncertainty import KINDS
+from noisymoran.inputs.weights.geometry import weights_from_geometry
 
 
 def unpack_frame(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from noisymoran.core.forms import TRANSFORMATIONS
+from noisymoran.core.ratio.forms import TRANSFORMATIONS
 from noisymoran.errors import InputError
 
 Seed = int | np.random.Generator | None

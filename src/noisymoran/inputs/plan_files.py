@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from noisymoran.core.sampling import WeightedSample
+from noisymoran.core.sampling.designs import WeightedSample
 from noisymoran.errors import InputError
-from noisymoran.inputs.weights import Weights
+from noisymoran.inputs.weights.objects import Weights
 
 FORMAT = "noisymoran-sampling-plan"
 VERSION = 1

@@ -8,13 +8,13 @@ import pandas as pd
 
 from noisymoran.core.types import Mask, Positions, Vector
 from noisymoran.errors import InputError, warn
-from noisymoran.inputs.alignment import align_companion, align_to_weights
-from noisymoran.inputs.census import REASONS, Note
-from noisymoran.inputs.numbers import label_at
+from noisymoran.inputs.columns.alignment import align_companion, align_to_weights
+from noisymoran.inputs.columns.census import REASONS, Note
+from noisymoran.inputs.columns.numbers import label_at
+from noisymoran.inputs.columns.rates import Rates, measure_rates
+from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty, measure
 from noisymoran.inputs.options import check_choice
-from noisymoran.inputs.rates import Rates, measure_rates
-from noisymoran.inputs.uncertainty import Measurements, Uncertainty, measure
-from noisymoran.inputs.weights import Weights, read_weights
+from noisymoran.inputs.weights.objects import Weights, read_weights
 
 #: The randomisation variance divides by n - 3.
 MIN_SITES = 4

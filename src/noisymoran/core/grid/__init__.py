@@ -1,0 +1,1 @@
+"""The ratio's sums on a raster, without weights."""

@@ -1,0 +1,1 @@
+"""A spatial model of the true map: its fit and its draws."""

@@ -1,0 +1,1 @@
+"""Which sites to look up, and the estimate from them."""

@@ -1,0 +1,1 @@
+"""The ratio on shuffled and sign-flipped maps."""

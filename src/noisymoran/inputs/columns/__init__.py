@@ -1,0 +1,1 @@
+"""Values and their uncertainty: matched to the sites, and read as numbers."""

@@ -1,0 +1,1 @@
+"""Grids of values and errors, in memory or in chunks."""

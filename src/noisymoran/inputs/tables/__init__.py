@@ -1,0 +1,1 @@
+"""Tables as they were downloaded, and their join to a map."""

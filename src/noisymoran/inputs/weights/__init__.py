@@ -1,0 +1,1 @@
+"""Spatial weights from libpysal's objects, from geometry and from files."""

@@ -1,5 +1,7 @@
 """Corrected Moran's I for several variables of one map."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -9,12 +11,18 @@ from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, about
 from noisymoran.inputs.columns.uncertainty import KINDS
 from noisymoran.inputs.options import check_choice
+from noisymoran.inputs.types import SpatialWeights
 from noisymoran.inputs.weights.geometry import weights_from_geometry
 from noisymoran.inputs.weights.objects import read_weights
 
 
 def compare(
-    gdf: pd.DataFrame, columns: Mapping[Hashable, Any], *, kind: str, w: Any = None, **options: Any
+    gdf: pd.DataFrame,
+    columns: Mapping[Hashable, Any],
+    *,
+    kind: str,
+    w: SpatialWeights | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """Tabulate observed and corrected Moran's I, one row for each variable.
 

@@ -1,28 +1,31 @@
 """Moran's I of the true map, from noisy values."""
 
-import math
+from __future__ import annotations
+
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-import pandas as pd
-
-from noisymoran.core.ratio.correction import ying_ratio
 from noisymoran.core.ratio.exact import attainable_range
-from noisymoran.core.ratio.forms import moran_form
-from noisymoran.core.ratio.sums import Sums
+from noisymoran.core.ratio.finding import MORAN
+from noisymoran.core.ratio.significance import permutation_test
 from noisymoran.core.simulation.permutations import flip_signs
 from noisymoran.core.types import Interval, Vector
-from noisymoran.display import moran_plots
+from noisymoran.display import scatterplot
 from noisymoran.inputs.columns.uncertainty import choose_uncertainty
-from noisymoran.inputs.options import Seed
 from noisymoran.inputs.rasters.layers import Raster, read_raster
+from noisymoran.inputs.settings import read_settings
 from noisymoran.inputs.sites import name_of, read_sites
-from noisymoran.raster import sum_raster
-from noisymoran.ratio import CorrectedRatio
-from noisymoran.result import Simulated, simulated_attributes
+from noisymoran.inputs.types import Layer, Limits, Seed, SpatialWeights, Values
+from noisymoran.results.base import Simulated, permutations_of
+from noisymoran.results.ratio import RatioResult
+from noisymoran.results.whole_map import analyse_raster, analyse_sites
+
+if TYPE_CHECKING:
+    from esda import Moran
+    from matplotlib.axes import Axes
 
 
-class CorrectedMoran(CorrectedRatio):
+class CorrectedMoran(RatioResult):
     """Moran's I corrected for known, independent measurement errors.
 
     Give exactly one of ``variance``, ``se``, ``moe`` and ``limits``.
@@ -96,37 +99,23 @@ class CorrectedMoran(CorrectedRatio):
     0.231 observed, 0.456 corrected, standard error 0.207
     """
 
-    _LETTER = "I"
-    _TITLE = "Moran's I"
-    _NEUTRAL = 0.0
-    _build_form = moran_form
-
-    I: float
-    I_observed: float
-    seI: float
-    EI: float
-    VI_norm: float
-    seI_norm: float
-    VI_rand: float
-    seI_rand: float
-    EI_sim = Simulated()
-    VI_sim = Simulated()
-    seI_sim = Simulated()
-    n_nodata: int
+    EI_sim = Simulated[float]()
+    VI_sim = Simulated[float]()
+    seI_sim = Simulated[float]()
 
     def __init__(
         self,
-        y: Any,
-        w: Any,
+        y: Values,
+        w: SpatialWeights,
         transformation: str = "r",
         permutations: int = 999,
         two_tailed: bool = True,
         *,
-        variance: Any = None,
-        se: Any = None,
-        moe: Any = None,
+        variance: Values | None = None,
+        se: Values | None = None,
+        moe: Values | None = None,
         moe_level: float = 0.90,
-        limits: tuple[Any, Any] | None = None,
+        limits: Limits | None = None,
         limits_level: float = 0.95,
         confidence: float = 0.95,
         nan_policy: str = "omit",
@@ -134,19 +123,37 @@ class CorrectedMoran(CorrectedRatio):
         seed: Seed = None,
         n_jobs: int = -1,
     ) -> None:
-        self._configure(transformation, permutations, two_tailed, confidence, seed, n_jobs)
-        self.name = name_of(y)
+        settings = read_settings(
+            transformation, permutations, two_tailed, confidence, nan_policy, seed, n_jobs
+        )
         errors = choose_uncertainty(variance, se, moe, limits, moe_level, limits_level, open_ended)
-        self._analyse(read_sites(y, w, errors, nan_policy))
+        if isinstance(y, Raster):
+            analysis = analyse_raster(MORAN, y, settings)
+        else:
+            analysis = analyse_sites(MORAN, read_sites(y, w, errors, settings.nan_policy), settings)
+
+        super().__init__(name_of(y), analysis)
+        correction, tests = analysis.finding.correction, analysis.finding.tests
+        self.I = correction.corrected
+        self.I_observed = correction.observed
+        self.seI = correction.se
+        self.EI = tests.normal.mean
+        self.VI_norm, self.seI_norm = tests.normal.variance, tests.normal.se
+        self.VI_rand, self.seI_rand = tests.randomisation.variance, tests.randomisation.se
+        if permuted := analysis.finding.permuted:
+            shuffled = permuted.approximation
+            self.EI_sim, self.VI_sim, self.seI_sim = shuffled.mean, shuffled.variance, shuffled.se
+        self.I_ying = analysis.ying_ratio()
+        self.z2ss = analysis.finding.sum_of_squares
 
     @classmethod
     def from_raster(
         cls,
-        values: Any,
+        values: Layer,
         *,
-        variance: Any = None,
-        se: Any = None,
-        moe: Any = None,
+        variance: Layer | None = None,
+        se: Layer | None = None,
+        moe: Layer | None = None,
         moe_level: float = 0.90,
         contiguity: str = "queen",
         transformation: str = "r",
@@ -188,28 +195,14 @@ class CorrectedMoran(CorrectedRatio):
         """
         errors = choose_uncertainty(variance, se, moe, None, moe_level).required()
         raster = read_raster(values, errors, contiguity, transformation, nodata)
-        return cls._of_raster(raster, two_tailed, confidence, n_jobs)
-
-    @classmethod
-    def _of_raster(cls, raster: Raster, two_tailed: bool, confidence: float, n_jobs: int) -> Self:
-        self = cls.__new__(cls)
-        self._configure("r" if raster.standardise else "b", 0, two_tailed, confidence, None, n_jobs)
-        sums, unit, self.n_islands = sum_raster(raster, self._n_jobs)
-        self.omitted = pd.Series(name="reason", dtype=object)
-        self.n_nodata = math.prod(raster.shape) - round(sums.n)
-        self.weights_description = raster.description
-        self._conclude(sums, sums, sums.n / sums.r, unit)
-        return self
-
-    def _conclude(self, sums: Sums, null_sums: Sums, scale: float, unit: float) -> None:
-        super()._conclude(sums, null_sums, scale, unit)
-        self.I_ying = ying_ratio(sums, scale)
-        self.z2ss = self._sum_of_squares
+        return cls(
+            raster, None, transformation, 0, two_tailed, confidence=confidence, n_jobs=n_jobs
+        )
 
     @cached_property
     def z(self) -> Vector:
         """The values in use, standardised as in esda."""
-        return self._centred / math.sqrt(self._sums.zz / self.n)
+        return self._analysis.standardised()
 
     @cached_property
     def p_het_sim(self) -> float:
@@ -217,43 +210,52 @@ class CorrectedMoran(CorrectedRatio):
 
         Like `p_sim` it is the smaller tail: double it for a two-tailed test.
         """
-        self._permuted("p_het_sim")
-        return self._simulate(flip_signs, "Sign flips", stream=1).p
+        permutations_of(self._analysis.finding, "p_het_sim")
+        return self._analysis.simulate(flip_signs, "Sign flips", stream=1).p
 
     @cached_property
     def I_range(self) -> Interval:
         """The least and greatest Moran's I that any map can have under these weights."""
-        self._map("I_range")
-        return attainable_range(self._form)
+        return attainable_range(self._analysis.form("I_range"))
 
-    def to_esda(self) -> Any:
+    def to_esda(self) -> Moran:
         """An `esda.Moran` of the observed values, for tools that need the real thing.
 
         It has its own copy of the weights, and this result's permutations.
         """
         from esda import Moran
 
-        weights = self._map("to_esda").weights.to_libpysal(self.transformation)
+        weights = self._analysis.sites("to_esda").weights.to_libpysal(self.transformation)
         # esda would draw its permutations from the global random state.
         moran = Moran(self.y, weights, self.transformation, 0, self.two_tailed)
-        if self._simulation is not None:
-            vars(moran).update(simulated_attributes("I", self._simulation, moran.I, (1.0, 0.0)))
-            moran.permutations = self.permutations
+        if permuted := self._analysis.finding.permuted:
+            test = permutation_test(permuted.uncorrected, moran.I, stretch=1.0)
+            shuffled = test.approximation
+            moran.permutations, moran.sim, moran.p_sim = self.permutations, test.draws, test.p
+            moran.EI_sim, moran.VI_sim, moran.seI_sim = (
+                shuffled.mean,
+                shuffled.variance,
+                shuffled.se,
+            )
+            moran.z_sim, moran.p_z_sim = shuffled.z, shuffled.p
         return moran
 
     def plot_scatter(
         self,
-        ax: Any = None,
+        ax: Axes | None = None,
         scatter_kwds: dict[str, Any] | None = None,
         fitline_kwds: dict[str, Any] | None = None,
         *,
         error_bars: bool = True,
         legend: bool = True,
-    ) -> Any:
+    ) -> Axes:
         """Draw the Moran scatterplot with the observed and corrected slopes; return the axes.
 
         `scatter_kwds` style the points and `fitline_kwds` the corrected slope. Error bars
         span one standard error each way, on at most 300 sites.
         """
-        sites = self._map("plot_scatter")
-        return moran_plots.scatter(self, sites, ax, scatter_kwds, fitline_kwds, error_bars, legend)
+        sites, finding = self._analysis.sites("plot_scatter"), self._analysis.finding
+        ax = scatterplot.draw_points(
+            self.name, self.z, sites, self.transformation, finding, ax, scatter_kwds, error_bars
+        )
+        return scatterplot.draw_slopes(finding, self._analysis.totals, ax, fitline_kwds, legend)

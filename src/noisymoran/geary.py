@@ -1,17 +1,19 @@
 """Geary's c of the true map, from noisy values."""
 
-from typing import Any
+from __future__ import annotations
 
-from noisymoran.core.ratio.forms import geary_form
+from noisymoran.core.ratio.finding import GEARY
 from noisymoran.core.types import Vector
 from noisymoran.inputs.columns.uncertainty import choose_uncertainty
-from noisymoran.inputs.options import Seed
+from noisymoran.inputs.settings import read_settings
 from noisymoran.inputs.sites import name_of, read_sites
-from noisymoran.ratio import CorrectedRatio
-from noisymoran.result import Simulated
+from noisymoran.inputs.types import Limits, Seed, SpatialWeights, Values
+from noisymoran.results.base import Simulated
+from noisymoran.results.ratio import RatioResult
+from noisymoran.results.whole_map import analyse_sites
 
 
-class CorrectedGeary(CorrectedRatio):
+class CorrectedGeary(RatioResult):
     """Geary's c corrected for known, independent measurement errors.
 
     The parameters are those of `CorrectedMoran`. As in `esda.Geary` there is no
@@ -42,35 +44,22 @@ class CorrectedGeary(CorrectedRatio):
     0.541 observed, 0.495 corrected
     """
 
-    _LETTER = "C"
-    _TITLE = "Geary's c"
-    _NEUTRAL = 1.0
-    _build_form = geary_form
-
-    C: float
-    C_observed: float
-    seC: float
-    EC: float
-    VC_norm: float
-    seC_norm: float
-    VC_rand: float
-    seC_rand: float
-    EC_sim = Simulated()
-    VC_sim = Simulated()
-    seC_sim = Simulated()
+    EC_sim = Simulated[float]()
+    VC_sim = Simulated[float]()
+    seC_sim = Simulated[float]()
 
     def __init__(
         self,
-        y: Any,
-        w: Any,
+        y: Values,
+        w: SpatialWeights,
         transformation: str = "r",
         permutations: int = 999,
         *,
-        variance: Any = None,
-        se: Any = None,
-        moe: Any = None,
+        variance: Values | None = None,
+        se: Values | None = None,
+        moe: Values | None = None,
         moe_level: float = 0.90,
-        limits: tuple[Any, Any] | None = None,
+        limits: Limits | None = None,
         limits_level: float = 0.95,
         confidence: float = 0.95,
         nan_policy: str = "omit",
@@ -78,12 +67,25 @@ class CorrectedGeary(CorrectedRatio):
         seed: Seed = None,
         n_jobs: int = -1,
     ) -> None:
-        self._configure(transformation, permutations, False, confidence, seed, n_jobs)
-        self.name = name_of(y)
+        settings = read_settings(
+            transformation, permutations, False, confidence, nan_policy, seed, n_jobs
+        )
         errors = choose_uncertainty(variance, se, moe, limits, moe_level, limits_level, open_ended)
-        self._analyse(read_sites(y, w, errors, nan_policy))
+        analysis = analyse_sites(GEARY, read_sites(y, w, errors, settings.nan_policy), settings)
+
+        super().__init__(name_of(y), analysis)
+        correction, tests = analysis.finding.correction, analysis.finding.tests
+        self.C = correction.corrected
+        self.C_observed = correction.observed
+        self.seC = correction.se
+        self.EC = tests.normal.mean
+        self.VC_norm, self.seC_norm = tests.normal.variance, tests.normal.se
+        self.VC_rand, self.seC_rand = tests.randomisation.variance, tests.randomisation.se
+        if permuted := analysis.finding.permuted:
+            shuffled = permuted.approximation
+            self.EC_sim, self.VC_sim, self.seC_sim = shuffled.mean, shuffled.variance, shuffled.se
         self.xn = range(self.n)
-        self.den = 2 * self._sum_of_squares * (self.n - 1) / self._scale
+        self.den = 2 * analysis.finding.sum_of_squares * (self.n - 1) / analysis.totals.scale
 
     @property
     def y2(self) -> Vector:

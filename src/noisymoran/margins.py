@@ -5,7 +5,9 @@ denominator. All take numbers, arrays or Series, with Census annotations or with
 return margins at the level of those given. A part without a number gives NaN.
 """
 
-from typing import Any
+from __future__ import annotations
+
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,9 +18,13 @@ from noisymoran.inputs.columns.alignment import align_to_index
 from noisymoran.inputs.columns.census import Note
 from noisymoran.inputs.columns.numbers import read_column, refuse
 from noisymoran.inputs.columns.uncertainty import read_spread
+from noisymoran.inputs.types import Values
+
+#: A Series if any argument is one; otherwise an array, or a float for numbers alone.
+Numbers: TypeAlias = float | Vector | pd.Series
 
 
-def as_numbers(values: Any) -> Any:
+def as_numbers(values: Values) -> Numbers:
     """Estimates as floats, with NaN for every Census annotation, to compute with.
 
     Examples
@@ -31,7 +37,7 @@ def as_numbers(values: Any) -> Any:
     return parts.shaped(parts.estimates[0])
 
 
-def moe_sum(moes: Any, estimates: Any = None) -> Any:
+def moe_sum(moes: Values, estimates: Values | None = None) -> Numbers:
     """The margin of a sum or a difference.
 
     Parameters
@@ -65,7 +71,7 @@ def moe_sum(moes: Any, estimates: Any = None) -> Any:
     return parts.shaped(np.sqrt(squares.sum(axis=0)))
 
 
-def moe_proportion(part: Any, whole: Any, moe_part: Any, moe_whole: Any) -> Any:
+def moe_proportion(part: Values, whole: Values, moe_part: Values, moe_whole: Values) -> Numbers:
     """The margin of ``part / whole``, as a fraction, where the part is within the whole.
 
     Where the value under the root is negative, the ratio's formula is used, as the Bureau
@@ -89,7 +95,9 @@ def moe_proportion(part: Any, whole: Any, moe_part: Any, moe_whole: Any) -> Any:
     return parts.shaped(np.sqrt(under_root) / denominator)
 
 
-def moe_ratio(numerator: Any, denominator: Any, moe_numerator: Any, moe_denominator: Any) -> Any:
+def moe_ratio(
+    numerator: Values, denominator: Values, moe_numerator: Values, moe_denominator: Values
+) -> Numbers:
     """The margin of ``numerator / denominator``. A denominator of zero gives NaN.
 
     Examples
@@ -106,7 +114,7 @@ def moe_ratio(numerator: Any, denominator: Any, moe_numerator: Any, moe_denomina
     return parts.shaped(np.sqrt(own + borrowed) / size)
 
 
-def moe_product(a: Any, b: Any, moe_a: Any, moe_b: Any) -> Any:
+def moe_product(a: Values, b: Values, moe_a: Values, moe_b: Values) -> Numbers:
     """The margin of ``a * b``.
 
     Examples
@@ -143,7 +151,7 @@ class _Parts:
         numbers, notes = read_column(self._cells(name, data), name, self.labels)
         return numbers if notes is None else np.where(notes == Note.NONE, numbers, np.nan)
 
-    def shaped(self, result: Vector) -> Any:
+    def shaped(self, result: Vector) -> Numbers:
         if self._index is not None:
             return pd.Series(result, index=self._index)
         return float(result[0]) if self._scalar else result

@@ -1,37 +1,40 @@
 """Moran's I of a whole map, from the values at a few of its sites."""
 
-import math
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 import pandas as pd
+from libpysal.graph import Graph
+from libpysal.weights import W
 
-from noisymoran.core.sampling.designs import DESIGNS, Sample, SamplingFrame
-from noisymoran.core.sampling.estimate import SampleEstimate
-from noisymoran.core.sampling.growth import grow
-from noisymoran.core.sampling.windows import GridFrame
-from noisymoran.core.types import Positions
-from noisymoran.corrected import CorrectedMoran
-from noisymoran.display.progress import progress
-from noisymoran.errors import InputError
-from noisymoran.inputs import options
+from noisymoran.core.types import Vector
+from noisymoran.display import moran_plots, sampling_plots
+from noisymoran.display.report import Summary
+from noisymoran.display.summaries import summarise_sampled
+from noisymoran.errors import InputError, NotAvailableError
 from noisymoran.inputs.columns.lookup import Lookup
 from noisymoran.inputs.columns.rates import Rates
-from noisymoran.inputs.columns.uncertainty import Measurements, choose_uncertainty, measure
-from noisymoran.inputs.rasters.cells import RasterCells
-from noisymoran.inputs.rasters.layers import read_raster, warn_of_undeclared_fill
-from noisymoran.inputs.sites import extremes, name_of, with_unlocated
+from noisymoran.inputs.columns.uncertainty import choose_uncertainty
+from noisymoran.inputs.options import check_count
+from noisymoran.inputs.rasters.layers import Raster, read_raster
+from noisymoran.inputs.settings import DEFAULT_BUDGET, read_effort, read_settings
+from noisymoran.inputs.sites import name_of
+from noisymoran.inputs.types import CostlyValues, Layer, Limits, Seed, SpatialWeights, Values
 from noisymoran.inputs.weights.objects import read_weights
-from noisymoran.sample_result import DEFAULT_BUDGET, SampleResult, estimate_from
+from noisymoran.results.base import Result, Simulated, permutations_of
+from noisymoran.results.sampling.analysis import SampleAnalysis
+from noisymoran.results.sampling.plans import Fieldwork, Plan
+from noisymoran.results.sampling.surveys import survey_map, survey_raster
+from noisymoran.results.whole_map import MapAnalysis
 
 if TYPE_CHECKING:
-    from noisymoran.plan import SamplingPlan
+    from matplotlib.axes import Axes
 
 
-class SampledMoran(SampleResult):
+class SampledMoran(Result):
     """Moran's I of a whole map, estimated from a sample of its sites.
 
     Parameters
@@ -91,10 +94,18 @@ class SampledMoran(SampleResult):
     (True, 0.5)
     """
 
+    sim = Simulated[Vector]()
+    p_sim = Simulated[float]()
+    z_sim = Simulated[float]()
+    p_z_sim = Simulated[float]()
+    EI_sim = Simulated[float]()
+    VI_sim = Simulated[float]()
+    seI_sim = Simulated[float]()
+
     def __init__(
         self,
-        y: Any,
-        w: Any,
+        y: CostlyValues,
+        w: SpatialWeights,
         transformation: str = "r",
         permutations: int = 999,
         two_tailed: bool = True,
@@ -102,78 +113,91 @@ class SampledMoran(SampleResult):
         budget: int | None = None,
         tolerance: float | None = None,
         design: str = "paired",
-        seed: options.Seed = None,
-        variance: Any = None,
-        se: Any = None,
-        moe: Any = None,
+        seed: Seed = None,
+        variance: CostlyValues | None = None,
+        se: CostlyValues | None = None,
+        moe: CostlyValues | None = None,
         moe_level: float = 0.90,
-        limits: tuple[Any, Any] | None = None,
+        limits: tuple[CostlyValues, CostlyValues] | None = None,
         limits_level: float = 0.95,
         confidence: float = 0.95,
         nan_policy: str = "omit",
         open_ended: str = "omit",
         batch_size: int = 500,
-        known: Any = None,
+        known: pd.Series | Mapping[int, float] | None = None,
     ) -> None:
-        self._configure(transformation, permutations, two_tailed, confidence, nan_policy)
-        self._configure_sample(budget, tolerance, seed)
-        self.design = options.check_choice("design", design, DESIGNS)
+        settings = read_settings(
+            transformation, permutations, two_tailed, confidence, nan_policy, seed
+        )
+        effort = read_effort(design, budget, tolerance)
         if isinstance(y, Rates):
             raise InputError("SampledMoran takes no population. Pass the rates, with variance=.")
-        self.name = name_of(y)
         errors = choose_uncertainty(variance, se, moe, limits, moe_level, limits_level, open_ended)
-        self._weights = weights = read_weights(w)
-        self.n, self.n_islands = weights.n, weights.islands
-        self.weights_description = weights.description
-        frame = weights.prepare(SamplingFrame, self.transformation)
-        lookup = Lookup(y, errors, weights, options.check_count("batch_size", batch_size, 1), known)
+        if isinstance(y, Raster):
+            analysis = survey_raster(y, settings, effort)
+        elif isinstance(y, Fieldwork):
+            analysis = y.analyse(errors, settings, effort)
+        else:
+            weights = read_weights(w)
+            lookup = Lookup(y, errors, weights, check_count("batch_size", batch_size, 1), known)
+            analysis = survey_map(lookup, errors, weights, settings, effort)
 
-        with lookup.losing_nothing(self.seed), progress("Sites looked up", self.budget) as advance:
+        super().__init__(name_of(y), analysis.facts, settings.confidence)
+        self.seed = settings.seed
+        self._keep(analysis)
 
-            def cells_at(sites: Positions) -> tuple[np.ndarray, list[np.ndarray]]:
-                return lookup.values.at(sites, advance), [c.at(sites) for c in lookup.companions]
+    def _keep(self, analysis: SampleAnalysis) -> None:
+        self._analysis = analysis
+        self.design = analysis.effort.design
+        self.budget, self.tolerance = analysis.effort.budget, analysis.effort.tolerance
+        self.n_evaluated, self.converged = analysis.n_evaluated, analysis.converged
+        self.exact = isinstance(analysis.basis, MapAnalysis)
+        if isinstance(analysis.basis, MapAnalysis):
+            self.I_ying = analysis.basis.ying_ratio()
+        if analysis.sites is not None:
+            self.sites = analysis.sites
 
-            def measure_at(sample: Sample) -> Measurements:
-                sites, unlocated = sample.sites, weights.unlocated
-                found = measure(*cells_at(sites), errors, lookup.labels[sites], self.name or "y")
-                if unlocated is None:
-                    return found
-                return found._replace(notes=with_unlocated(found.notes, unlocated[sites]))
-
-            limit = math.inf if self.budget is None else self.budget
-            draw = partial(frame.draw, self.design, self.seed, limit)
-            # By n draws nine sites in ten are known, and the rest buy an exact answer.
-            sample = self._choose(draw, measure_at, worthwhile=self.n)
-            if sample is None:
-                values, companions = cells_at(np.arange(self.n))
-                self._count_all(values, companions, errors, replace(weights, ids=lookup.labels))
-            else:
-                self._conclude(sample, measure_at(sample), lookup.labels[sample.sites])
+        correction, tests = analysis.finding.correction, analysis.finding.tests
+        self.I, self.seI, self.ci = correction.corrected, correction.se, correction.ci
+        self.I_observed, self.reliability = correction.observed, correction.reliability
+        self.z2ss = analysis.finding.sum_of_squares
+        self.two_tailed, self.recommended_test = tests.two_tailed, tests.recommended
+        normal, rand = tests.normal, tests.randomisation
+        self.EI, self.VI_norm, self.seI_norm = normal.mean, normal.variance, normal.se
+        self.z_norm, self.p_norm = normal.z, normal.p
+        self.VI_rand, self.seI_rand = rand.variance, rand.se
+        self.z_rand, self.p_rand = rand.z, rand.p
+        self.z_het, self.p_het = tests.unequal.z, tests.unequal.p
+        self.permutations = 0
+        if permuted := analysis.finding.permuted:
+            shuffled = permuted.approximation
+            self.permutations = len(permuted.draws)
+            self.sim, self.p_sim = permuted.draws, permuted.p
+            self.EI_sim, self.VI_sim, self.seI_sim = shuffled.mean, shuffled.variance, shuffled.se
+            self.z_sim, self.p_z_sim = shuffled.z, shuffled.p
 
     @staticmethod
     def plan(
-        w: Any,
+        w: SpatialWeights,
         budget: int = DEFAULT_BUDGET,
         *,
         transformation: str = "r",
         design: str = "paired",
-        seed: options.Seed = None,
-    ) -> "SamplingPlan":
+        seed: Seed = None,
+    ) -> SamplingPlan:
         """Choose the sites now and measure them later. See `SamplingPlan`."""
-        from noisymoran.plan import SamplingPlan
-
         return SamplingPlan._draw(w, budget, transformation, design, seed)
 
     @classmethod
     def from_raster(
         cls,
-        values: Any,
+        values: Layer,
         *,
         budget: int | None = None,
         tolerance: float | None = None,
-        variance: Any = None,
-        se: Any = None,
-        moe: Any = None,
+        variance: Layer | None = None,
+        se: Layer | None = None,
+        moe: Layer | None = None,
         moe_level: float = 0.90,
         contiguity: str = "queen",
         transformation: str = "r",
@@ -181,7 +205,7 @@ class SampledMoran(SampleResult):
         permutations: int = 999,
         two_tailed: bool = True,
         confidence: float = 0.95,
-        seed: options.Seed = None,
+        seed: Seed = None,
     ) -> Self:
         """Estimate a raster's I from sampled cells and their neighbourhoods.
 
@@ -201,51 +225,148 @@ class SampledMoran(SampleResult):
         >>> round(s.I, 2), s.n_evaluated < field.size / 20
         (0.82, True)
         """
-        self = cls.__new__(cls)
-        self._configure(transformation, permutations, two_tailed, confidence, "omit")
-        self._configure_sample(budget, tolerance, seed)
-        if self.budget is None and self.tolerance is not None:
-            self.budget = int(np.clip(200 / self.tolerance**2, 1e5, 1e7))
-            self._default_budget = True
-        limit = self.budget or DEFAULT_BUDGET
         errors = choose_uncertainty(variance, se, moe, None, moe_level)
-        raster = read_raster(values, errors, contiguity, self.transformation, nodata)
-        self.design, self.weights_description = "window", raster.description
-        self.n, self.n_islands = math.prod(raster.shape), None
-
-        if limit >= self.n:
-            # The budget covers every cell, so holding them all is within it.
-            raster, limit = raster.loaded(), self.n // 2
-        frame = GridFrame(raster.shape, raster.steps, raster.standardise, raster.chunks)
-        planned = frame.draw(self.seed, max(limit, 1))
-        cells = RasterCells(raster, planned.sites)
-        sample = self._choose(
-            lambda draws: planned if draws is None else planned.head(draws),
-            lambda sample: cells.first(len(sample.sites)),
-            worthwhile=len(planned.members),
+        return cls(
+            read_raster(values, errors, contiguity, transformation, nodata),
+            None,
+            transformation,
+            permutations,
+            two_tailed,
+            budget=budget,
+            tolerance=tolerance,
+            confidence=confidence,
+            seed=seed,
         )
-        if sample is None:
-            self.permutations = 0
-            census = CorrectedMoran._of_raster(raster, self.two_tailed, self.confidence, -1)
-            self._adopt(census, n_evaluated=self.n)
-        else:
-            self._conclude(sample, cells.first(len(sample.sites)), pd.Index(sample.sites))
-            warn_of_undeclared_fill(raster, *extremes(self.y))
-        return self
 
-    def _choose(
+    @property
+    def y(self) -> Vector:
+        """The usable sampled values, in the order of `sites`."""
+        basis = self._analysis.basis
+        return basis.sites("y").values if isinstance(basis, MapAnalysis) else basis.y
+
+    @property
+    def z(self) -> Vector:
+        """`y`, standardised by the map's estimated mean and spread."""
+        basis = self._analysis.basis
+        return basis.standardised() if isinstance(basis, MapAnalysis) else basis.z
+
+    @cached_property
+    def w(self) -> W | Graph:
+        """A transformed copy of the whole map's weights."""
+        basis = self._analysis.basis
+        weights = (
+            basis.sites("w").weights if isinstance(basis, MapAnalysis) else self._analysis.weights
+        )
+        if weights is None:
+            raise NotAvailableError("A raster or a saved plan keeps no weights, so there is no w.")
+        return weights.to_libpysal(self.transformation)
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """The estimate and interval from the first part of the sample, at growing sizes."""
+        return self._analysis.history()
+
+    def summary(self) -> Summary:
+        """The result in plain words: a string that also displays well in a notebook."""
+        found = self._analysis
+        return summarise_sampled(
+            self.name,
+            found.facts,
+            found.finding,
+            found.effort,
+            n_evaluated=self.n_evaluated,
+            exact=self.exact,
+            converged=self.converged,
+            doubts=found.doubts,
+        )
+
+    def plot_convergence(self, ax: Axes | None = None) -> Axes:
+        """Draw the estimate and its interval against the sites evaluated; return the axes."""
+        return sampling_plots.convergence(self.history, self.confidence, ax)
+
+    def plot_simulation(
         self,
-        draw: Callable[[int | None], Sample],
-        measure_at: Callable[[Sample], Measurements],
-        worthwhile: int,
-    ) -> Sample | None:
-        """The sample to use. None to look up every site, where the budget allows that and a
-        sample would need more than `worthwhile` draws."""
-        covers_map = self.budget is None or self.budget >= self.n
-        if self.tolerance is None:
-            return None if covers_map else draw(None)
+        ax: Axes | None = None,
+        legend: bool = True,
+        fitline_kwds: dict[str, Any] | None = None,
+        **kwargs: Any,
+    ) -> Axes:
+        """Draw the permutation distribution and the statistic on one scale; return the axes.
 
-        def assess(sample: Sample) -> SampleEstimate | None:
-            return estimate_from(sample, measure_at(sample), self.confidence)
+        `fitline_kwds` style the statistic's line, and other keywords the histogram.
+        """
+        finding = self._analysis.finding
+        permuted = permutations_of(finding, "plot_simulation")
+        return moran_plots.simulation(finding, permuted, ax, legend, fitline_kwds, kwargs)
 
-        return grow(draw, assess, self.tolerance, worthwhile if covers_map else math.inf)
+
+class SamplingPlan(Plan):
+    """The sites to visit, and all that the estimate will need to know about the weights.
+
+    Make one with `SampledMoran.plan`, or with `SamplingPlan.load`.
+
+    Attributes
+    ----------
+    sites : ndarray
+        Positions (rows of the weights) to measure.
+    ids : Index
+        The weights' ids of those sites.
+    budget, design, transformation, seed
+        As drawn.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from libpysal.weights import lat2W
+    >>> from noisymoran import SampledMoran
+    >>> w, truth = lat2W(60, 60), np.sin(np.arange(3600) / 2)
+    >>> plan = SampledMoran.plan(w, budget=600, seed=1)
+    >>> plan.estimate(truth[plan.sites]).I == SampledMoran(truth, w, budget=600, seed=1).I
+    True
+    """
+
+    def estimate(
+        self,
+        values: Values | Mapping[Any, float],
+        permutations: int = 999,
+        two_tailed: bool = True,
+        *,
+        variance: Values | None = None,
+        se: Values | None = None,
+        moe: Values | None = None,
+        moe_level: float = 0.90,
+        limits: Limits | None = None,
+        limits_level: float = 0.95,
+        confidence: float = 0.95,
+        nan_policy: str = "omit",
+        open_ended: str = "omit",
+    ) -> SampledMoran:
+        """The estimate that `SampledMoran` gives in one step with this plan's seed.
+
+        Parameters
+        ----------
+        values : array_like, Series or dict
+            An array in the order of `sites`, or a Series or dict by id. Sites that are NaN
+            or absent are reported, and assumed to be missing at random.
+        permutations, two_tailed, variance, se, moe, ...
+            As for `SampledMoran`. An uncertainty is laid out like ``values``.
+        """
+        return SampledMoran(
+            Fieldwork(self, values),
+            None,
+            self.transformation,
+            permutations,
+            two_tailed,
+            budget=self.budget,
+            design=self.design,
+            seed=self.seed,
+            variance=variance,
+            se=se,
+            moe=moe,
+            moe_level=moe_level,
+            limits=limits,
+            limits_level=limits_level,
+            confidence=confidence,
+            nan_policy=nan_policy,
+            open_ended=open_ended,
+        )

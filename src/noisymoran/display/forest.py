@@ -1,6 +1,8 @@
 """The forest plot of a comparison."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,8 +10,11 @@ import pandas as pd
 from noisymoran.display import style
 from noisymoran.inputs.frames import get_column
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def plot_comparison(table: pd.DataFrame, ax: Any = None, legend: bool = True) -> Any:
+
+def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, legend: bool = True) -> Axes:
     """Draw the observed and corrected I of each row of `compare`'s table; return the axes.
 
     Parameters

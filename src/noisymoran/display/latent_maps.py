@@ -1,12 +1,19 @@
 """Maps of observed values, estimated true values and cluster probabilities."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from geopandas import GeoDataFrame
 
 from noisymoran.display import style
 from noisymoran.inputs.columns.alignment import align_to_index
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 KINDS = ("observed", "estimate", "clusters")
 _TITLES = {
@@ -16,13 +23,15 @@ _TITLES = {
 }
 
 
-def three_axes(gdf: Any) -> Any:
+def three_axes(gdf: GeoDataFrame) -> np.ndarray:
     west, south, east, north = gdf.total_bounds
     shape, size = ((3, 1), (7, 6.6)) if east - west > 1.8 * (north - south) else ((1, 3), (13, 4.4))
     return style.pyplot().subplots(*shape, figsize=size, layout="constrained")[1]
 
 
-def draw(gdf: Any, sites: pd.DataFrame, kind: str, ax: Any, keywords: dict[str, Any]) -> Any:
+def draw(
+    gdf: GeoDataFrame, sites: pd.DataFrame, kind: str, ax: Axes | None, keywords: dict[str, Any]
+) -> Axes:
     ax = style.axes(ax)
     rows = pd.Series(np.arange(len(gdf)), index=gdf.index)
     # Values that came without labels are in the map's order.

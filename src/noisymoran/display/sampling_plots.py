@@ -1,16 +1,22 @@
 """Plots of a sampled estimate and of a plan."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from geopandas import GeoDataFrame
 
 from noisymoran.display import style
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def convergence(history: pd.DataFrame, confidence: float, ax: Any) -> Any:
+
+def convergence(history: pd.DataFrame, confidence: float, ax: Axes | None) -> Axes:
     ax = style.axes(ax)
     cost, last = history["n_evaluated"], history.iloc[-1]
-    band = {"color": style.CORRECTED, "alpha": 0.2, "linewidth": 0}
+    band: dict[str, Any] = {"color": style.CORRECTED, "alpha": 0.2, "linewidth": 0}
     label = f"{100 * confidence:g}% interval"
     ax.fill_between(cost, history["ci_low"], history["ci_high"], label=label, **band)
     ax.plot(cost, history["I"], color=style.CORRECTED, label="Estimate")
@@ -21,7 +27,7 @@ def convergence(history: pd.DataFrame, confidence: float, ax: Any) -> Any:
     return ax
 
 
-def plan_on_map(whole: Any, chosen: Any, ax: Any) -> Any:
+def plan_on_map(whole: GeoDataFrame, chosen: GeoDataFrame, ax: Axes | None) -> Axes:
     ax = style.axes(ax)
     edges = {"edgecolor": "white", "linewidth": 0.3 if len(whole) < 5000 else 0, "markersize": 8}
     whole.geometry.plot(ax=ax, color="#D9D9D9", **edges)

@@ -1,6 +1,14 @@
 """Axes and colours for every plot. matplotlib is imported only when one is drawn."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+Keywords = dict[str, Any] | None
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart. Lines also
 # differ in dash and points in shape, so no meaning rests on colour alone.
@@ -21,11 +29,11 @@ def pyplot() -> Any:
     return pyplot
 
 
-def axes(ax: Any, size: tuple[float, float] = (6.4, 4.2)) -> Any:
+def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
     return pyplot().subplots(figsize=size, layout="constrained")[1] if ax is None else ax
 
 
-def styled(defaults: dict[str, Any], given: dict[str, Any] | None, artist: str) -> dict[str, Any]:
+def styled(defaults: dict[str, Any], given: Keywords, artist: str) -> dict[str, Any]:
     """`defaults` overridden by the caller's keywords, under any of matplotlib's aliases."""
     import matplotlib
     from matplotlib.cbook import normalize_kwargs
@@ -35,6 +43,6 @@ def styled(defaults: dict[str, Any], given: dict[str, Any] | None, artist: str) 
     return normalize_kwargs(defaults, kind) | normalize_kwargs(given or {}, kind)
 
 
-def literal(text: Any) -> str:
+def literal(text: object) -> str:
     """Text that matplotlib will not read as mathematics."""
     return str(text).replace("$", r"\$")

@@ -1,10 +1,13 @@
 """What each result says about itself."""
 
 import math
-from typing import Any
 
+from noisymoran.core.latent.outcome import Parameters, TrueMoran
+from noisymoran.core.ratio.finding import Finding
+from noisymoran.core.ratio.significance import AnalyticTests
 from noisymoran.display.report import Row, Summary, interval, lay_out, number, p_value
-from noisymoran.inputs.sites import count_reasons
+from noisymoran.inputs.settings import Effort
+from noisymoran.inputs.sites import MapFacts, count_reasons
 
 _TRANSFORMATIONS = {
     "r": "row-standardised",
@@ -16,74 +19,92 @@ _TRANSFORMATIONS = {
 _LEVEL = 0.05
 
 
-def summarise_corrected(m: Any) -> Summary:
-    c, letter = m._correction, m._LETTER
+def summarise_corrected(name: str | None, facts: MapFacts, finding: Finding) -> Summary:
+    c, letter = finding.correction, finding.statistic.letter
     rows = [
-        (f"Corrected {letter}", f"{number(c.corrected)} ({interval(c.ci, m.confidence)})"),
+        (f"Corrected {letter}", f"{number(c.corrected)} ({interval(c.ci, finding.confidence)})"),
         (f"Observed {letter}", number(c.observed)),
         ("Reliability", number(c.reliability)),
+        *_test_rows(finding),
     ]
-    rows += _test_rows(m)
-    notes = [_effect_of_correcting(m), *_disagreement(m)]
+    notes = [_effect_of_correcting(finding), *_disagreement(finding.tests)]
     if c.reliability < 0.7 and c.ci[1] - c.ci[0] > 0.5:
         notes.append("On a map this noisy, LatentMoran gives a steadier estimate from a model.")
-    return lay_out(_title(f"Corrected {m._TITLE}", m), rows + _map_rows(m), notes)
+    return _summary(f"Corrected {finding.statistic.title}", name, facts, rows, notes)
 
 
-def summarise_sampled(s: Any) -> Summary:
-    rows = [("Estimated I", f"{number(s.I)} ({interval(s.ci, s.confidence)})")]
-    if s.reliability != 1:
-        rows += [("Uncorrected I", number(s.I_observed)), ("Reliability", number(s.reliability))]
-    rows += _test_rows(s)
-    budget = "no budget" if s.budget is None else f"budget {s.budget:,}"
-    budget += " (the default)" if s._default_budget else ""
-    rows.append(("Looked up", f"{s.n_evaluated:,} sites; {budget}; {s.design} design"))
-    if s.tolerance is not None:
-        rows.append(("Tolerance", f"±{s.tolerance:g}, {'met' if s.converged else 'not met'}"))
-    if s.exact:
+def summarise_sampled(
+    name: str | None,
+    facts: MapFacts,
+    finding: Finding,
+    effort: Effort,
+    *,
+    n_evaluated: int,
+    exact: bool,
+    converged: bool,
+    doubts: list[str],
+) -> Summary:
+    c = finding.correction
+    rows = [("Estimated I", f"{number(c.corrected)} ({interval(c.ci, finding.confidence)})")]
+    if c.reliability != 1:
+        rows += [("Uncorrected I", number(c.observed)), ("Reliability", number(c.reliability))]
+    rows += _test_rows(finding)
+    budget = "no budget" if effort.budget is None else f"budget {effort.budget:,}"
+    budget += " (the default)" if effort.budget_is_default else ""
+    rows.append(("Looked up", f"{n_evaluated:,} sites; {budget}; {effort.design} design"))
+    if effort.tolerance is not None:
+        rows.append(("Tolerance", f"±{effort.tolerance:g}, {'met' if converged else 'not met'}"))
+    if exact:
         notes = ["Every site was looked up, so there is no sampling error."]
     else:
-        sources = "sampling error" if s.reliability == 1 else "sampling and measurement error"
+        sources = "sampling error" if c.reliability == 1 else "sampling and measurement error"
         notes = [f"This estimates the whole map's I from a sample; the interval counts {sources}."]
-    return lay_out(
-        _title("Sampled Moran's I", s), rows + _map_rows(s), notes + _disagreement(s) + s._doubts
-    )
+    notes += _disagreement(finding.tests) + doubts
+    return _summary("Sampled Moran's I", name, facts, rows, notes)
 
 
-def summarise_latent(f: Any) -> Summary:
+def summarise_latent(
+    name: str | None, facts: MapFacts, model: Parameters, moran: TrueMoran, doubts: list[str]
+) -> Summary:
+    fitted = f"mean {model.mean:.4g}, sigma2 {model.sigma2:.4g}, loglik {model.loglik:.2f}"
     rows = [
-        ("True map's I", f"{number(f.I)} ({interval(f.ci, f.confidence)})"),
-        ("Observed I", number(f.I_observed)),
-        ("Model", f"{f.model}: mean {f.mean:.4g}, sigma2 {f.sigma2:.4g}, loglik {f.loglik:.2f}"),
-        ("rho", f"{number(f.rho)} ({interval(f.rho_ci, f.confidence)})"),
-        ("Test", f"{p_value(f.p_lr)} (p_lr, likelihood ratio against rho = 0)"),
+        ("True map's I", f"{number(moran.mean)} ({interval(moran.ci, moran.confidence)})"),
+        ("Observed I", number(moran.model_free.observed)),
+        ("Model", f"{model.model}: {fitted}"),
+        ("rho", f"{number(model.fit.rho)} ({interval(model.fit.rho_ci, moran.confidence)})"),
+        ("Test", f"{p_value(model.fit.p_lr)} (p_lr, likelihood ratio against rho = 0)"),
     ]
     notes = [
         "I describes the true maps that the model finds plausible, and depends on that model. "
         "The quadrant probabilities in `sites` are not significance tests."
     ]
-    return lay_out(_title("Latent Moran's I", f), rows + _map_rows(f), notes + f._doubts)
+    return _summary("Latent Moran's I", name, facts, rows, notes + doubts)
 
 
-def _title(text: str, result: Any) -> str:
-    return text if result.name is None else f"{text} of {result.name}"
+def _summary(
+    title: str, name: str | None, facts: MapFacts, rows: list[Row], notes: list[str]
+) -> Summary:
+    return lay_out(title if name is None else f"{title} of {name}", rows + _map_rows(facts), notes)
 
 
-def _test_rows(m: Any) -> list[Row]:
+def _test_rows(finding: Finding) -> list[Row]:
     """The test that is valid for these data comes first."""
-    tails = "two-tailed" if m.two_tailed else "one-tailed"
-    usual = f"{p_value(m.p_rand)} (p_rand, {tails}; assumes equal variances)"
+    tests = finding.tests
+    tails = "two-tailed" if tests.two_tailed else "one-tailed"
+    usual = f"{p_value(tests.randomisation.p)} (p_rand, {tails}; assumes equal variances)"
     rows = [("Test", usual)]
-    if m.recommended_test == "p_het":
-        unequal = f"{p_value(m.p_het)} (p_het, {tails}; allows unequal variances)"
+    if tests.recommended == "p_het":
+        unequal = f"{p_value(tests.unequal.p)} (p_het, {tails}; allows unequal variances)"
         rows = [("Test", unequal), ("Usual test", usual)]
-    if m.permutations:
-        rows.append(("Permutations", f"{p_value(m.p_sim)} (p_sim, one tail of {m.permutations:,})"))
+    if permuted := finding.permuted:
+        count = len(permuted.draws)
+        rows.append(("Permutations", f"{p_value(permuted.p)} (p_sim, one tail of {count:,})"))
     return rows
 
 
-def _disagreement(m: Any) -> list[str]:
-    if m.recommended_test != "p_het" or (m.p_het < _LEVEL) == (m.p_rand < _LEVEL):
+def _disagreement(tests: AnalyticTests) -> list[str]:
+    agree = (tests.unequal.p < _LEVEL) == (tests.randomisation.p < _LEVEL)
+    if tests.recommended != "p_het" or agree:
         return []
     return [
         "The two tests disagree at the 5% level. The error variances are unequal, which the "
@@ -91,21 +112,21 @@ def _disagreement(m: Any) -> list[str]:
     ]
 
 
-def _map_rows(result: Any) -> list[Row]:
-    sites = f"{result.n:,}"
-    if result.n_islands:
-        sites += f", {result.n_islands:,} without neighbours"
-    if getattr(result, "n_nodata", 0):
-        sites += f"; {result.n_nodata:,} cells without data"
+def _map_rows(facts: MapFacts) -> list[Row]:
+    sites = f"{facts.n:,}"
+    if facts.n_islands:
+        sites += f", {facts.n_islands:,} without neighbours"
+    if facts.n_nodata:
+        sites += f"; {facts.n_nodata:,} cells without data"
     rows = [("Sites", sites)]
-    if len(result.omitted):
-        rows.append(("Left out", count_reasons(result.omitted)))
-    weights = f"{result.weights_description}, {_TRANSFORMATIONS[result.transformation]}"
+    if len(facts.omitted):
+        rows.append(("Left out", count_reasons(facts.omitted)))
+    weights = f"{facts.weights_description}, {_TRANSFORMATIONS[facts.transformation]}"
     return [*rows, ("Weights", weights)]
 
 
-def _effect_of_correcting(m: Any) -> str:
-    c, letter = m._correction, m._LETTER
+def _effect_of_correcting(finding: Finding) -> str:
+    c, letter = finding.correction, finding.statistic.letter
     if c.reliability == 1:
         return f"The values have no stated error, so the correction leaves {letter} as observed."
     if math.isnan(c.corrected):

@@ -1,15 +1,15 @@
 """Read a map from a file."""
 
-import os
 from pathlib import Path
 from typing import Any
 
 import geopandas
 
 from noisymoran.errors import InputError
+from noisymoran.inputs.types import FilePath
 
 
-def read_map(path: str | os.PathLike[str], layer: str | None = None) -> Any:
+def read_map(path: FilePath, layer: str | None = None) -> Any:
     try:
         if Path(path).suffix.lower() in (".parquet", ".geoparquet", ".pq"):
             return geopandas.read_parquet(path)

@@ -9,8 +9,7 @@ import numpy as np
 
 from noisymoran.core.ratio.forms import TRANSFORMATIONS
 from noisymoran.errors import InputError
-
-Seed = int | np.random.Generator | None
+from noisymoran.inputs.types import Seed
 
 BY_POSITION = (
     "If that is the uncertainty, pass it by keyword, after y and w: se=, variance= or moe=."

@@ -6,7 +6,6 @@ migration in `read`, and a file of the old version kept in tests/data.
 
 import hashlib
 import json
-import os
 import uuid
 from dataclasses import fields
 from pathlib import Path
@@ -18,6 +17,7 @@ from scipy import sparse
 
 from noisymoran.core.sampling.designs import WeightedSample
 from noisymoran.errors import InputError
+from noisymoran.inputs.types import FilePath
 from noisymoran.inputs.weights.objects import Weights
 
 FORMAT = "noisymoran-sampling-plan"
@@ -27,7 +27,7 @@ _CSR_PARTS = ("data", "indices", "indptr")
 
 
 def write(
-    path: str | os.PathLike[str],
+    path: FilePath,
     settings: dict[str, Any],
     ids: pd.Index,
     content: WeightedSample | Weights,
@@ -52,7 +52,7 @@ def write(
         draft.unlink(missing_ok=True)
 
 
-def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], pd.Index, WeightedSample | Weights]:
+def read(path: FilePath) -> tuple[dict[str, Any], pd.Index, WeightedSample | Weights]:
     try:
         document = json.loads(Path(path).read_bytes())
     except ValueError as error:

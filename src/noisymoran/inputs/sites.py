@@ -13,11 +13,24 @@ from noisymoran.inputs.columns.census import REASONS, Note
 from noisymoran.inputs.columns.numbers import label_at
 from noisymoran.inputs.columns.rates import Rates, measure_rates
 from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty, measure
-from noisymoran.inputs.options import check_choice
 from noisymoran.inputs.weights.objects import Weights, read_weights
 
 #: The randomisation variance divides by n - 3.
 MIN_SITES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class MapFacts:
+    """Which sites an analysis used, and how they were linked."""
+
+    n: int
+    #: None where only a sample of a raster was read.
+    n_islands: int | None
+    omitted: pd.Series
+    weights_description: str
+    transformation: str
+    #: The cells without data, where a whole raster was read.
+    n_nodata: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +48,12 @@ class Sites:
     index: pd.Index
     order: Positions | None
     used: Mask | None
+
+    def facts(self, transformation: str) -> MapFacts:
+        weights = self.weights
+        return MapFacts(
+            weights.n, weights.islands, self.omitted, weights.description, transformation
+        )
 
     def on_callers_index(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
         """A table in the caller's row order, with NaN at the sites left out."""
@@ -110,7 +129,6 @@ def report_omissions(
     measured: Measurements, labels: pd.Index, nan_policy: str, consequence: str = ""
 ) -> pd.Series:
     """Warn once about the unusable sites, or refuse them. Return the reason for each."""
-    refuse = check_choice("nan_policy", nan_policy, ("omit", "raise")) == "raise"
     notes = np.zeros(0, np.int8) if measured.notes is None else measured.notes
     rows = np.flatnonzero(notes)
     reasons = [REASONS[note] for note in notes[rows].tolist()]
@@ -119,7 +137,7 @@ def report_omissions(
     if len(rows):
         count = f"{len(rows):,} of {len(labels):,} sites"
         detail = f"{count_reasons(omitted)}; first: {label_at(labels, rows[0])!r}"
-        if refuse:
+        if nan_policy == "raise":
             raise InputError(
                 f"{count} have missing data ({detail}). Fill them in, or use nan_policy='omit' "
                 "to leave them out."

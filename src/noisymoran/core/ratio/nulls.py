@@ -20,6 +20,15 @@ class Moments(NamedTuple):
         return (observed - self.mean) / math.sqrt(self.variance) if self.variance > 0 else math.nan
 
 
+class NullMoments(NamedTuple):
+    """Under each of the three analytic nulls."""
+
+    normal: Moments
+    randomisation: Moments
+    unequal: Moments
+    variances_differ: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """A statistic's values on random maps, with ties set equal to the observed value."""
@@ -46,6 +55,16 @@ class Simulation:
 def normal_p(z: float, two_tailed: bool) -> float:
     """esda's convention: the tail on the side where z fell, doubled if two-tailed."""
     return float(ndtr(-abs(z))) * (2 if two_tailed else 1)
+
+
+def null_moments(s: Sums, under_null: Sums, scale: float) -> NullMoments:
+    """`under_null` has the error variances that the null implies, which differ for rates."""
+    return NullMoments(
+        normal=normal_moments(s, scale),
+        randomisation=randomisation_moments(s, scale),
+        unequal=unequal_moments(under_null, scale),
+        variances_differ=variances_differ(under_null),
+    )
 
 
 def normal_moments(s: Sums, scale: float) -> Moments:

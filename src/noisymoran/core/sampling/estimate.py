@@ -9,8 +9,7 @@ from scipy import sparse
 from scipy.special import stdtrit
 
 from noisymoran.core.ratio.correction import UNBOUNDED, error_variance
-from noisymoran.core.ratio.forms import Form
-from noisymoran.core.types import Interval, Mask, Matrix, Positions, Vector
+from noisymoran.core.types import Interval, Matrix, Positions, Vector
 
 
 class Pairs(NamedTuple):
@@ -113,19 +112,6 @@ def estimate(terms: Terms, z: Vector, variance: Vector, confidence: float) -> Sa
         site_share=float((mass * (z - mean) ** 2).max() / (mass.sum() * spread)),
         draw_share=float(squares.max()) / total if total > 0 else 0.0,
     )
-
-
-def null_form(terms: Terms, usable: Mask) -> Form:
-    """To first order, the estimate less its self-weight share is this ratio on the sample."""
-    pairs, singles = terms.pairs, terms.singles
-    total = pairs.link.sum() + singles.own.sum()
-    diagonal = singles.own - singles.own.sum() * singles.mass / singles.mass.sum()
-    entries = np.concatenate([pairs.link / 2, pairs.link / 2, diagonal]) / total
-    rows = np.concatenate([pairs.a, pairs.b, singles.site])
-    columns = np.concatenate([pairs.b, pairs.a, singles.site])
-    number, size = np.cumsum(usable, dtype=np.int32) - 1, int(usable.sum())
-    index = number[rows], number[columns]
-    return Form(sparse.csr_array((entries, index), shape=(size, size)), float(size))
 
 
 def _moments_by_draw(terms: Terms, z: Vector, variance: Vector) -> Matrix:

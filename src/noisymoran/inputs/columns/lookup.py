@@ -13,6 +13,7 @@ from noisymoran.errors import EvaluationError, InputError
 from noisymoran.inputs.columns.alignment import Aligned, align_companion, align_to_weights
 from noisymoran.inputs.columns.numbers import as_cells, as_objects
 from noisymoran.inputs.columns.uncertainty import Uncertainty
+from noisymoran.inputs.sites import name_of
 from noisymoran.inputs.weights.objects import Weights
 
 Fetch = Callable[[Positions], Any]
@@ -80,6 +81,7 @@ class Lookup:
     ) -> None:
         values = Aligned(np.empty(0)) if _is_lazy(y) else align_to_weights(y, "y", weights)
         self.labels = values.labels(weights.ids)
+        self.name = name_of(y) or "y"
 
         def source(name: str, data: Any, align: Callable[[], Aligned]) -> Source:
             if callable(data):

@@ -1,6 +1,5 @@
 """Attach a table's columns to a map."""
 
-import os
 from collections.abc import Hashable
 from itertools import product
 from typing import Any
@@ -12,11 +11,12 @@ from noisymoran.inputs.frames import find_column, fold, get_column, unknown_colu
 from noisymoran.inputs.keys import comparable, usual_keys
 from noisymoran.inputs.maps import read_map
 from noisymoran.inputs.tables.reading import read_table
+from noisymoran.inputs.types import FilePath
 
 
 def join_table(
-    gdf: pd.DataFrame | str | os.PathLike[str],
-    table: pd.DataFrame | str | os.PathLike[str],
+    gdf: pd.DataFrame | FilePath,
+    table: pd.DataFrame | FilePath,
     on: str | tuple[str, str] | None = None,
     **reading: Any,
 ) -> pd.DataFrame:

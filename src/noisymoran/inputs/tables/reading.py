@@ -1,6 +1,5 @@
 """Read a table as it was downloaded, or as a spreadsheet saved it."""
 
-import os
 from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
@@ -14,6 +13,7 @@ from noisymoran.inputs.keys import is_usual_key, usual_keys
 from noisymoran.inputs.options import check_choice
 from noisymoran.inputs.tables.decimals import with_decimal_points
 from noisymoran.inputs.tables.files import read_grid
+from noisymoran.inputs.types import FilePath
 
 _SEARCHED_ROWS = 100
 # The API's geography columns, and their widths in a GEOID.
@@ -21,7 +21,7 @@ _GEOID_PARTS = {"state": 2, "county": 3, "tract": 6, "block group": 1}
 
 
 def read_table(
-    path: str | os.PathLike[str],
+    path: FilePath,
     *,
     encoding: str | None = None,
     decimal: str | None = None,

@@ -15,7 +15,7 @@ from libpysal.graph import Graph
 from libpysal.weights import WSP, W
 from scipy import sparse
 
-from noisymoran.core.ratio.forms import Form, off_diagonal, transform
+from noisymoran.core.ratio.forms import off_diagonal, transform
 from noisymoran.core.types import Mask
 from noisymoran.errors import InputError
 from noisymoran.inputs.options import BY_POSITION
@@ -78,8 +78,6 @@ class Weights:
         w.transform = transformation
         return w
 
-
-FormBuilder = Callable[[sparse.csr_array], Form]
 
 # By id(w): a test that w still holds what was read, and the result of reading it.
 _remembered: dict[int, tuple[Callable[[Any], bool], Weights]] = {}

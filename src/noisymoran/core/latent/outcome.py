@@ -1,0 +1,70 @@
+"""What the model says of the map, in the caller's units."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisymoran.core.latent.fitting import Fit
+from noisymoran.core.latent.posterior import MapDraws, guard_interval
+from noisymoran.core.ratio.correction import (
+    Correction,
+    correct,
+    denominator_noise,
+    numerator_noise,
+    tails,
+)
+from noisymoran.core.ratio.sums import Centring, Sums
+from noisymoran.core.types import Interval, Vector
+
+
+@dataclass(frozen=True)
+class Parameters:
+    model: str
+    mean: float
+    sigma2: float
+    loglik: float
+    #: The least-squares rho of the observed values.
+    rho_ls: float
+    fit: Fit
+
+
+@dataclass(frozen=True, eq=False)
+class TrueMoran:
+    """Moran's I over the drawn maps."""
+
+    draws: Vector
+    mean: float
+    sd: float
+    confidence: float
+    ci: Interval
+    ci_model: Interval
+    #: With a 99% interval, to judge the model by.
+    model_free: Correction
+    model_suits: bool
+
+
+def in_callers_units(model: str, fit: Fit, rho_ls: float, centring: Centring, n: int) -> Parameters:
+    origin, unit, remainder = centring
+    return Parameters(
+        model=model,
+        mean=origin + unit * (remainder + fit.mean),
+        sigma2=math.exp(fit.s) * unit**2,
+        loglik=fit.loglik - n * math.log(unit),
+        rho_ls=rho_ls,
+        fit=fit,
+    )
+
+
+def true_moran(maps: MapDraws, sums: Sums, scale: float, confidence: float) -> TrueMoran:
+    mean, sd = float(maps.moran.mean()), float(maps.moran.std())
+    low, high = np.quantile(maps.moran, tails(confidence))
+    ci = ci_model = float(low), float(high)
+    model_free, suits = correct(sums, scale, confidence=0.99), True
+    if sums.v:
+        # Over the drawn maps' sum of squares, the gap stays finite where CorrectedMoran's does not.
+        excess = scale * (sums.z_lag - numerator_noise(sums))
+        excess -= mean * (sums.zz - denominator_noise(sums))
+        ci = guard_interval(ci_model, sd, excess / maps.sum_of_squares)
+        suits = model_free.ci[0] - sd <= mean <= model_free.ci[1] + sd
+    return TrueMoran(maps.moran, mean, sd, confidence, ci, ci_model, model_free, suits)

@@ -1,0 +1,81 @@
+"""Test a sample as a small map in its own right, which counts the sampling error."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from noisymoran.core.ratio.correction import Correction
+from noisymoran.core.ratio.finding import MORAN, Finding
+from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.nulls import Moments, NullMoments, Simulation, null_moments
+from noisymoran.core.ratio.significance import analytic_tests
+from noisymoran.core.ratio.sums import centre, centring_of, sum_sites
+from noisymoran.core.sampling.estimate import SampleEstimate, Terms
+from noisymoran.core.simulation.permutations import permute
+from noisymoran.core.types import Advance, Mask, Vector
+
+
+class SmallMap:
+    """`values` and `variance` are those of the `usable` sites."""
+
+    def __init__(
+        self, terms: Terms, usable: Mask, values: Vector, variance: Vector, found: SampleEstimate
+    ) -> None:
+        self._terms, self._found = terms, found
+        self._form, self._centring = _null_form(terms, usable), centring_of(values)
+        self._sums = sum_sites(self._form, values, variance, self._centring)
+        self._centred = centre(values, self._centring)
+        # The small map divides by the plain mean square, the estimate by a weighted one.
+        self._rescale = self._sums.zz / self._sums.n / found.spread
+
+    def standardised(self) -> Vector:
+        """The values, by the whole map's estimated mean and spread."""
+        return (self._centred - self._found.mean) / math.sqrt(self._found.spread)
+
+    def find(self, confidence: float, two_tailed: bool) -> Finding:
+        found, small = self._found, null_moments(self._sums, self._sums, self._form.scale)
+
+        def on_whole_map(moments: Moments) -> Moments:
+            mean = self._terms.expected_i + self._rescale * (moments.mean - small.normal.mean)
+            return Moments(mean, self._rescale**2 * moments.variance)
+
+        null = NullMoments(
+            normal=on_whole_map(small.normal),
+            randomisation=on_whole_map(small.randomisation),
+            unequal=on_whole_map(small.unequal),
+            variances_differ=small.variances_differ,
+        )
+        stretch = 1 / found.reliability if found.reliability > 0 else math.nan
+        correction = Correction(
+            observed=found.observed,
+            corrected=found.corrected,
+            reliability=found.reliability,
+            stretch=stretch,
+            shift=found.corrected - stretch * found.observed,
+            se=found.se,
+            ci=found.ci,
+        )
+        squares = round(self._terms.n) * found.spread * self._centring.unit**2
+        tests = analytic_tests(correction, null, two_tailed)
+        return Finding(MORAN, confidence, correction, squares, tests)
+
+    def permute(self, count: int, rng: np.random.Generator, advance: Advance) -> Simulation:
+        """The sampled values shuffled among the sampled sites, on the estimate's scale."""
+        ratio = self._form.scale * self._sums.z_lag / self._sums.zz
+        draws = permute(self._form, self._centred, ratio, count, rng, -1, advance).draws
+        observed = self._found.observed
+        return Simulation(observed, observed + self._rescale * (draws - ratio))
+
+
+def _null_form(terms: Terms, usable: Mask) -> Form:
+    """To first order, the estimate less its self-weight share is this ratio on the sample."""
+    pairs, singles = terms.pairs, terms.singles
+    total = pairs.link.sum() + singles.own.sum()
+    diagonal = singles.own - singles.own.sum() * singles.mass / singles.mass.sum()
+    entries = np.concatenate([pairs.link / 2, pairs.link / 2, diagonal]) / total
+    rows = np.concatenate([pairs.a, pairs.b, singles.site])
+    columns = np.concatenate([pairs.b, pairs.a, singles.site])
+    number, size = np.cumsum(usable, dtype=np.int32) - 1, int(usable.sum())
+    index = number[rows], number[columns]
+    return Form(sparse.csr_array((entries, index), shape=(size, size)), float(size))

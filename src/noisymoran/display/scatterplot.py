@@ -1,0 +1,122 @@
+"""The Moran scatterplot."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from noisymoran.core.ratio.correction import normal_quantile, tails
+from noisymoran.core.ratio.finding import Finding, Totals
+from noisymoran.core.ratio.forms import transform
+from noisymoran.core.ratio.nulls import randomisation_moments
+from noisymoran.core.types import Vector
+from noisymoran.display import style
+from noisymoran.display.report import interval
+from noisymoran.display.style import Keywords
+from noisymoran.inputs.sites import Sites
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_ERROR_BARS = 300
+_CORNERS = {"HH": (0.98, 0.98), "LH": (0.02, 0.98), "LL": (0.02, 0.02), "HL": (0.98, 0.02)}
+
+
+def draw_points(
+    name: str | None,
+    z: Vector,
+    sites: Sites,
+    transformation: str,
+    finding: Finding,
+    ax: Axes | None,
+    scatter_kwds: Keywords,
+    error_bars: bool,
+) -> Axes:
+    ax, n = style.axes(ax, (6.0, 6.0)), len(z)
+    weights = transform(sites.weights.matrix, transformation)
+    # Weights that sum to n make the slope equal I under every transformation.
+    weights = weights * (n / weights.data.sum())
+    lag = weights @ z
+    crowded = n > 2000
+    points: dict[str, Any] = {
+        "s": float(np.clip(4000 / n, 1, 16)),
+        "alpha": float(np.clip(3000 / n, 0.08, 0.7)),
+        "linewidths": 0,
+        "rasterized": crowded,
+        "zorder": 2,
+    }
+    if not {"c", "facecolor", "facecolors"} & set(scatter_kwds or ()):
+        points["color"] = "#555555"
+    ax.scatter(z, lag, **style.styled(points, scatter_kwds, "collections.PathCollection"))
+
+    if error_bars and sites.variance.any():
+        variance = sites.variance / (finding.sum_of_squares / n)
+        shown = np.random.default_rng(0).permutation(n)[: 30 if crowded else _MAX_ERROR_BARS]
+        which = "" if len(shown) == n else f", on {len(shown)} sites"
+        ax.errorbar(
+            z[shown],
+            lag[shown],
+            xerr=np.sqrt(variance[shown]),
+            yerr=np.sqrt(weights[shown].power(2) @ variance),
+            fmt="none",
+            ecolor="black" if crowded else "#B5B5B5",
+            elinewidth=0.6,
+            zorder=2.5 if crowded else 1,
+            label=f"±1 standard error{which}",
+        )
+    _frame_quadrants(ax)
+    ax.set_xlabel(f"{style.literal(name or 'Value')}, standardised")
+    ax.set(ylabel="Spatial lag", title="Moran scatterplot")
+    return ax
+
+
+def _frame_quadrants(ax: Axes) -> None:
+    across = max(map(abs, ax.get_xlim()))
+    up = max(*map(abs, ax.get_ylim()), 0.6 * across)
+    ax.set(xlim=(-across, across), ylim=(-up, up))
+    for line in (ax.axhline, ax.axvline):
+        line(0, color="black", linewidth=0.6, alpha=0.5)
+    for quadrant, (x, y) in _CORNERS.items():
+        ax.text(
+            x,
+            y,
+            style.QUADRANT_NAMES[quadrant],
+            transform=ax.transAxes,
+            ha="right" if x > 0.5 else "left",
+            va="top" if y > 0.5 else "bottom",
+            color="#555555",
+            fontsize="small",
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1},
+            zorder=4,
+        )
+
+
+def draw_slopes(
+    finding: Finding, totals: Totals, ax: Axes, fitline_kwds: Keywords, legend: bool
+) -> Axes:
+    c, x = finding.correction, np.array([ax.get_xlim()[0], 0, ax.get_xlim()[1]])
+    if finding.permuted is not None:
+        low, high = np.quantile(finding.permuted.uncorrected.draws, tails(finding.confidence))
+    else:
+        null = randomisation_moments(totals.sums, totals.scale)
+        reach = normal_quantile(finding.confidence) * math.sqrt(null.variance)
+        low, high = null.mean - reach, null.mean + reach
+    band: dict[str, Any] = {"linewidth": 0, "zorder": 1.5}
+    label = "Observed slopes of shuffled maps"
+    ax.fill_between(x, low * x, high * x, color=style.NEUTRAL, alpha=0.25, label=label, **band)
+    label = f"Observed I = {c.observed:.3f}"
+    ax.plot(x, c.observed * x, "--", color=style.OBSERVED, linewidth=2, zorder=3, label=label)
+    if not math.isnan(c.corrected):
+        label = f"Corrected I = {c.corrected:.3f}"
+        line = {"color": style.CORRECTED, "lw": 2, "zorder": 3, "label": label}
+        (drawn,) = ax.plot(x, c.corrected * x, **style.styled(line, fitline_kwds, "lines.Line2D"))
+        if math.isfinite(c.ci[0]):
+            label = interval(c.ci, finding.confidence)
+            band |= {"color": drawn.get_color(), "alpha": 0.2, "label": label}
+            ax.fill_between(x, c.ci[0] * x, c.ci[1] * x, **band)
+    if legend:
+        place: Any = "lower right" if c.observed >= 0 else "lower left"
+        ax.legend(loc=place, bbox_to_anchor=(0, 0.04, 1, 0.96), fontsize="small")
+    return ax

@@ -1,0 +1,68 @@
+"""The options of an analysis, checked once and then passed around as a record."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisymoran.core.sampling.designs import DESIGNS
+from noisymoran.inputs import options
+from noisymoran.inputs.types import Seed
+
+DEFAULT_BUDGET = 2000
+MIN_BUDGET = 20
+
+
+@dataclass(frozen=True)
+class Settings:
+    transformation: str
+    permutations: int
+    two_tailed: bool
+    confidence: float
+    nan_policy: str
+    seed: int
+    n_jobs: int
+
+    def stream(self, number: int) -> np.random.Generator:
+        """One of the seed's independent streams."""
+        return np.random.default_rng([self.seed, number])
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How a sample is drawn, and how far it may grow."""
+
+    design: str
+    budget: int | None
+    tolerance: float | None
+    budget_is_default: bool
+
+
+def read_settings(
+    transformation: str,
+    permutations: int,
+    two_tailed: bool,
+    confidence: float,
+    nan_policy: str,
+    seed: Seed,
+    n_jobs: int = -1,
+) -> Settings:
+    return Settings(
+        transformation=options.check_transformation(transformation),
+        permutations=options.check_permutations(permutations),
+        two_tailed=options.check_two_tailed(two_tailed),
+        confidence=options.check_fraction("confidence", confidence),
+        nan_policy=options.check_choice("nan_policy", nan_policy, ("omit", "raise")),
+        n_jobs=options.check_jobs(n_jobs),
+        seed=options.settle_seed(seed),
+    )
+
+
+def read_effort(design: str, budget: int | None, tolerance: float | None) -> Effort:
+    is_default = budget is None and tolerance is None
+    budget = DEFAULT_BUDGET if is_default else budget
+    return Effort(
+        design=options.check_choice("design", design, DESIGNS),
+        budget=None if budget is None else options.check_count("budget", budget, MIN_BUDGET),
+        tolerance=None if tolerance is None else options.check_positive("tolerance", tolerance),
+        budget_is_default=is_default,
+    )

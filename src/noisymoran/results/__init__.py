@@ -1,0 +1,1 @@
+"""What the public classes share: from clean input, through the core, to a record."""

@@ -1,0 +1,112 @@
+"""What every result class shares: reading a frame, and printing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from noisymoran.core.ratio.finding import Finding
+from noisymoran.core.ratio.significance import PermutationTest
+from noisymoran.display.report import Summary
+from noisymoran.errors import NotAvailableError
+from noisymoran.inputs.frames import unpack_frame
+from noisymoran.inputs.sites import MapFacts
+from noisymoran.inputs.types import SpatialWeights
+
+Value = TypeVar("Value")
+
+
+class Result:
+    """Base of the public classes."""
+
+    def __init__(self, name: str | None, facts: MapFacts, confidence: float) -> None:
+        self._facts = facts
+        #: The name of the variable, where it came as a named Series.
+        self.name = name
+        self.n = facts.n
+        self.n_islands = facts.n_islands
+        if facts.n_nodata is not None:
+            self.n_nodata = facts.n_nodata
+        self.omitted = facts.omitted
+        self.weights_description = facts.weights_description
+        self.transformation = facts.transformation
+        self.confidence = confidence
+
+    @classmethod
+    def from_dataframe(
+        cls, gdf: pd.DataFrame, column: Hashable, w: SpatialWeights | None = None, **options: Any
+    ) -> Self:
+        """Analyse one column of a table.
+
+        Parameters
+        ----------
+        gdf : DataFrame or GeoDataFrame
+            One row for each site.
+        column : str
+            The values, or the event counts when ``population`` is given.
+        w : W, Graph or sparse matrix, optional
+            By default queen contiguity for polygons, and 8 nearest neighbours for points.
+        **options
+            The constructor's other arguments. ``se``, ``variance``, ``moe`` and ``limits``
+            may name columns. Classes that have ``from_rates`` also take ``population`` and
+            ``distribution``.
+        """
+        y, w, options = unpack_frame(gdf, column, w, options)
+        construct: Callable[..., Self] = cls
+        return construct(y, w, **options)
+
+    def summary(self) -> Summary:
+        """The result in plain words: a string that also displays well in a notebook."""
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scalar results by attribute name, fit for strict JSON: None where not finite."""
+        scalars = {
+            name: _plain(value)
+            for name, value in vars(self).items()
+            if not name.startswith("_") and isinstance(value, str | int | float | tuple | None)
+        }
+        return {**scalars, "n_omitted": len(self.omitted)}
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+class Simulated(Generic[Value]):
+    """Stands for an attribute that exists only after permutations, and says so."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, result: object, owner: type | None = None) -> Value:
+        if result is None:
+            return self  # type: ignore[return-value]
+        raise _no_permutations(self.name)
+
+
+def permutations_of(finding: Finding, wanted: str) -> PermutationTest:
+    if finding.permuted is None:
+        raise _no_permutations(wanted)
+    return finding.permuted
+
+
+def _no_permutations(name: str) -> NotAvailableError:
+    return NotAvailableError(
+        f"{name} needs permutations, and this result has none: it was made with permutations=0, "
+        "or by CorrectedMoran.from_raster, which offers the analytic tests alone."
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(part) for part in value]
+    if isinstance(value, float | np.floating):
+        return float(value) if math.isfinite(value) else None
+    return value

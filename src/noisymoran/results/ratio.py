@@ -1,0 +1,152 @@
+"""What CorrectedMoran and CorrectedGeary share: all that does not carry I or C in its name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from libpysal.graph import Graph
+from libpysal.weights import W
+
+from noisymoran.core.ratio.exact import MAX_EXACT_SITES, tail_probabilities
+from noisymoran.core.ratio.nulls import true_variance
+from noisymoran.core.types import Vector
+from noisymoran.display import moran_plots
+from noisymoran.display.report import Summary
+from noisymoran.display.summaries import summarise_corrected
+from noisymoran.errors import InputError
+from noisymoran.inputs import options
+from noisymoran.inputs.columns.rates import Rates
+from noisymoran.inputs.types import SpatialWeights, Values
+from noisymoran.results.base import Result, Simulated, permutations_of
+from noisymoran.results.whole_map import MapAnalysis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class RatioResult(Result):
+    """A ratio of quadratic forms, corrected for noise and tested."""
+
+    sim = Simulated[Vector]()
+    p_sim = Simulated[float]()
+    z_sim = Simulated[float]()
+    p_z_sim = Simulated[float]()
+
+    def __init__(self, name: str | None, analysis: MapAnalysis) -> None:
+        finding, tests = analysis.finding, analysis.finding.tests
+        super().__init__(name, analysis.facts, finding.confidence)
+        self._analysis = analysis
+        self.permutations = analysis.settings.permutations
+        self.two_tailed = tests.two_tailed
+        self.ci = finding.correction.ci
+        self.reliability = finding.correction.reliability
+        self.recommended_test = tests.recommended
+        self.z_het, self.p_het = tests.unequal.z, tests.unequal.p
+        self.z_norm, self.p_norm = tests.normal.z, tests.normal.p
+        self.z_rand, self.p_rand = tests.randomisation.z, tests.randomisation.p
+        if permuted := finding.permuted:
+            self.sim, self.p_sim = permuted.draws, permuted.p
+            self.z_sim, self.p_z_sim = permuted.approximation.z, permuted.approximation.p
+
+    @classmethod
+    def from_rates(
+        cls,
+        events: Values,
+        population: Values,
+        w: SpatialWeights,
+        distribution: str = "poisson",
+        **options: Any,
+    ) -> Self:
+        """Analyse ``events / population``, with the error variances that the counts imply.
+
+        Parameters
+        ----------
+        events, population : array_like or Series
+            Counts, and the positive populations at risk.
+        w : W, Graph or sparse matrix
+            Spatial weights.
+        distribution : {"poisson", "binomial"}
+            Use "binomial" for the successes among ``population`` trials.
+        **options
+            The constructor's other arguments, except an uncertainty.
+        """
+        construct: Callable[..., Self] = cls
+        return construct(Rates(events, population, distribution), w, **options)
+
+    @property
+    def y(self) -> Vector:
+        """The values in use, in the order of the weights."""
+        return self._analysis.sites("y").values
+
+    @property
+    def variance(self) -> Vector:
+        """The error variance of each value in `y`."""
+        return self._analysis.sites("variance").variance
+
+    @cached_property
+    def w(self) -> W | Graph:
+        """A transformed copy of the weights, on the sites in use."""
+        return self._analysis.sites("w").weights.to_libpysal(self.transformation)
+
+    def p_exact(self, alternative: str | None = None, null: str = "equal") -> float:
+        """The exact p-value for independent Gaussian values, on up to 5,000 sites.
+
+        Parameters
+        ----------
+        alternative : {"greater", "less", "two-sided"}, optional
+            The tail of the statistic. The default is the one that means clustering:
+            "greater" for Moran's I, "less" for Geary's c.
+        null : {"equal", "unequal"}
+            One variance everywhere, or the variances that `p_het` assumes.
+
+        Returns
+        -------
+        float
+            Accurate in the far tail. Where it would underflow, 2.2e-308.
+        """
+        finding, totals = self._analysis.finding, self._analysis.totals
+        default = "less" if finding.statistic.neutral else "greater"
+        tails = ("greater", "less", "two-sided")
+        alternative = options.check_choice("alternative", alternative or default, tails)
+        null = options.check_choice("null", null, ("equal", "unequal"))
+        if self.n > MAX_EXACT_SITES:
+            raise InputError(
+                f"The exact test needs a dense matrix and stops at {MAX_EXACT_SITES:,} sites; "
+                f"this map has {self.n:,}. Use p_het, or p_norm for equal variances: at this "
+                "size their normal approximation is good."
+            )
+        errors = self._analysis.sites("p_exact").null_variance / totals.unit**2
+        variances = (
+            true_variance(totals.null_sums) + errors if null == "unequal" else np.ones(self.n)
+        )
+        form = self._analysis.form("p_exact")
+        lower, upper = tail_probabilities(form, finding.correction.observed, variances)
+        both = min(1.0, 2 * min(lower, upper))
+        return {"greater": upper, "less": lower, "two-sided": both}[alternative]
+
+    def summary(self) -> Summary:
+        """The result in plain words: a string that also displays well in a notebook."""
+        return summarise_corrected(self.name, self._facts, self._analysis.finding)
+
+    def plot_simulation(
+        self,
+        ax: Axes | None = None,
+        legend: bool = True,
+        fitline_kwds: dict[str, Any] | None = None,
+        **kwargs: Any,
+    ) -> Axes:
+        """Draw the permutation distribution and the statistic on one scale; return the axes.
+
+        `fitline_kwds` style the statistic's line, and other keywords the histogram.
+        """
+        finding = self._analysis.finding
+        permuted = permutations_of(finding, "plot_simulation")
+        return moran_plots.simulation(finding, permuted, ax, legend, fitline_kwds, kwargs)
+
+    def plot_sensitivity(self, ax: Axes | None = None, max_scale: float = 2.0) -> Axes:
+        """Draw the corrected statistic with the standard errors scaled from 0 to `max_scale`."""
+        max_scale = options.check_positive("max_scale", max_scale)
+        return moran_plots.sensitivity(self._analysis.finding, self._analysis.totals, ax, max_scale)

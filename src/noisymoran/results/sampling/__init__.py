@@ -1,0 +1,1 @@
+"""SampledMoran's work: choosing sites, looking them up, and judging the estimate."""

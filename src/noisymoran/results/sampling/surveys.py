@@ -1,0 +1,113 @@
+"""Choose the sites of a map or a raster, and look them up."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from noisymoran.core.ratio.finding import MORAN
+from noisymoran.core.sampling.designs import Sample, SamplingFrame
+from noisymoran.core.sampling.estimate import SampleEstimate
+from noisymoran.core.sampling.growth import grow
+from noisymoran.core.sampling.windows import GridFrame
+from noisymoran.core.types import Positions
+from noisymoran.display.progress import progress
+from noisymoran.inputs.columns.lookup import Lookup
+from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty, measure
+from noisymoran.inputs.rasters.cells import RasterCells
+from noisymoran.inputs.rasters.layers import Raster, warn_of_undeclared_fill
+from noisymoran.inputs.settings import DEFAULT_BUDGET, Effort, Settings
+from noisymoran.inputs.sites import extremes, with_unlocated
+from noisymoran.inputs.weights.objects import Weights
+from noisymoran.results.sampling.analysis import (
+    SampleAnalysis,
+    analyse_every_site,
+    analyse_sample,
+    as_census,
+    estimate_from,
+)
+from noisymoran.results.whole_map import analyse_raster
+
+
+def survey_map(
+    lookup: Lookup, errors: Uncertainty, weights: Weights, settings: Settings, effort: Effort
+) -> SampleAnalysis:
+    frame = weights.prepare(SamplingFrame, settings.transformation)
+    with (
+        lookup.losing_nothing(settings.seed),
+        progress("Sites looked up", effort.budget) as advance,
+    ):
+
+        def cells_at(sites: Positions) -> tuple[np.ndarray, list[np.ndarray]]:
+            return lookup.values.at(sites, advance), [c.at(sites) for c in lookup.companions]
+
+        def measure_at(sample: Sample) -> Measurements:
+            sites, unlocated = sample.sites, weights.unlocated
+            found = measure(*cells_at(sites), errors, lookup.labels[sites], lookup.name)
+            if unlocated is None:
+                return found
+            return found._replace(notes=with_unlocated(found.notes, unlocated[sites]))
+
+        draw = partial(frame.draw, effort.design, settings.seed, effort.budget or math.inf)
+        # By n draws nine sites in ten are known, and the rest buy an exact answer.
+        sample = _choose(draw, measure_at, weights.n, weights.n, settings, effort)
+        if sample is None:
+            values, sources = cells_at(np.arange(weights.n))
+            labelled = replace(weights, ids=lookup.labels)
+            return analyse_every_site(values, sources, errors, labelled, settings, effort)
+        measured, labels = measure_at(sample), lookup.labels[sample.sites]
+        analysis = analyse_sample(
+            sample, measured, labels, weights.islands, weights.description, settings, effort
+        )
+        return replace(analysis, weights=weights)
+
+
+def survey_raster(raster: Raster, settings: Settings, effort: Effort) -> SampleAnalysis:
+    effort, n = replace(effort, design="window"), math.prod(raster.shape)
+    if effort.budget is None and effort.tolerance is not None:
+        budget = int(np.clip(200 / effort.tolerance**2, 1e5, 1e7))
+        effort = replace(effort, budget=budget, budget_is_default=True)
+    limit = effort.budget or DEFAULT_BUDGET
+    if limit >= n:
+        # The budget covers every cell, so holding them all is within it.
+        raster, limit = raster.loaded(), n // 2
+    frame = GridFrame(raster.shape, raster.steps, raster.standardise, raster.chunks)
+    planned = frame.draw(settings.seed, max(limit, 1))
+    cells = RasterCells(raster, planned.sites)
+
+    def draw(draws: int | None) -> Sample:
+        return planned if draws is None else planned.head(draws)
+
+    def measure_at(sample: Sample) -> Measurements:
+        return cells.first(len(sample.sites))
+
+    sample = _choose(draw, measure_at, n, len(planned.members), settings, effort)
+    if sample is None:
+        return as_census(analyse_raster(MORAN, raster, settings), None, n, effort)
+    measured, labels = measure_at(sample), pd.Index(sample.sites)
+    analysis = analyse_sample(sample, measured, labels, None, raster.description, settings, effort)
+    warn_of_undeclared_fill(raster, *extremes(measured.values[~np.isnan(measured.values)]))
+    return analysis
+
+
+def _choose(
+    draw: Callable[[int | None], Sample],
+    measure_at: Callable[[Sample], Measurements],
+    n: int,
+    worthwhile: int,
+    settings: Settings,
+    effort: Effort,
+) -> Sample | None:
+    """The sample to use. None to look up all `n` sites, where the budget allows that and a
+    sample would need more than `worthwhile` draws."""
+    covers_map = effort.budget is None or effort.budget >= n
+    if effort.tolerance is None:
+        return None if covers_map else draw(None)
+
+    def assess(sample: Sample) -> SampleEstimate | None:
+        return estimate_from(sample, measure_at(sample), settings.confidence)
+
+    return grow(draw, assess, effort.tolerance, worthwhile if covers_map else math.inf)

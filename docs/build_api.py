@@ -11,7 +11,8 @@ FIRST = ["CorrectedMoran", "CorrectedGeary", "SampledMoran", "SamplingPlan", "La
 INTRODUCTION = """# API reference
 
 Everything here is imported from `noisymoran`. This page is built from the docstrings by
-`python docs/build_api.py`, and its examples run with the tests.
+`python docs/build_api.py`, and its examples run with the tests. All of it is
+[public](development.md#what-is-public), and keeps working in later releases.
 """
 
 

@@ -10,6 +10,9 @@ from hypothesis import settings
 from libpysal.graph import Graph
 
 os.environ.setdefault("MPLBACKEND", "agg")
+# The parallel workers inherit these. With a pool each, their BLAS threads would fight for cores.
+for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+    os.environ.setdefault(variable, "1")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
@@ -40,9 +43,14 @@ def counties(data):
     return frame, Graph.build_contiguity(frame, rook=False)
 
 
-@pytest.fixture
-def nc():
+@pytest.fixture(scope="session")
+def nc_as_read():
     return geopandas.read_file(libpysal.examples.get_path("sids2.shp"))
+
+
+@pytest.fixture
+def nc(nc_as_read):
+    return nc_as_read.copy()
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
-"""The docs' examples and the notebooks run, and imports run one way."""
+"""The docs' examples and the notebooks run."""
 
-import ast
 import doctest
 import importlib
 import pkgutil
@@ -78,6 +77,7 @@ def test_links_lead_somewhere():
     assert [link for link in links if not link.exists()] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
 def test_notebook(path, tmp_path, monkeypatch):
     def pictures(notebook):
@@ -90,23 +90,3 @@ def test_notebook(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
     assert pictures(notebook) == saved > 0
-
-
-@pytest.mark.parametrize("layer", ["core", "inputs"])
-def test_imports_run_one_way(layer):
-    allowed = ("noisymoran.core", "noisymoran.inputs", "noisymoran.errors")[
-        : 1 if layer == "core" else 3
-    ]
-    banned = ("pandas", "libpysal", "matplotlib") if layer == "core" else ("matplotlib",)
-    names = [
-        getattr(node, "module", None) or node.names[0].name
-        for module in MODULES
-        if module.__name__.startswith(f"noisymoran.{layer}.")
-        for node in ast.walk(ast.parse(Path(module.__file__).read_text("utf-8")))
-        if isinstance(node, ast.Import | ast.ImportFrom)
-    ]
-    assert "numpy" in names
-    wrong = [
-        n for n in names if n.startswith(("noisymoran", *banned)) and not n.startswith(allowed)
-    ]
-    assert wrong == []

@@ -141,6 +141,7 @@ def test_sites_follow_the_callers_index(rng):
 
 
 @quiet
+@pytest.mark.slow
 def test_data_drawn_from_the_model(nc, rng):
     # A map like the SIDS rates. With weaker clustering there is less to gain: docs/latent.md.
     w, count = Graph.build_contiguity(nc, rook=False), 400

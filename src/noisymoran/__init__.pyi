@@ -1,0 +1,24 @@
+# The one list of exports: lazy_loader reads it at run time, and type checkers read it too.
+from .bounds import sampling_sizes as sampling_sizes
+from .bounds import sites_for_absolute_error as sites_for_absolute_error
+from .bounds import sites_for_relative_error as sites_for_relative_error
+from .comparison import compare as compare
+from .corrected import CorrectedMoran as CorrectedMoran
+from .display.forest import plot_comparison as plot_comparison
+from .errors import EvaluationError as EvaluationError
+from .errors import InputError as InputError
+from .errors import NoisyMoranWarning as NoisyMoranWarning
+from .errors import NotAvailableError as NotAvailableError
+from .geary import CorrectedGeary as CorrectedGeary
+from .inputs.tables.joins import join_table as join_table
+from .inputs.tables.reading import read_table as read_table
+from .latent import LatentMoran as LatentMoran
+from .margins import as_numbers as as_numbers
+from .margins import moe_product as moe_product
+from .margins import moe_proportion as moe_proportion
+from .margins import moe_ratio as moe_ratio
+from .margins import moe_sum as moe_sum
+from .plan import SamplingPlan as SamplingPlan
+from .sampled import SampledMoran as SampledMoran
+
+__version__: str

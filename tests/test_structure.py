@@ -1,0 +1,30 @@
+"""The public classes stay easy to read."""
+
+import inspect
+import re
+from functools import cached_property
+
+import pytest
+from helpers import field, make_w
+
+from noisymoran import CorrectedGeary, CorrectedMoran, LatentMoran, SampledMoran
+
+CLASSES = [CorrectedMoran, CorrectedGeary, SampledMoran, LatentMoran]
+
+
+def ancestry(kind):
+    return [base for base in kind.__mro__ if base.__module__.startswith("noisymoran")]
+
+
+@pytest.mark.parametrize("kind", CLASSES)
+def test_ancestry_is_short(kind):
+    assert len(ancestry(kind)) <= 3
+
+
+@pytest.mark.parametrize("kind", CLASSES)
+def test_a_search_finds_where_each_attribute_is_set(kind):
+    source = "".join(map(inspect.getsource, ancestry(kind)))
+    targets = " ".join(re.findall(r"^ +(self\..*?) = ", source, re.M))
+    assigned = set(re.findall(r"self\.(\w+)", targets))
+    computed = {name for name, x in inspect.getmembers(kind) if isinstance(x, cached_property)}
+    assert set(vars(kind(field(7), make_w("rook"), se=0.2, seed=1))) <= assigned | computed

@@ -3,6 +3,7 @@
 import geopandas
 import libpysal
 import numpy as np
+import shapely
 from libpysal.graph import Graph
 from libpysal.weights import KNN, Kernel, W, lat2W
 from scipy import ndimage, sparse
@@ -43,6 +44,25 @@ def dense(w, transformation="r"):
 def moran(x, matrix):
     z = x - x.mean(axis=-1, keepdims=True)
     return z.shape[-1] / matrix.sum() * ((z @ matrix) * z).sum(axis=-1) / (z * z).sum(axis=-1)
+
+
+def corrected(y, links, variance):
+    """The corrected I under row-standardised `links`."""
+    y, n = np.asarray(y, float), len(y)
+    matrix, centring = dense(sparse.csr_array(links)), np.eye(n) - 1 / n
+    top = centring @ (matrix + matrix.T) @ centring / 2
+    top, bottom = (y @ form @ y - (np.diag(form) * variance).sum() for form in (top, centring))
+    return n / matrix.sum() * top / bottom
+
+
+def intersecting(shapes):
+    shapes = np.asarray(shapes)
+    return shapely.intersects(shapes[:, None], shapes) - np.eye(len(shapes))
+
+
+def nearest_dense(points, k):
+    ranks = np.linalg.norm(points[:, None] - points, axis=2).argsort(axis=1).argsort(axis=1)
+    return ((ranks > 0) & (ranks <= k)) * 1.0
 
 
 def geary(x, matrix):

@@ -257,8 +257,9 @@ def test_points_get_nearest_neighbours_on_the_globe(rng):
 def test_coincident_points_are_not_their_own_neighbours(rng):
     points = geopandas.points_from_xy(np.arange(36) // 12, np.zeros(36))
     frame = geopandas.GeoDataFrame({"y": rng.normal(size=36)}, geometry=points)
-    matrix = CorrectedMoran.from_dataframe(frame, "y", se=0).w.sparse
-    assert (matrix.diagonal().sum(), matrix.nnz) == (0, 36 * 8)
+    with pytest.warns(NoisyMoranWarning, match="33 of 36 rows repeat"):
+        matrix = CorrectedMoran.from_dataframe(frame, "y", se=0).w.sparse.toarray()
+    assert matrix == pytest.approx(np.kron(np.eye(3), (1 - np.eye(12)) / 11))
 
 
 def test_empty_geometry_is_reported(nc):

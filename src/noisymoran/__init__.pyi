@@ -12,6 +12,7 @@ from .errors import NotAvailableError as NotAvailableError
 from .geary import CorrectedGeary as CorrectedGeary
 from .inputs.tables.joins import join_table as join_table
 from .inputs.tables.reading import read_table as read_table
+from .inputs.weights.files import read_weights_file as read_weights_file
 from .latent import LatentMoran as LatentMoran
 from .margins import as_numbers as as_numbers
 from .margins import moe_product as moe_product

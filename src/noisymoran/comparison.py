@@ -10,10 +10,9 @@ import pandas as pd
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, about
 from noisymoran.inputs.columns.uncertainty import KINDS
+from noisymoran.inputs.frames import take_weights
 from noisymoran.inputs.options import check_choice
-from noisymoran.inputs.types import SpatialWeights
-from noisymoran.inputs.weights.geometry import weights_from_geometry
-from noisymoran.inputs.weights.objects import read_weights
+from noisymoran.inputs.types import WeightsOrRule
 
 
 def compare(
@@ -21,7 +20,7 @@ def compare(
     columns: Mapping[Hashable, Any],
     *,
     kind: str,
-    w: SpatialWeights | None = None,
+    w: WeightsOrRule = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Tabulate observed and corrected Moran's I, one row for each variable.
@@ -36,8 +35,8 @@ def compare(
         Each column of values, and the column that holds its uncertainty.
     kind : {"se", "variance", "moe", "limits", "population"}
         What the uncertainty columns hold. With "population" the values are event counts.
-    w : W, Graph or sparse matrix, optional
-        By default built from the geometry, once.
+    w : W, Graph, sparse matrix, rule or path, optional
+        As for `CorrectedMoran.from_dataframe`.
     **options
         Passed to `CorrectedMoran`. With ``permutations``, the table gains ``p_sim`` and
         ``p_het_sim``.
@@ -62,8 +61,8 @@ def compare(
         raise InputError(
             "columns must map each variable to its uncertainty, as in {'income': 'income_se'}."
         )
-    weights = weights_from_geometry(gdf) if w is None else read_weights(w)
     options = {"permutations": 0, **options}
+    weights = take_weights(gdf, w, options)
     rows = []
     for column, uncertainty in columns.items():
         with about(f"Column {column!r}"):

@@ -60,9 +60,10 @@ def build_parser() -> argparse.ArgumentParser:
     add("--sheet", help="its sheet, in a workbook that has several")
 
     add = parser.add_argument_group("weights").add_argument
-    add("--weights", metavar="RULE", help="queen, rook, knn, knn:K, or a .gal or .gwt file")
+    add("--weights", metavar="RULE", help="queen, rook, touching, knn:K; a GAL, GWT or KWT file")
     add("--k", type=int, help="the number of nearest neighbours (8)")
     add("--weights-id", metavar="COLUMN", help="the map's column of a weights file's ids")
+    add("--weights-values", choices=["use", "ignore"], help="a GWT's third field (detected)")
     add("--transformation", default="r", metavar="T", help="r, b, d, o or v (r)")
 
     add = parser.add_argument_group("sampling").add_argument
@@ -129,7 +130,7 @@ def _conflict(args: argparse.Namespace) -> str | None:
         "--table": (args.table, ("on", "encoding", "decimal", "sheet")),
         "--events": (rates or args.example, ("distribution",)),
         "--budget or --tolerance": (sampling, ("design",)),
-        "--weights FILE": (args.weights, ("weights_id",)),
+        "--weights FILE": (args.weights, ("weights_id", "weights_values")),
     }
     for needed, (given, names) in needs.items():
         for name in names:

@@ -10,17 +10,17 @@ import libpysal
 import numpy as np
 import pandas as pd
 
+from noisymoran.core.types import Mask
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.display.style import pyplot
 from noisymoran.errors import EvaluationError, InputError
 from noisymoran.inputs.columns.rates import measure_rates
-from noisymoran.inputs.frames import find_column, get_column
 from noisymoran.inputs.keys import usual_keys
 from noisymoran.inputs.maps import read_map
+from noisymoran.inputs.names import find_column, get_column
 from noisymoran.inputs.tables.joins import join_table
-from noisymoran.inputs.weights.files import weights_from_file
-from noisymoran.inputs.weights.geometry import DEFAULT_NEIGHBOURS, weights_from_geometry
-from noisymoran.inputs.weights.objects import Weights
+from noisymoran.inputs.weights.record import Weights
+from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, is_weights_file, weights_for
 from noisymoran.sampled import SampledMoran
 
 _PASSED_ON = (
@@ -47,13 +47,13 @@ def run(args: Namespace) -> CorrectedMoran | SampledMoran:
         on = tuple(args.on.split("=", 1)) if args.on and "=" in args.on else args.on
         reading = {name: getattr(args, name) for name in ("encoding", "decimal", "sheet")}
         frame = join_table(whole, args.table, on, **reading)
-    weights = _weights(args, whole, frame)
+    kept = np.asarray(whole.index.isin(frame.index))
 
     # Messages then name a place by its GEOID rather than by its row number.
     keys = [key for key in usual_keys(frame.columns) if get_column(frame, key).is_unique]
     if keys:
         frame = frame.set_axis(pd.Index(frame[keys[0]]).rename(None))
-        weights = replace(weights, ids=frame.index)
+    weights = _weights(args, whole, kept, frame)
     result = _analyse(args, frame, weights)
 
     if figure is not None:
@@ -103,24 +103,13 @@ def _analyse(args: Namespace, frame: pd.DataFrame, w: Weights) -> CorrectedMoran
         raise InputError(error.reason) from None
 
 
-def _weights(args: Namespace, whole: pd.DataFrame, frame: pd.DataFrame) -> Weights:
-    rule = args.weights.lower() if args.weights else None if args.k is None else "knn"
-    nearest = re.fullmatch(r"knn[:=]?(\d*)", rule or "")
-    if args.k is not None and (nearest is None or nearest[1]):
-        raise InputError(f"--k goes with --weights knn, not with {args.weights!r}.")
-    if nearest:
-        k = int(nearest[1]) if nearest[1] else DEFAULT_NEIGHBOURS if args.k is None else args.k
-        return weights_from_geometry(frame, "knn", k)
-    if rule in (None, "queen", "rook"):
-        return weights_from_geometry(frame, rule)
-    if Path(rule).suffix not in (".gal", ".gwt"):
-        raise InputError(
-            "--weights must be queen, rook, knn, knn:K, or a .gal or .gwt file; "
-            f"got {args.weights!r}."
-        )
+def _weights(args: Namespace, whole: pd.DataFrame, kept: Mask, frame: pd.DataFrame) -> Weights:
+    options = {name: getattr(args, name) for name in WEIGHTS_OPTIONS}
+    if not is_weights_file(args.weights):
+        return weights_for(frame, args.weights, **options)
     # The file describes the whole map, whose rows a join may have thinned.
-    weights = weights_from_file(Path(args.weights), whole, args.weights_id)
-    return weights.subset(np.asarray(whole.index.isin(frame.index)))
+    weights = weights_for(whole, args.weights, **options)
+    return replace(weights.subset(kept), ids=frame.index)
 
 
 def _new_figure(path: str) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from noisymoran.display import style
-from noisymoran.inputs.frames import get_column
+from noisymoran.inputs.names import get_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

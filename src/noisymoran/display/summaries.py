@@ -84,7 +84,8 @@ def summarise_latent(
 def _summary(
     title: str, name: str | None, facts: MapFacts, rows: list[Row], notes: list[str]
 ) -> Summary:
-    return lay_out(title if name is None else f"{title} of {name}", rows + _map_rows(facts), notes)
+    title = title if name is None else f"{title} of {name}"
+    return lay_out(title, rows + _map_rows(facts), [*facts.doubts, *notes])
 
 
 def _test_rows(finding: Finding) -> list[Row]:

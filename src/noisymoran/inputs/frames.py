@@ -1,24 +1,26 @@
 """Take named columns, and weights if need be, from a DataFrame."""
 
-import difflib
 from collections.abc import Hashable
+from numbers import Integral, Real
 from typing import Any
 
 import pandas as pd
 
-from noisymoran.errors import InputError
+from noisymoran.errors import warn
 from noisymoran.inputs.columns.rates import Rates
 from noisymoran.inputs.columns.uncertainty import KINDS
-from noisymoran.inputs.weights.geometry import weights_from_geometry
+from noisymoran.inputs.names import get_column
+from noisymoran.inputs.weights.record import Weights
+from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, weights_for
 
 
 def unpack_frame(
-    frame: Any, column: Hashable, w: Any, options: dict[str, Any]
-) -> tuple[Any, Any, dict[str, Any]]:
+    frame: pd.DataFrame, column: Hashable, w: Any, options: dict[str, Any]
+) -> tuple[Any, Weights, dict[str, Any]]:
     """`y`, `w` and keyword arguments for a constructor, with column names looked up."""
 
     def resolve(source: Any) -> Any:
-        return get_column(frame, source) if isinstance(source, str) else source
+        return get_column(frame, source) if _names_column(frame, source, column) else source
 
     y: Any = get_column(frame, column)
     options = dict(options)
@@ -29,42 +31,30 @@ def unpack_frame(
             options[kind] = resolve(options[kind])
     if "population" in options:
         y = Rates(y, resolve(options.pop("population")), options.pop("distribution", "poisson"))
-    return y, weights_from_geometry(frame) if w is None else w, options
+    return y, take_weights(frame, w, options), options
 
 
-def get_column(frame: Any, name: Hashable) -> pd.Series:
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"Expected a DataFrame or GeoDataFrame; got {type(frame).__name__}.")
-    if not isinstance(name, Hashable):
-        raise InputError(f"Expected the name of one column; got {type(name).__name__}.")
-    if name not in frame.columns:
-        raise InputError(unknown_column(name, list(frame.columns)))
-    column = frame[name]
-    if isinstance(column, pd.DataFrame):
-        raise InputError(f"{column.shape[1]} columns are called {name!r}. Rename all but one.")
-    return column
+def take_weights(frame: pd.DataFrame, w: Any, options: dict[str, Any]) -> Weights:
+    """The weights that `w` stands for. Their own keywords are removed from `options`."""
+    return weights_for(frame, w, **{k: options.pop(k) for k in WEIGHTS_OPTIONS if k in options})
 
 
-def find_column(frame: pd.DataFrame, name: str) -> Hashable:
-    """The column of a file that `name` means, forgiving letter case and stray spaces."""
-    if name in frame.columns:
-        return name
-    matches = [column for column in frame.columns if fold(column) == fold(name)]
-    if len(matches) > 1:
-        raise InputError(f"{name!r} could mean any of {matches}. Spell it exactly.")
-    if not matches:
-        raise InputError(unknown_column(name, list(frame.columns)))
-    return matches[0]
-
-
-def fold(name: Any) -> str:
-    return " ".join(str(name).split()).casefold()
-
-
-def unknown_column(name: Any, columns: list[Any]) -> str:
-    folded = {fold(column): column for column in columns}
-    nearest = difflib.get_close_matches(fold(name), folded, n=1, cutoff=0.5)
-    if nearest:
-        return f"There is no column {name!r}. Did you mean {folded[nearest[0]]!r}?"
-    shown = ", ".join(f"{column!r:.40}" for column in columns[:12])
-    return f"There is no column {name!r}. The columns are {shown}{', ...' * (len(columns) > 12)}."
+def _names_column(frame: pd.DataFrame, source: Any, values: Hashable) -> bool:
+    """A number is a label if a column has it, in the same type; otherwise it is a constant."""
+    if isinstance(source, str):
+        return True
+    if source is None or isinstance(source, bool) or not pd.api.types.is_hashable(source):
+        return False
+    if not isinstance(source, Real):
+        return source in frame.columns
+    whole = isinstance(source, Integral)
+    labels = [x for x in frame.columns if isinstance(x, Real) and isinstance(x, Integral) == whole]
+    if source not in labels or source == values:
+        return False
+    # Columns numbered from 0, or by fractions, easily meet a number that was meant as one.
+    if not whole or float(source) < len(frame.columns):
+        warn(
+            f"{source!r} was taken as the label of a column, not as one number for every site. "
+            f"To say which, pass gdf[{source!r}], or numpy.array({source!r}) for the number."
+        )
+    return True

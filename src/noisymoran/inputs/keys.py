@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from noisymoran.inputs.frames import fold
+from noisymoran.inputs.names import fold
 
 _USUAL_NAME = re.compile(r"(?:aff)?geo[ _.]?id(?:fq)?_?(?:\d\d)?|fips|gisjoin")
 _WRAPPING = re.compile(r"""^'|^="(?=.*"$)|"$""")

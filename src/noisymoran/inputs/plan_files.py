@@ -18,7 +18,7 @@ from scipy import sparse
 from noisymoran.core.sampling.designs import WeightedSample
 from noisymoran.errors import InputError
 from noisymoran.inputs.types import FilePath
-from noisymoran.inputs.weights.objects import Weights
+from noisymoran.inputs.weights.record import Weights
 
 FORMAT = "noisymoran-sampling-plan"
 VERSION = 1

@@ -13,7 +13,8 @@ from noisymoran.inputs.columns.census import REASONS, Note
 from noisymoran.inputs.columns.numbers import label_at
 from noisymoran.inputs.columns.rates import Rates, measure_rates
 from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty, measure
-from noisymoran.inputs.weights.objects import Weights, read_weights
+from noisymoran.inputs.weights.objects import read_weights
+from noisymoran.inputs.weights.record import Weights
 
 #: The randomisation variance divides by n - 3.
 MIN_SITES = 4
@@ -31,6 +32,8 @@ class MapFacts:
     transformation: str
     #: The cells without data, where a whole raster was read.
     n_nodata: int | None = None
+    #: What was said in warnings about the weights, for the summary to repeat.
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,12 @@ class Sites:
     def facts(self, transformation: str) -> MapFacts:
         weights = self.weights
         return MapFacts(
-            weights.n, weights.islands, self.omitted, weights.description, transformation
+            weights.n,
+            weights.islands,
+            self.omitted,
+            weights.description,
+            transformation,
+            doubts=weights.doubts,
         )
 
     def on_callers_index(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
@@ -86,9 +94,11 @@ def read_sites(y: Any, w: Any, uncertainty: Uncertainty, nan_policy: str = "omit
     numbers, variance, used = measured.values, measured.variance, None
     if notes is not None and len(omitted):
         used = notes == Note.NONE
-        numbers, variance, weights = numbers[used], variance[used], weights.subset(used)
+        numbers, variance = numbers[used], variance[used]
         null_variance = null_variance[used] if is_rate else variance
     check_enough(len(numbers), *extremes(numbers))
+    weights = weights.detached() if used is None else weights.subset(used)
+    weights.warn_of_doubts()
     return Sites(numbers, variance, null_variance, weights, omitted, index, values.order, used)
 
 

@@ -20,6 +20,8 @@ CostlyValues: TypeAlias = Values | Callable[[Positions], Values]
 Limits: TypeAlias = tuple[Values, Values]
 SpatialWeights: TypeAlias = W | WSP | Graph | sparse.sparray | sparse.spmatrix
 FilePath: TypeAlias = str | os.PathLike[str]
+#: With a table at hand: also a rule such as "knn:6", a weights file, or None for the default.
+WeightsOrRule: TypeAlias = SpatialWeights | FilePath | None
 #: A NumPy, xarray or Dask array of two dimensions.
 Layer: TypeAlias = ArrayLike
 Seed: TypeAlias = int | np.random.Generator | None

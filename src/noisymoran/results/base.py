@@ -15,7 +15,7 @@ from noisymoran.display.report import Summary
 from noisymoran.errors import NotAvailableError
 from noisymoran.inputs.frames import unpack_frame
 from noisymoran.inputs.sites import MapFacts
-from noisymoran.inputs.types import SpatialWeights
+from noisymoran.inputs.types import WeightsOrRule
 
 Value = TypeVar("Value")
 
@@ -31,14 +31,14 @@ class Result:
         self.n_islands = facts.n_islands
         if facts.n_nodata is not None:
             self.n_nodata = facts.n_nodata
-        self.omitted = facts.omitted
+        self.omitted = facts.omitted.copy()
         self.weights_description = facts.weights_description
         self.transformation = facts.transformation
         self.confidence = confidence
 
     @classmethod
     def from_dataframe(
-        cls, gdf: pd.DataFrame, column: Hashable, w: SpatialWeights | None = None, **options: Any
+        cls, gdf: pd.DataFrame, column: Hashable, w: WeightsOrRule = None, **options: Any
     ) -> Self:
         """Analyse one column of a table.
 
@@ -48,12 +48,13 @@ class Result:
             One row for each site.
         column : str
             The values, or the event counts when ``population`` is given.
-        w : W, Graph or sparse matrix, optional
-            By default queen contiguity for polygons, and 8 nearest neighbours for points.
+        w : W, Graph, sparse matrix, rule or path, optional
+            A rule is "queen", "rook", "touching", "knn" or "knn:6"; a path is a GAL, GWT or KWT
+            file. By default queen contiguity, or 8 nearest neighbours for points.
         **options
             The constructor's other arguments. ``se``, ``variance``, ``moe`` and ``limits``
             may name columns. Classes that have ``from_rates`` also take ``population`` and
-            ``distribution``.
+            ``distribution``. A weights file takes the options of `read_weights_file`.
         """
         y, w, options = unpack_frame(gdf, column, w, options)
         construct: Callable[..., Self] = cls

@@ -10,7 +10,7 @@ import pandas as pd
 from noisymoran.core.types import Positions
 from noisymoran.errors import InputError
 from noisymoran.inputs.columns.numbers import as_cells, label_at
-from noisymoran.inputs.weights.objects import Weights
+from noisymoran.inputs.weights.record import Weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from noisymoran.inputs.columns.alignment import Aligned, align_companion, align_
 from noisymoran.inputs.columns.numbers import as_cells, as_objects
 from noisymoran.inputs.columns.uncertainty import Uncertainty
 from noisymoran.inputs.sites import name_of
-from noisymoran.inputs.weights.objects import Weights
+from noisymoran.inputs.weights.record import Weights
 
 Fetch = Callable[[Positions], Any]
 
@@ -98,8 +98,15 @@ class Lookup:
             source(name, data, partial(align_companion, data, name, values, *ids))
             for name, data in uncertainty.sources.items()
         ]
+        self.has_costly_errors = any(map(_is_lazy, uncertainty.sources.values()))
         if known is not None:
             self.values.remember(*_read_known(known, weights.n))
+
+    def cells_at(
+        self, positions: Positions, advance: Advance = ignore_progress
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The cells of the values, and those of each of the uncertainty's sources."""
+        return self.values.at(positions, advance), [c.at(positions) for c in self.companions]
 
     @contextmanager
     def losing_nothing(self, seed: int) -> Iterator[None]:

@@ -14,7 +14,7 @@ import charset_normalizer
 import pandas as pd
 
 from noisymoran.errors import InputError, warn
-from noisymoran.inputs.frames import unknown_column
+from noisymoran.inputs.names import unknown_column
 
 #: A one-variable table of all US block groups is about 30 MB.
 MAX_BYTES = 500_000_000

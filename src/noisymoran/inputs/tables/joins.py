@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from noisymoran.errors import InputError, warn
-from noisymoran.inputs.frames import find_column, fold, get_column, unknown_column
 from noisymoran.inputs.keys import comparable, usual_keys
 from noisymoran.inputs.maps import read_map
+from noisymoran.inputs.names import find_column, fold, get_column, unknown_column
 from noisymoran.inputs.tables.reading import read_table
 from noisymoran.inputs.types import FilePath
 

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from noisymoran.errors import InputError, about
-from noisymoran.inputs.frames import fold
 from noisymoran.inputs.keys import is_usual_key, usual_keys
+from noisymoran.inputs.names import fold
 from noisymoran.inputs.options import check_choice
 from noisymoran.inputs.tables.decimals import with_decimal_points
 from noisymoran.inputs.tables.files import read_grid

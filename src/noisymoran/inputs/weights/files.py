@@ -1,78 +1,131 @@
-"""Read weights for a map from a GAL or GWT file."""
+"""Weights for a map from a GAL, GWT or KWT file."""
 
-import contextlib
-import io
-import warnings
+from collections.abc import Hashable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-import libpysal
 import numpy as np
 import pandas as pd
+from libpysal.graph import Graph
 from scipy import sparse
 
-from noisymoran.errors import InputError, warn
-from noisymoran.inputs.frames import find_column, fold, get_column
-from noisymoran.inputs.keys import comparable
-from noisymoran.inputs.weights.objects import Weights, read_weights
+from noisymoran.core.types import Positions
+from noisymoran.errors import InputError, about
+from noisymoran.inputs.options import check_choice
+from noisymoran.inputs.types import FilePath
+from noisymoran.inputs.weights.coordinates import centroids, in_space
+from noisymoran.inputs.weights.file_ids import rows_of_map
+from noisymoran.inputs.weights.formats import Links, read_links
+from noisymoran.inputs.weights.geometry import has_geometry, located_shapes
+from noisymoran.inputs.weights.record import Weights, matrix_of
+
+_EITHER = "weights_values='use' or 'ignore' (--weights-values)"
 
 
-def weights_from_file(path: Path, frame: pd.DataFrame, id_column: str | None = None) -> Weights:
+def read_weights_file(
+    path: FilePath,
+    gdf: pd.DataFrame,
+    *,
+    weights_id: Hashable = None,
+    weights_values: str | None = None,
+) -> Graph:
+    """Read a GAL, GWT or KWT file as a Graph on the index of the map that it was made for.
+
+    ``from_dataframe`` and `compare` also take the path itself as ``w``, with these options.
+
+    Parameters
+    ----------
+    path : str or path
+        A file from GeoDa, spdep or libpysal. One that was cut short is refused.
+    gdf : DataFrame or GeoDataFrame
+        One row for each site.
+    weights_id : str, optional
+        The column that holds the file's ids; or "index", or "position" for row numbers. By
+        default the column that the file names, or else whichever matches.
+    weights_values : {"use", "ignore"}, optional
+        Whether the third field of each line is a weight, or every link counts alike, as in
+        GeoDa. By default it is ignored where it is the distance between the sites.
+
+    Examples
+    --------
+    >>> import geopandas, libpysal
+    >>> from noisymoran import read_weights_file
+    >>> nc = geopandas.read_file(libpysal.examples.get_path("sids2.shp"))
+    >>> read_weights_file(libpysal.examples.get_path("sids2.gal"), nc).n_edges
+    462
+    """
+    weights = weights_from_file(Path(path), gdf, weights_id, weights_values)
+    weights.warn_of_doubts()
+    ids = gdf.index.to_numpy() if gdf.index.is_unique else None
+    return Graph.from_sparse(weights.matrix, ids=ids)
+
+
+def weights_from_file(
+    path: Path, frame: pd.DataFrame, id_column: Hashable, reading: str | None
+) -> Weights:
     """The file's weights, with a row for each row of `frame`, in its order."""
-    try:
-        with path.open(errors="replace") as file:
-            header = file.readline().split()
-        # libpysal prints and warns about islands; the summary reports them.
-        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
-            reader = libpysal.io.open(str(path), "r", path.suffix.lower().lstrip("."))
-            with contextlib.closing(reader):
-                given = read_weights(reader.read())
-    except Exception as error:
-        raise InputError(f"Cannot read the weights file {str(path)!r} ({error}).") from None
+    if reading is not None:
+        reading = check_choice("weights_values", reading, ("use", "ignore"))
+    with about(f"Cannot read the weights file {str(path)!r}"):
+        links = read_links(path)
+        doubts = list(links.doubts)
+        rows = rows_of_map(links, frame, id_column, doubts)
+    a, b = rows[links.origins], rows[links.targets]
+    # libpysal marks an island with a zero weight on itself.
+    on_map = (a >= 0) & (b >= 0) & ((a != b) | (links.values != 0))
+    a, b, values = a[on_map], b[on_map], links.values[on_map]
 
-    declared = [c for c in frame.columns if len(header) > 3 and fold(c) == fold(header[-1])]
-    rows = _rows_in_file(comparable(given.ids), frame, id_column, declared)
-    if (rows < 0).any():
-        warn(f"{(rows < 0).sum():,} rows of the map are not in the weights file, and are islands.")
-    found = np.flatnonzero(rows >= 0)
-    pick = sparse.csr_array(
-        (np.ones(len(found)), (found, rows[found])), shape=(len(frame), given.n)
-    )
-    matrix = read_weights(pick @ given.matrix @ pick.T).matrix
-    return Weights(matrix, frame.index, f"from {path.name}")
+    if absent := len(frame) - int((rows >= 0).sum()):
+        doubts.append(
+            f"{absent:,} rows of the map are not in it, and are islands. If they should have "
+            "neighbours, it is cut short, or was made for another map."
+        )
+    varies = len(np.unique(links.values[links.values != 0])) > 1
+    if reading is None and varies and path.suffix.lower() == ".gwt":
+        reading = _judge_values(links, _trend_with_distance(frame, a, b, values), doubts)
+    matrix = sparse.csr_array((values, (a, b)), shape=(len(frame), len(frame)))
+    description = f"from {path.name}"
+    if reading == "ignore":
+        matrix.data[:] = 1
+        description += " (its links alone)"
+    said = tuple(f"Weights file {path.name!r}: {doubt}" for doubt in doubts)
+    return Weights(matrix_of(matrix), frame.index, description, doubts=said)
 
 
-def _rows_in_file(
-    ids: pd.Index, frame: pd.DataFrame, id_column: str | None, declared: list[Any]
-) -> np.ndarray:
-    """For each row of the map, its row in the file; -1 if it has none."""
-    columns = {name: frame[name] for name in frame.columns if frame[name].dtype.name != "geometry"}
-    positions = {f"row numbers from {k}": range(k, len(frame) + k) for k in (0, 1)}
-    if id_column is None:
-        rounds = [{name: columns[name] for name in declared}, columns | positions]
-    elif id_column == "position" and id_column not in columns:
-        rounds = [positions]
-    else:
-        rounds = [{id_column: get_column(frame, find_column(frame, id_column))}]
+def _judge_values(links: Links, trend: float, doubts: list[str]) -> str:
+    """GeoDa writes distances in a GWT; spdep and libpysal write weights."""
+    if trend > 0.95:
+        doubts.append(
+            "Its values are distances, which as weights would make far neighbours count most. "
+            f"Every link was given the same weight, as in GeoDa. To choose, pass {_EITHER}."
+        )
+        return "ignore"
+    sums = np.bincount(links.origins, links.values)
+    standardised = np.allclose(sums[sums != 0], 1, atol=1e-3)
+    if not (standardised or trend < -0.5):
+        doubts.append(
+            "Its values were used as weights, but they do not clearly fall with distance. If "
+            "they are distances, as GeoDa writes, far neighbours count most. Say which with "
+            f"{_EITHER}."
+        )
+    return "use"
 
-    for candidates in rounds:
-        matches = {}
-        for name, values in candidates.items():
-            keys = comparable(values)
-            if keys.is_unique and ids.is_unique:
-                rows = ids.get_indexer(keys)
-                # Row numbers mean nothing in a file that was made for a larger map.
-                needed = len(ids) if name in positions else min(len(ids), len(keys))
-                if (rows >= 0).sum() == needed:
-                    matches[name] = rows
-        if len({rows.tobytes() for rows in matches.values()}) > 1:
-            raise InputError(
-                f"The ids in the weights file could be any of {list(matches)}, which disagree. "
-                "Name the column with --weights-id, or give --weights-id position."
-            )
-        if matches:
-            return next(iter(matches.values()))
-    raise InputError(
-        f"The ids in the weights file ({', '.join(ids[:3])}, ...) match no column of the map. "
-        "Check that the file was made for this map."
-    )
+
+def _trend_with_distance(
+    frame: pd.DataFrame, a: Positions, b: Positions, values: np.ndarray
+) -> float:
+    """The correlation of the values' logarithms with the distances'; 0 if it cannot be had."""
+    if not has_geometry(frame):
+        return 0.0
+    located, shapes = located_shapes(frame)
+    usable, number = located[a] & located[b] & (values > 0), np.cumsum(located) - 1
+    # GeoDa takes degrees as planar unless it is told otherwise.
+    spaces, trends = [centroids(shapes)], [0.0]
+    with suppress(InputError):
+        spaces.append(in_space(spaces[0], frame.crs)[0])
+    for points in spaces:
+        distances = np.linalg.norm(points[number[a[usable]]] - points[number[b[usable]]], axis=1)
+        logs = np.log([distances[distances > 0], values[usable][distances > 0]])
+        if logs.size and (np.ptp(logs, axis=1) > 1e-6).all():
+            trends.append(float(np.corrcoef(logs)[0, 1]))
+    return max(trends, key=abs)

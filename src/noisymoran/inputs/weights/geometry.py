@@ -1,76 +1,98 @@
-"""Build weights from a map's geometry."""
+"""Build weights from a map's geometry, for whichever of its rows are in use."""
 
-from typing import Any
+from dataclasses import replace
 
 import geopandas
 import numpy as np
+import pandas as pd
 import shapely
-from libpysal.graph import Graph
 from scipy import sparse
-from scipy.spatial import KDTree
 
+from noisymoran.core.types import Mask
 from noisymoran.errors import InputError
-from noisymoran.inputs.options import check_count
-from noisymoran.inputs.weights.objects import Weights, read_weights
-
-DEFAULT_NEIGHBOURS = 8
-
-
-def weights_from_geometry(
-    frame: Any, rule: str | None = None, k: int = DEFAULT_NEIGHBOURS
-) -> Weights:
-    """Weights by `rule`: queen, rook or knn. By default, queen for polygons, knn for points."""
-    if not isinstance(frame, geopandas.GeoDataFrame) or frame.active_geometry_name not in frame:
-        raise InputError("The table has no geometry to build weights from. Pass weights as w=.")
-    unlocated = shapely.is_missing(frame.geometry.array) | shapely.is_empty(frame.geometry.array)
-    located = np.flatnonzero(~unlocated)
-    if len(located) < 2:
-        raise InputError(f"Too few sites: {len(located)} of {len(frame):,} rows have geometry.")
-    shapes = frame.geometry.iloc[located].reset_index(drop=True)
-
-    dimensions = set(shapely.get_dimensions(shapes.array).tolist())
-    if rule is None and dimensions == {0}:
-        rule = "knn"
-    if rule == "knn":
-        links, description = _nearest(shapes, check_count("k", k, 1))
-    elif dimensions == {2}:
-        links = read_weights(Graph.build_contiguity(shapes, rook=rule == "rook")).matrix.tocoo()
-        description = f"{rule or 'queen'} contiguity"
-    else:
-        raise InputError(
-            f"Contiguity needs polygons, but the map holds {', '.join(set(shapes.geom_type))}. "
-            "Use k nearest neighbours, or pass your own weights."
-        )
-    matrix = sparse.csr_array(
-        (links.data, (located[links.row], located[links.col])), shape=(len(frame), len(frame))
-    )
-    return Weights(
-        read_weights(matrix).matrix,
-        frame.index,
-        description,
-        unlocated=unlocated if unlocated.any() else None,
-    )
+from noisymoran.inputs.columns.numbers import label_at
+from noisymoran.inputs.weights.contiguity import contiguity, main_parts
+from noisymoran.inputs.weights.coordinates import centroids, in_space
+from noisymoran.inputs.weights.nearest import nearest
+from noisymoran.inputs.weights.record import Weights, matrix_of
+from noisymoran.inputs.weights.repeats import doubt_of_repeats, number_places
 
 
-def _nearest(shapes: geopandas.GeoSeries, k: int) -> tuple[sparse.coo_array, str]:
-    n = len(shapes)
-    k = min(k, n - 1)
-    points = shapely.get_coordinates(shapely.centroid(np.asarray(shapes.array)))
-    if not np.isfinite(points).all():
+def has_geometry(frame: pd.DataFrame) -> bool:
+    return isinstance(frame, geopandas.GeoDataFrame) and frame.active_geometry_name in frame
+
+
+def located_shapes(frame: geopandas.GeoDataFrame) -> tuple[Mask, np.ndarray]:
+    """Which rows have a geometry, and those geometries."""
+    shapes = np.asarray(frame.geometry.array)
+    located = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    if not np.isfinite(shapely.bounds(shapes[located])).all():
         raise InputError("Some coordinates are not finite. Set those geometries to None.")
-    distance = "planar distance" if shapes.crs else "planar distance, as the map has no CRS"
-    if shapes.crs is not None and shapes.crs.is_geographic:
-        # Chords through the sphere rank neighbours as great circles do.
-        lon, lat = np.radians(points).T
-        points = np.column_stack(
-            [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    return located, main_parts(shapes[located])
+
+
+def weights_from_geometry(frame: pd.DataFrame, rule: str | None, k: int) -> Weights:
+    """By `rule`: a contiguity or "knn". By default, knn for points and queen for the rest."""
+    if not has_geometry(frame):
+        raise InputError(
+            "The table has no geometry to build weights from. Pass weights, or the path of a "
+            "weights file, as w= (--weights)."
         )
-        distance = "great-circle distance"
-    nearest = KDTree(points).query(points, k + 1)[1]
-    # Among coincident points, a site need not come first in its own list.
-    others = nearest != np.arange(n)[:, None]
-    others[others.all(axis=1), -1] = False
-    links = sparse.coo_array(
-        (np.ones(n * k), (np.repeat(np.arange(n), k), nearest[others])), shape=(n, n)
+    neighbours = _Neighbours(frame, rule, k)
+    located = neighbours.located
+    weights = neighbours.among(located)
+    links, rows = weights.matrix.tocoo(), np.flatnonzero(located)
+    shape = len(frame), len(frame)
+    return replace(
+        weights,
+        matrix=matrix_of(sparse.coo_array((links.data, (rows[links.row], rows[links.col])), shape)),
+        ids=frame.index,
+        unlocated=None if located.all() else ~located,
+        rebuild=neighbours.among,
+        follows_rows=neighbours.rule == "knn",
     )
-    return links, f"{k} nearest neighbours by {distance}"
+
+
+class _Neighbours:
+    def __init__(self, frame: geopandas.GeoDataFrame, rule: str | None, k: int) -> None:
+        self._frame, self._k = frame, k
+        self.located, shapes = located_shapes(frame)
+        if len(shapes) < 2:
+            raise InputError(f"Too few sites: {len(shapes)} of {len(frame):,} rows have geometry.")
+        self.rule = rule or ("queen" if shapely.get_dimensions(shapes).any() else "knn")
+        if self.rule == "knn":
+            self._points, self._distance = in_space(centroids(shapes), frame.crs)
+        else:
+            self._links, self._missed = contiguity(shapes, self.rule)
+        self._places = number_places(shapes)
+
+    def among(self, keep: Mask) -> Weights:
+        """The weights on the rows to `keep`, all of which have a geometry."""
+        rows, chosen = np.flatnonzero(keep), keep[self.located]
+        ids = self._frame.index[rows]
+        doubts = [doubt_of_repeats(self._frame, rows, self._places[chosen])]
+        if self.rule == "knn":
+            k = min(self._k, len(rows) - 1)
+            links, tied = nearest(self._points[chosen], k)
+            description = f"{k} nearest neighbours by {self._distance}" + " (ties shared)" * tied
+        else:
+            links, missed = (pairs[chosen][:, chosen] for pairs in (self._links, self._missed))
+            description = f"{self.rule} contiguity"
+            doubts.append(_doubt_of_missed(self.rule, links, missed, ids))
+        return Weights(matrix_of(links), ids, description, doubts=tuple(filter(None, doubts)))
+
+
+def _doubt_of_missed(
+    rule: str, links: sparse.csr_array, missed: sparse.csr_array, ids: pd.Index
+) -> str | None:
+    if not missed.nnz:
+        return None
+    first = (label_at(ids, int(side[0])) for side in missed.nonzero())
+    islands = int(((np.diff(links.indptr) == 0) & (np.diff(missed.indptr) > 0)).sum())
+    return (
+        f"{missed.nnz // 2:,} pairs of shapes touch or overlap without sharing "
+        f"{'an edge' if rule == 'rook' else 'a vertex'} (first: {' and '.join(map(repr, first))}). "
+        f"As in libpysal, {rule} contiguity links {links.nnz // 2:,} other pairs but not these"
+        + (f", and so makes {islands:,} false islands" if islands else "")
+        + ". To link all shapes that meet, pass w='touching' (--weights touching)."
+    )

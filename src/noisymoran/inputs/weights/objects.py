@@ -1,12 +1,11 @@
-"""Read spatial weights into a private sparse matrix, and remember the work."""
+"""Read libpysal's and SciPy's weights, and remember the work for as long as they stay the same."""
 
 import gc
+import os
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import chain, pairwise
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,69 +14,16 @@ from libpysal.graph import Graph
 from libpysal.weights import WSP, W
 from scipy import sparse
 
-from noisymoran.core.ratio.forms import off_diagonal, transform
-from noisymoran.core.types import Mask
+from noisymoran.core.ratio.forms import transform
+from noisymoran.core.types import Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.options import BY_POSITION
+from noisymoran.inputs.weights.record import Weights, checked_matrix, matrix_of
 
-
-@dataclass(frozen=True, eq=False)
-class Weights:
-    """Untransformed weights, with the ids of their rows."""
-
-    matrix: sparse.csr_array
-    ids: pd.Index
-    description: str = "as given"
-    from_graph: bool = False
-    #: Rows of a map that have no geometry, and so no place among the neighbours.
-    unlocated: Mask | None = None
-    _prepared: dict[Any, Any] = field(default_factory=dict, repr=False)
-
-    @property
-    def n(self) -> int:
-        return len(self.ids)
-
-    @cached_property
-    def ids_are_positions(self) -> bool:
-        return bool(self.ids.equals(pd.RangeIndex(self.n)))
-
-    @cached_property
-    def islands(self) -> int:
-        return int((off_diagonal(self.matrix).sum(axis=1) == 0).sum())
-
-    def prepare(self, build: Callable[[sparse.csr_array], Any], transformation: str) -> Any:
-        """`build(transformed weights)`, computed once."""
-        if (build, transformation) not in self._prepared:
-            if self.islands == self.n:
-                raise InputError(
-                    f"None of the {self.n:,} sites in use has a neighbour. Use weights that "
-                    "link them, such as k nearest neighbours or a wider distance band."
-                )
-            self._prepared[build, transformation] = build(transform(self.matrix, transformation))
-        return self._prepared[build, transformation]
-
-    def subset(self, keep: Mask) -> "Weights":
-        matrix = self.matrix[keep][:, keep]
-        return Weights(matrix, self.ids[keep], self.description, self.from_graph)
-
-    def to_libpysal(self, transformation: str) -> W | Graph:
-        """A new, transformed object: a Graph if one was given, otherwise a W."""
-        matrix, ids = self.matrix, self.ids if self.ids.is_unique else pd.RangeIndex(self.n)
-        if self.from_graph:
-            graph = Graph.from_sparse(matrix.copy(), ids=ids.to_numpy())
-            return graph.transform(transformation)
-        order = ids.tolist()
-        targets, entries = ids[matrix.indices].tolist(), matrix.data.tolist()
-        rows = dict(zip(order, (slice(*ends) for ends in pairwise(matrix.indptr)), strict=True))
-        w = W(
-            {site: targets[row] for site, row in rows.items()},
-            {site: entries[row] for site, row in rows.items()},
-            id_order=order,
-            silence_warnings=True,
-        )
-        w.transform = transformation
-        return w
-
+Rows = dict[Any, list[Any]]
+_BLOCK = 1 << 17
+_IN_FORCE = "weights"
+_REBUILD = "W(w.neighbors, w.weights, w.id_order)"
 
 # By id(w): a test that w still holds what was read, and the result of reading it.
 _remembered: dict[int, tuple[Callable[[Any], bool], Weights]] = {}
@@ -93,7 +39,7 @@ def read_weights(w: Any) -> Weights:
     if isinstance(w, W):
         weights, unchanged = _read_w(w)
     elif isinstance(w, Graph):
-        weights, unchanged = _read_graph(w), lambda _: True  # a Graph is immutable
+        weights, unchanged = _read_graph(w)
     elif isinstance(w, WSP):
         ids = range(w.n) if w.id_order is None else w.id_order
         return Weights(_read_sparse(w.sparse)[0].matrix, pd.Index(ids))
@@ -109,8 +55,8 @@ def read_weights(w: Any) -> Weights:
 
 def _not_weights(w: Any) -> str:
     message = f"w must be a libpysal W or Graph, or a SciPy sparse matrix; got {type(w).__name__}."
-    if w is None:
-        return f"{message} To build weights from geometry, use from_dataframe."
+    if w is None or isinstance(w, str | os.PathLike):
+        return f"{message} To build weights from geometry, a rule or a file, use from_dataframe."
     if len(getattr(w, "shape", ())) == 2:
         return f"{message} Wrap a dense matrix in scipy.sparse.csr_array."
     return f"{message} {BY_POSITION}"
@@ -120,30 +66,88 @@ def _read_w(w: W) -> tuple[Weights, Callable[[W], bool]]:
     # W.sparse holds the current transformation and misses edits, so read the dictionaries.
     order = list(w.id_order)
     position = {site: k for k, site in enumerate(order)}
+    with _collector_paused():
+        neighbours = _copied(w.neighbors)
+        held = {name: _copied(rows) for name, rows in _held_by(w).items()}
     try:
-        with _collector_paused():
-            neighbours = {site: list(w.neighbors[site]) for site in order}
-            originals = {site: list(w.transformations["O"][site]) for site in order}
-        counts = list(map(len, neighbours.values()))
-        if counts != list(map(len, originals.values())) or len(order) != len(w.neighbors):
+        counts = [len(neighbours[site]) for site in order]
+        targets = chain.from_iterable(map(neighbours.__getitem__, order))
+        indices = np.fromiter(map(position.__getitem__, targets), np.int64, sum(counts))
+        copies = {name: _entries(rows, order, counts) for name, rows in held.items()}
+        in_force = copies.pop(_IN_FORCE, copies.get(w.transform))
+        if (in_force is None and copies["O"] is None) or len(order) != len(neighbours):
             raise KeyError("they differ in length")
-        targets = map(position.__getitem__, chain.from_iterable(neighbours.values()))
-        indices = np.fromiter(targets, np.int64, sum(counts))
     except KeyError as error:
         raise InputError(
-            f"w's ids, neighbors and weights do not agree ({error}). Build a new W from them."
+            f"w's ids, neighbors and weights do not agree ({error}). Give each neighbour an id "
+            f"and a weight, and build a new one: {_REBUILD}."
         ) from None
-    entries = np.fromiter(chain.from_iterable(originals.values()), float, sum(counts))
-    matrix = _checked(entries, indices, np.cumsum([0, *counts]))
+    indptr = np.cumsum([0, *counts])
+    entries, doubts = _latest(copies, in_force, w.transform, indices, indptr)
+    matrix = checked_matrix(entries, indices, indptr)
+    if matrix.nnz < sum(counts):
+        doubts.append(
+            f"w lists {sum(counts) - matrix.nnz:,} neighbours more than once. Their weights were "
+            "added; under transformation 'b' each counts once, where esda counts every listing. "
+            "Remove the repeats."
+        )
 
     def unchanged(w: W) -> bool:
         try:
-            now = (w.id_order, w.neighbors, w.transformations["O"])
-            return bool(now == (order, neighbours, originals))
+            return bool((w.id_order, w.neighbors, _held_by(w)) == (order, neighbours, held))
         except ValueError:  # rows held as arrays have no single truth value
             return False
 
-    return Weights(matrix, pd.Index(order)), unchanged
+    return Weights(matrix, pd.Index(order), doubts=tuple(doubts)), unchanged
+
+
+def _held_by(w: W) -> dict[str, Rows]:
+    """A W keeps a copy of its weights for each transformation, and any of them can be edited."""
+    in_step = w.weights is w.transformations.get(w.transform)
+    return w.transformations if in_step else {**w.transformations, _IN_FORCE: w.weights}
+
+
+def _copied(rows: Rows) -> Rows:
+    return {site: list(row) for site, row in rows.items()}
+
+
+def _entries(rows: Rows, order: list[Any], counts: list[int]) -> Vector | None:
+    """The weights in the order of the neighbours; None if they are not for those neighbours."""
+    ordered = [rows.get(site, ()) for site in order]
+    if list(map(len, ordered)) != counts:
+        return None
+    return np.fromiter(chain.from_iterable(ordered), float, sum(counts))
+
+
+def _latest(
+    copies: dict[str, Vector | None],
+    in_force: Vector | None,
+    current: str,
+    indices: np.ndarray,
+    indptr: np.ndarray,
+) -> tuple[Vector, list[str]]:
+    """The entries to use: the untransformed ones, unless those in force have been edited."""
+    original = copies["O"]
+
+    def follows(copy: Vector, transformation: str) -> bool:
+        if original is None or copy is original:
+            return original is not None
+        matrix = sparse.csr_array((original, indices, indptr), shape=(len(indptr) - 1,) * 2)
+        expected = transform(matrix, transformation.lower()).data
+        # A common factor changes no statistic, and libpysal's "D" has an arbitrary one.
+        return np.allclose(copy * expected.sum(), expected * copy.sum(), rtol=1e-6, atol=0)
+
+    if in_force is not None and not follows(in_force, current):
+        entries, used = in_force, "w.weights as they now stand were used"
+    else:
+        assert original is not None
+        entries, used = original, "Its untransformed weights were used"
+        if all(copy is None or follows(copy, name) for name, copy in copies.items()):
+            return entries, []
+    return entries, [
+        f"w was edited, and its transformed and untransformed copies now disagree. {used}, and "
+        f"then transformed; esda may use another copy. To settle it, pass {_REBUILD}."
+    ]
 
 
 @contextmanager
@@ -158,27 +162,33 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _read_graph(graph: Graph) -> Weights:
-    adjacency, ids = graph.adjacency, graph.unique_ids
-    index = adjacency.index
+def _read_graph(graph: Graph) -> tuple[Weights, Callable[[Graph], bool]]:
+    # `adjacency` is a cached copy that can be edited. libpysal computes from this table.
+    index, entries = graph._adjacency.index, graph._adjacency.to_numpy(copy=True)
+    ids = index.levels[0][pd.unique(index.codes[0])]
     rows, columns = (ids.get_indexer(index.levels[k])[index.codes[k]] for k in (0, 1))
     if (columns < 0).any():
         raise InputError("w has neighbours that are not among its sites. Build the Graph anew.")
-    entries = adjacency.to_numpy(dtype=float)
-    matrix = sparse.csr_array((entries, (rows, columns)), shape=(len(ids), len(ids)))
-    matrix.eliminate_zeros()  # a Graph marks an island with a zero self-weight
-    return Weights(
-        _checked(matrix.data, matrix.indices, matrix.indptr), ids.rename(None), from_graph=True
-    )
+    links = sparse.csr_array((entries.astype(float), (rows, columns)), shape=(len(ids), len(ids)))
+    links.eliminate_zeros()  # a Graph marks an island with a zero self-weight
+    matrix = checked_matrix(links.data, links.indices, links.indptr)
+
+    def unchanged(graph: Graph) -> bool:
+        return graph._adjacency.index is index and _equal(graph._adjacency.to_numpy(), entries)
+
+    return Weights(matrix, ids.rename(None), from_graph=True), unchanged
+
+
+def _equal(now: np.ndarray, then: np.ndarray) -> bool:
+    """In blocks, so that a small sample of a large map needs little memory."""
+    blocks = (slice(start, start + _BLOCK) for start in range(0, len(then), _BLOCK))
+    return len(now) == len(then) and all(np.array_equal(now[k], then[k]) for k in blocks)
 
 
 def _read_sparse(w: Any) -> tuple[Weights, Callable[[Any], bool]]:
     if w.ndim != 2 or w.shape[0] != w.shape[1]:
         raise InputError(f"w must be square, a row and a column a site; its shape is {w.shape}.")
-    copy = sparse.csr_array(w, dtype=float, copy=True)
-    copy.sum_duplicates()
-    copy.eliminate_zeros()
-    matrix = _checked(copy.data, copy.indices, copy.indptr)
+    matrix = matrix_of(w)
 
     def unchanged(w: Any) -> bool:
         parts = ("shape", "indptr", "indices", "data")
@@ -187,20 +197,3 @@ def _read_sparse(w: Any) -> tuple[Weights, Callable[[Any], bool]]:
         )
 
     return Weights(matrix, pd.RangeIndex(w.shape[0])), unchanged
-
-
-def _checked(entries: np.ndarray, indices: np.ndarray, indptr: np.ndarray) -> sparse.csr_array:
-    n = len(indptr) - 1
-    wrong = ~((entries >= 0) & (entries < np.inf))
-    if wrong.any():
-        row = np.searchsorted(indptr, wrong.argmax(), side="right") - 1
-        raise InputError(
-            f"w has {wrong.sum():,} negative, infinite or missing weights (first in row {row}). "
-            "Weights must be finite and not negative; inverse distances between coincident "
-            "points are a common cause."
-        )
-    narrow = np.int32 if max(n, len(entries)) < 2**31 else np.int64
-    parts = entries, indices.astype(narrow, copy=False), indptr.astype(narrow, copy=False)
-    matrix = sparse.csr_array(parts, shape=(n, n))
-    matrix.sum_duplicates()
-    return matrix

@@ -26,7 +26,7 @@ from noisymoran.inputs.sites import (
     read_sites,
     report_omissions,
 )
-from noisymoran.inputs.weights.objects import Weights
+from noisymoran.inputs.weights.record import Weights
 from noisymoran.results.whole_map import MapAnalysis, analyse_sites
 
 _FEW_DRAWS = 60

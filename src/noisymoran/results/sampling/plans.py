@@ -19,7 +19,8 @@ from noisymoran.inputs.columns.alignment import align_values, match_returns
 from noisymoran.inputs.columns.uncertainty import Uncertainty, measure
 from noisymoran.inputs.settings import MIN_BUDGET, Effort, Settings
 from noisymoran.inputs.types import FilePath, Seed, SpatialWeights, Values
-from noisymoran.inputs.weights.objects import Weights, read_weights
+from noisymoran.inputs.weights.objects import read_weights
+from noisymoran.inputs.weights.record import Weights
 from noisymoran.results.sampling.analysis import SampleAnalysis, analyse_every_site, analyse_sample
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ class Plan:
             options.check_transformation(transformation),
             options.settle_seed(seed),
         )
+        weights.warn_of_doubts()
         frame = weights.prepare(SamplingFrame, transformation)
         if budget >= weights.n:
             return cls(weights.ids, budget, design, transformation, seed, weights)

@@ -20,8 +20,8 @@ from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty, mea
 from noisymoran.inputs.rasters.cells import RasterCells
 from noisymoran.inputs.rasters.layers import Raster, warn_of_undeclared_fill
 from noisymoran.inputs.settings import DEFAULT_BUDGET, Effort, Settings
-from noisymoran.inputs.sites import extremes, with_unlocated
-from noisymoran.inputs.weights.objects import Weights
+from noisymoran.inputs.sites import check_enough, extremes, report_omissions, with_unlocated
+from noisymoran.inputs.weights.record import Weights
 from noisymoran.results.sampling.analysis import (
     SampleAnalysis,
     analyse_every_site,
@@ -35,18 +35,18 @@ from noisymoran.results.whole_map import analyse_raster
 def survey_map(
     lookup: Lookup, errors: Uncertainty, weights: Weights, settings: Settings, effort: Effort
 ) -> SampleAnalysis:
+    rows, weights, screened = _rows_in_use(lookup, errors, weights, settings)
     frame = weights.prepare(SamplingFrame, settings.transformation)
-    with (
-        lookup.losing_nothing(settings.seed),
-        progress("Sites looked up", effort.budget) as advance,
-    ):
+    labels = lookup.labels if screened is None else lookup.labels[rows]
+    most = min(effort.budget or weights.n, weights.n)
+    with lookup.losing_nothing(settings.seed), progress("Sites looked up", most) as advance:
 
         def cells_at(sites: Positions) -> tuple[np.ndarray, list[np.ndarray]]:
-            return lookup.values.at(sites, advance), [c.at(sites) for c in lookup.companions]
+            return lookup.cells_at(np.asarray(rows[sites]), advance)
 
         def measure_at(sample: Sample) -> Measurements:
             sites, unlocated = sample.sites, weights.unlocated
-            found = measure(*cells_at(sites), errors, lookup.labels[sites], lookup.name)
+            found = measure(*cells_at(sites), errors, labels[sites], lookup.name)
             if unlocated is None:
                 return found
             return found._replace(notes=with_unlocated(found.notes, unlocated[sites]))
@@ -56,13 +56,48 @@ def survey_map(
         sample = _choose(draw, measure_at, weights.n, weights.n, settings, effort)
         if sample is None:
             values, sources = cells_at(np.arange(weights.n))
-            labelled = replace(weights, ids=lookup.labels)
-            return analyse_every_site(values, sources, errors, labelled, settings, effort)
-        measured, labels = measure_at(sample), lookup.labels[sample.sites]
-        analysis = analyse_sample(
-            sample, measured, labels, weights.islands, weights.description, settings, effort
-        )
-        return replace(analysis, weights=weights)
+            labelled = replace(weights, ids=labels)
+            found = analyse_every_site(values, sources, errors, labelled, settings, effort)
+        else:
+            weights.warn_of_doubts()
+            measured, about = measure_at(sample), (weights.islands, weights.description)
+            found = analyse_sample(sample, measured, labels[sample.sites], *about, settings, effort)
+            facts = replace(found.facts, doubts=weights.doubts)
+            found = replace(found, facts=facts, weights=weights.detached())
+    if screened is None:
+        return found
+    facts = replace(found.facts, omitted=pd.concat([screened, found.facts.omitted]))
+    return replace(found, facts=facts, sites=np.asarray(rows[found.sites]))
+
+
+def _rows_in_use(
+    lookup: Lookup, errors: Uncertainty, weights: Weights, settings: Settings
+) -> tuple[pd.Index, Weights, pd.Series | None]:
+    """The rows to sample from, their weights, and the reasons for leaving any others out.
+
+    Nearest neighbours must be chosen among usable rows. They come from a table, whose
+    columns cost nothing to read.
+    """
+    rows = pd.RangeIndex(weights.n)
+    if not weights.follows_rows:
+        return rows, weights, None
+    values = lookup.values.at(rows.to_numpy())
+    if lookup.has_costly_errors:
+        errors, sources = replace(errors, kind=None), []
+    else:
+        sources = lookup.cells_at(rows.to_numpy())[1]
+    measured = measure(values, sources, errors, lookup.labels, lookup.name)
+    if measured.notes is None or not measured.notes.any():
+        return rows, weights, None
+    measured = measured._replace(
+        notes=with_unlocated(measured.notes, weights.unlocated), kept_at_bound=0
+    )
+    screened, usable = (
+        report_omissions(measured, lookup.labels, settings.nan_policy),
+        np.asarray(measured.notes == 0),
+    )
+    check_enough(int(usable.sum()), *extremes(measured.values[usable]))
+    return rows[usable], weights.subset(usable), screened
 
 
 def survey_raster(raster: Raster, settings: Settings, effort: Effort) -> SampleAnalysis:

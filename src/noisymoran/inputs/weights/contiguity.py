@@ -1,0 +1,62 @@
+"""Neighbours that share a vertex or an edge, or that touch at all."""
+
+import geopandas
+import numpy as np
+import shapely
+from libpysal.graph import Graph
+from scipy import sparse
+
+from noisymoran.errors import InputError
+from noisymoran.inputs.weights.objects import read_weights
+
+CONTIGUITIES = ("queen", "rook", "touching")
+
+
+def contiguity(shapes: np.ndarray, rule: str) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The links by `rule`, and those that it misses only for want of shared vertices."""
+    links = sparse.csr_array((len(shapes), len(shapes)))
+    if rule == "touching":
+        return _meeting(shapes, links, along_a_line=False), links
+    if (shapely.get_dimensions(shapes) == 0).any():
+        raise InputError(
+            f"{rule.capitalize()} contiguity needs polygons or lines, but the map holds points. "
+            "Use nearest neighbours, as in w='knn:8' (--weights knn:8)."
+        )
+    graph = Graph.build_contiguity(geopandas.GeoSeries(shapes), rook=rule == "rook")
+    links = read_weights(graph).matrix
+    return links, _meeting(shapes, links, along_a_line=rule == "rook")
+
+
+def main_parts(shapes: np.ndarray) -> np.ndarray:
+    """Each shape as a type that libpysal takes. A collection keeps its parts of the highest
+    dimension: the rest are the spikes and slivers that `make_valid` splits off."""
+    kinds, shapes = shapely.get_type_id(shapes), shapes.copy()
+    for k in np.flatnonzero(kinds == shapely.GeometryType.GEOMETRYCOLLECTION):
+        parts = shapely.get_parts(shapes[k])
+        while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+            parts = shapely.get_parts(parts)
+        parts = parts[~shapely.is_empty(parts)]
+        dimensions = shapely.get_dimensions(parts)
+        gather = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)
+        shapes[k] = gather[dimensions.max()](parts[dimensions == dimensions.max()])
+    for k in np.flatnonzero(kinds == shapely.GeometryType.LINEARRING):
+        shapes[k] = shapely.LineString(shapes[k].coords)
+    return shapes
+
+
+def _meeting(shapes: np.ndarray, known: sparse.csr_array, along_a_line: bool) -> sparse.csr_array:
+    """The pairs, other than the `known` ones, that intersect; or that do so in more than points."""
+    a, b = shapely.STRtree(shapes).query(shapes)
+    boxes = sparse.csr_array(((a < b) * 1.0, (a, b)), shape=known.shape)
+    a, b = (boxes > known).nonzero()
+    meet = shapely.intersects(shapes[a], shapes[b])
+    a, b = a[meet], b[meet]
+    if along_a_line and len(a):
+        # The four entries of a DE-9IM matrix that pair interiors and boundaries.
+        relations = shapely.relate(*(shapely.make_valid(shapes[side]) for side in (a, b)))
+        meet = np.array(
+            [bool({"1", "2"} & set(entries[:2] + entries[3:5])) for entries in relations]
+        )
+        a, b = a[meet], b[meet]
+    pairs = sparse.csr_array((np.ones(len(a)), (a, b)), shape=known.shape)
+    return pairs + pairs.T

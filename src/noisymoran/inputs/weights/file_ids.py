@@ -1,0 +1,68 @@
+"""Decide which row of a map each id of a weights file means."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+
+from noisymoran.core.types import Positions
+from noisymoran.errors import InputError
+from noisymoran.inputs.keys import comparable
+from noisymoran.inputs.names import find_column, fold, get_column
+from noisymoran.inputs.weights.formats import Links
+
+
+def rows_of_map(
+    links: Links, frame: pd.DataFrame, id_column: Hashable, doubts: list[str]
+) -> Positions:
+    """For each of the file's ids, its row in the map; -1 if it has none. Adds to `doubts`."""
+    ids = comparable(links.ids)
+    for candidates in _candidates(links, frame, id_column, first=0 if "0" in ids else 1):
+        matches = {}
+        for name, values in candidates.items():
+            keys = comparable(values)
+            if keys.is_unique and ids.is_unique:
+                rows = keys.get_indexer(ids)
+                # Either may cover more sites, and the file may leave its islands out.
+                needed = min(len(ids), len(keys) - max(links.n - len(ids), 0))
+                if (rows >= 0).sum() >= max(needed, len(ids) * (name == "position"), 2):
+                    matches[name] = rows
+        if len({rows.tobytes() for rows in matches.values()}) > 1:
+            raise InputError(
+                f"Its ids could be any of {list(matches)}, which disagree. Name one of them with "
+                "weights_id= (--weights-id)."
+            )
+        if list(matches) == ["position"] and not ids.isin(["0", str(len(frame))]).any():
+            doubts.append(
+                "Its ids were taken as row numbers from 1, as GeoDa and spdep count. If they "
+                "count from 0, pass weights_id='index' (--weights-id index)."
+            )
+        if matches:
+            return next(iter(matches.values()))
+    raise InputError(
+        f"Its ids ({', '.join(ids[:3])}, ...) match no column of the map. Check that it was "
+        "made for this map, with all its rows."
+    )
+
+
+def _candidates(
+    links: Links, frame: pd.DataFrame, id_column: Hashable, first: int
+) -> list[dict[Hashable, Any]]:
+    """What the ids might be, in rounds from the likeliest."""
+    columns = {name: column for name, column in frame.items() if column.dtype.name != "geometry"}
+    index, n = frame.index.to_flat_index(), len(frame)
+    # Row numbers mean nothing in a file that was made for a larger map.
+    position: dict[Hashable, Any] = {"position": range(first, first + n)} if links.n <= n else {}
+    if index.name is not None or index.dtype.kind != "i":
+        columns.setdefault(index.name or "index", index)
+    elif not index.is_monotonic_increasing and index.sort_values().equals(pd.RangeIndex(n)):
+        # After a sort, the file's row numbers may be the old ones.
+        columns.setdefault("index", index + first)
+    if id_column is None:
+        named = {k: ids for k, ids in columns.items() if fold(k) == fold(links.id_column)}
+        return [named, columns | position]
+    if id_column in columns:
+        return [{id_column: columns[id_column]}]
+    if id_column in ("position", "index"):
+        return [position if id_column == "position" else {"index": index}]
+    return [{id_column: get_column(frame, find_column(frame, id_column))}]

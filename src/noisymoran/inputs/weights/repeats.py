@@ -1,0 +1,59 @@
+"""Notice rows that stand for one place, as when several years of a map are stacked."""
+
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from noisymoran.core.types import Matrix, Positions
+from noisymoran.inputs.columns.numbers import label_at
+from noisymoran.inputs.groups import telling_apart
+
+# An outline that was drawn again, for another year, moves by less than this share of its width.
+_REDRAWN = 0.05
+
+
+def number_places(shapes: np.ndarray) -> Positions:
+    """A number for each shape, shared by those that cover the same ground."""
+    bounds = shapely.bounds(shapes)
+    if not shapely.get_dimensions(shapes).any():
+        return np.unique(bounds, axis=0, return_inverse=True)[1].ravel()
+    area, length = shapely.area(shapes), shapely.length(shapes)
+    reach = _REDRAWN * 2 * area / np.where(length > 0, length, 1) + 1e-9 * length
+    places = _link_close(bounds, reach)
+    if places.max() + 1 == len(shapes):
+        return places
+    # Two halves or two diagonals of one square share their bounds, so look closer.
+    corners = (shapely.points(bounds[:, 0], bounds[:, side]) for side in (1, 3))
+    centres = shapely.get_coordinates(shapely.centroid(shapes))
+    gaps = [shapely.distance(shapes, corner) for corner in corners]
+    return _link_close(np.column_stack([bounds, centres, np.sqrt(area), *gaps]), reach)
+
+
+def doubt_of_repeats(frame: pd.DataFrame, rows: Positions, places: Positions) -> str | None:
+    """What to say if any of the `rows` of `frame` share one of their `places`."""
+    repeats = pd.Index(places).duplicated()
+    if not repeats.any():
+        return None
+    way_out = "Keep one row for each place, or pass weights that do not link the repeats."
+    if telling := telling_apart(frame.iloc[rows], places):
+        names = " and ".join(map(repr, telling))
+        way_out = f"They differ in {names}: analyse the rows of one value at a time."
+    return (
+        f"{repeats.sum():,} of {len(rows):,} rows repeat the geometry of another (first: "
+        f"{label_at(frame.index, rows[repeats.argmax()])!r}). Repeats are each other's "
+        f"neighbours, which makes even a map without pattern look clustered. {way_out}"
+    )
+
+
+def _link_close(marks: Matrix, reach: np.ndarray) -> Positions:
+    """Number the groups of rows whose `marks` all lie within `reach` of each other."""
+    marks, first, inverse = np.unique(marks, axis=0, return_index=True, return_inverse=True)
+    close = KDTree(marks).query_ball_point(marks, reach[first], p=np.inf)
+    ends = np.cumsum([0, *map(len, close)])
+    links = sparse.csr_array((np.ones(ends[-1]), list(chain.from_iterable(close)), ends))
+    return connected_components(links, directed=False)[1][inverse.ravel()]

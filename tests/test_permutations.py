@@ -1,5 +1,7 @@
 """The compiled kernel: uniform, independent, repeatable and exact about ties."""
 
+import io
+import json
 import os
 import signal
 import subprocess
@@ -135,23 +137,61 @@ def test_runs_in_threads_and_processes(method):
 
 
 LONG_RUN = """
-import libpysal, numpy, noisymoran
+import signal, libpysal, numpy, noisymoran
+# A job started in the background inherits an ignored SIGINT.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 w = libpysal.weights.lat2W(200, 200)
 noisymoran.CorrectedMoran(numpy.arange(40_000) % 7, w, permutations=10_000_000, se=0.1)
 """
 
 
-@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
+@pytest.mark.skipif(os.name == "nt", reason="needs a POSIX terminal and signal")
 def test_long_run_shows_progress_and_can_be_interrupted():
-    # A job started in the background inherits an ignored SIGINT.
-    script = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + LONG_RUN
-    with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE) as process:
+    import termios
+
+    screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    with subprocess.Popen([sys.executable, "-c", LONG_RUN], stderr=terminal) as process:
+        os.close(terminal)
         try:
-            assert b"Permutations" in process.stderr.read(20)
+            shown = os.read(screen, 1000)
+            assert b"Permutations" in shown
             process.send_signal(signal.SIGINT)
-            assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
+            while b"KeyboardInterrupt" not in shown:
+                shown += os.read(screen, 1000)
+            assert process.wait(timeout=60) != 0
         finally:
             process.kill()
+            os.close(screen)
+
+
+@pytest.mark.parametrize(("module", "shown"), [("io", False), ("ipykernel.iostream", True)])
+def test_progress_is_for_notebooks_and_not_for_logs(module, shown, monkeypatch):
+    stream = type("Stream", (io.StringIO,), {"__module__": module})()
+    monkeypatch.setattr("noisymoran.display.progress.PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(sys, "stderr", stream)
+    analyse(0)
+    assert ("Permutations" in stream.getvalue()) == shown
+
+
+WITHOUT_JIT = """
+import json, numpy as np, noisymoran as nm
+from libpysal.weights import lat2W
+y, w = np.sin(np.arange(144.0) ** 1.1), lat2W(12, 12)
+m = nm.CorrectedMoran(y, w, permutations=19, se=0.1, seed=1)
+found = [m.I, *m.sim, m.p_het_sim, nm.CorrectedMoran.from_raster(y.reshape(12, 12), se=0.1).I]
+found += list(nm.SampledMoran(y, w, permutations=9, budget=140, seed=1).sim)
+"""
+
+
+def test_same_results_without_the_compiler():
+    command = [sys.executable, "-c", WITHOUT_JIT + "print(json.dumps(found))"]
+    done = subprocess.run(
+        command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True
+    )
+    exec(WITHOUT_JIT, compiled_run := {})
+    assert done.stderr == ""
+    assert json.loads(done.stdout) == pytest.approx(compiled_run["found"], abs=1e-12)
 
 
 def double(x):
@@ -166,6 +206,18 @@ def test_kernels_compile_without_a_writable_cache(stage, monkeypatch):
 
     monkeypatch.setattr(f"numba.core.caching.{stage}", refuse)
     assert compiled.kernel(double)(21) == 42
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("kept", [0, 30, -20])
+def test_a_damaged_cache_is_rebuilt(suffix, kept, tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    compiled.kernel(double)(21)
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[:kept])
+    first, second = compiled.kernel(double), compiled.kernel(double)
+    assert (first(21), second(21)) == (42, 42)
+    assert (bool(first.stats.cache_hits), bool(second.stats.cache_hits)) == (False, True)
 
 
 def test_kernels_are_cached_on_disk():

@@ -12,9 +12,13 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 
 from noisymoran.core.types import Advance, ignore_progress
+
+#: With NUMBA_DISABLE_JIT=1, for a debugger or a coverage tool, kernels run as plain Python.
+JIT_IS_OFF = bool(numba.config.DISABLE_JIT)
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -24,16 +28,23 @@ class _OptionalCache(FunctionCache):
     """A disk cache whose failure costs a compilation and nothing else."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(OSError):
+        try:
             return super().load_overload(sig, target_context)
+        except Exception:  # a damaged pickle can raise anything
+            # Saving reads the index first, so a damaged one must be emptied.
+            with suppress(OSError):
+                self.flush()
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
+        with suppress(Exception):
             super().save_overload(sig, data)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on first use, and cache it on disk where that is possible."""
+    if JIT_IS_OFF:
+        # Compiled code wraps integers and divides by zero without a word.
+        return np.errstate(all="ignore")(function)
     compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
     # Numba raises RuntimeError when it finds no writable directory.
     with suppress(RuntimeError):

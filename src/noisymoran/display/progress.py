@@ -1,17 +1,21 @@
-"""A progress bar that appears only once a run has proved to be long."""
+"""A progress bar that appears only once a run has proved to be long, and never in a log."""
 
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from noisymoran.core.types import Advance
+from noisymoran.core.types import Advance, ignore_progress
 
 PATIENCE_SECONDS = 2.0
 
 
 @contextmanager
 def progress(label: str, total: int | None = None) -> Iterator[Advance]:
+    if not _is_watched():
+        yield ignore_progress
+        return
     started: float | None = None
     done = 0
     bar: Any = None
@@ -33,3 +37,9 @@ def progress(label: str, total: int | None = None) -> Iterator[Advance]:
     finally:
         if bar is not None:
             bar.close()
+
+
+def _is_watched() -> bool:
+    """Whether standard error is a terminal or a notebook's cell."""
+    owners = {kind.__module__.partition(".")[0] for kind in type(sys.stderr).__mro__}
+    return bool(owners & {"ipykernel", "marimo"}) or getattr(sys.stderr, "isatty", bool)()

@@ -3,11 +3,15 @@
 LLVM lowers it to whatever vector registers the processor has.
 """
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
+
+from noisymoran.core.compiled import JIT_IS_OFF
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -27,12 +31,17 @@ class _LanesModel(models.PrimitiveModel):
 _lanes = _LanesType()
 
 
+def _intrinsic_or(plain: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Numba's `intrinsic`; or, where nothing is compiled, the same operation in NumPy."""
+    return (lambda _: plain) if JIT_IS_OFF else intrinsic
+
+
 def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
 
 
-@intrinsic
+@_intrinsic_or(lambda array, offset: array.reshape(-1)[offset : offset + LANES].copy())
 def load(typing_context: Any, array: Any, offset: Any) -> Any:
     """Read `LANES` numbers from a flat offset in a C-contiguous float64 array."""
 
@@ -42,7 +51,7 @@ def load(typing_context: Any, array: Any, offset: Any) -> Any:
     return _lanes(array, types.uint64), emit
 
 
-@intrinsic
+@_intrinsic_or(lambda array, offset, value: array.put(range(offset, offset + LANES), value))
 def store(typing_context: Any, array: Any, offset: Any, value: Any) -> Any:
     """Write `LANES` numbers at a flat offset in a C-contiguous float64 array."""
 
@@ -53,7 +62,7 @@ def store(typing_context: Any, array: Any, offset: Any, value: Any) -> Any:
     return types.void(array, types.uint64, _lanes), emit
 
 
-@intrinsic
+@_intrinsic_or(lambda value: np.full(LANES, value))
 def repeat(typing_context: Any, value: Any) -> Any:
     """One number in every lane."""
 
@@ -65,7 +74,7 @@ def repeat(typing_context: Any, value: Any) -> Any:
     return _lanes(types.float64), emit
 
 
-@intrinsic
+@_intrinsic_or(lambda a, b: a * b)
 def multiply(typing_context: Any, a: Any, b: Any) -> Any:
     """`a * b` in every lane."""
 
@@ -75,7 +84,7 @@ def multiply(typing_context: Any, a: Any, b: Any) -> Any:
     return _lanes(_lanes, _lanes), emit
 
 
-@intrinsic
+@_intrinsic_or(lambda a, b, c: a * b + c)
 def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     """`a * b + c` in every lane."""
 

@@ -117,6 +117,16 @@ def test_budget(nc, result):
     assert result(SIDS, *RATES, "--budget", 100)["I"] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("extra", [[], ["--budget", 100]])
+def test_an_empty_area_is_left_out(nc, result, tmp_path, extra):
+    nc.loc[5, ["SID74", "BIR74"]] = 0
+    nc.to_parquet(tmp_path / "nc.parquet")
+    found = result(tmp_path / "nc.parquet", *RATES, *extra)
+    expected = CorrectedMoran.from_dataframe(nc.drop(5), "SID74", population="BIR74").I
+    assert found["I"] == pytest.approx(expected)
+    assert "1 zero population; first: '37091'" in found["stderr"]
+
+
 @pytest.mark.parametrize("extra", [[], ["--budget", 90]])
 def test_plot(run, tmp_path, extra):
     assert run(SIDS, "SIDR74", "--se", 0.3, "--plot", tmp_path / "a.png", *extra)[0] == 0

@@ -49,6 +49,11 @@ def holed(values, filler=np.nan, at=(3, 20)):
         pd.DataFrame,
         np.ma.masked_array,
         lambda x: x[:, None],
+        lambda x: sparse.csr_matrix(x[:, None]),
+        lambda x: sparse.csc_array(x[None]),
+        sparse.coo_array,
+        lambda x: pd.Series(x, dtype="Sparse[float]"),
+        lambda x: pd.Series(x, dtype=pd.SparseDtype(int, 0)),
         lambda x: x.astype("int8"),
         lambda x: x.astype("float32"),
         lambda x: x.astype(">f8"),
@@ -206,6 +211,8 @@ def test_missing_sites_leave_before_the_transformation(kind, options):
         ((Y, ROOK), {"moe": 1, "moe_level": 90}, "moe_level"),
         ((Y, ROOK), {"se": 1, "nan_policy": "drop"}, "nan_policy"),
         ((Y, ROOK), {"se": 1, "seed": "x"}, "seed"),
+        ((sparse.eye_array(10**6), ROOK), {"se": 1}, "shape"),
+        ((Y, "queen"), {"se": 1}, "from_dataframe"),
     ],
 )
 @pytest.mark.parametrize("kind", CLASSES)

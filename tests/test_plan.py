@@ -1,6 +1,7 @@
 """Plans for fieldwork, and their files."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -93,3 +94,22 @@ def test_bad_files(old, new, message, tmp_path):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         SamplingPlan.load(path)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX modes and links")
+def test_saving_again_keeps_the_files_mode_and_links(tmp_path):
+    path, link = tmp_path / "plan.json", tmp_path / "link.json"
+    SampledMoran.plan(W, budget=100, seed=1).save(path)
+    path.chmod(0o600)
+    link.symlink_to(path)
+    SampledMoran.plan(W, budget=100, seed=2).save(link)
+    assert (path.stat().st_mode & 0o777, link.is_symlink()) == (0o600, True)
+    assert SamplingPlan.load(path).seed == 2
+
+
+def test_ids_that_came_back_as_integers(nc):
+    nc = nc.set_index("FIPS")
+    plan = SampledMoran.plan(Graph.build_contiguity(nc), budget=95, seed=1)
+    numbered = nc.set_axis(nc.index.astype(int))[::-1]
+    assert plan.estimate(numbered["NWR74"]).ci == plan.estimate(nc["NWR74"]).ci
+    assert list(plan.to_geodataframe(numbered)["NAME"]) == list(nc["NAME"].iloc[plan.sites])

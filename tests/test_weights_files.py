@@ -143,6 +143,13 @@ def test_a_file_cut_anywhere_is_refused(save, data, suffix, links):
         read_weights_file(save(text[:cut], suffix), MAP)
 
 
+def test_a_gwt_cut_between_any_two_lines_is_refused(save):
+    lines = gwt(BAND).splitlines(keepends=True)
+    for kept in range(1, len(lines) - 1, 3):
+        with pytest.raises(InputError, match="cut short|no links"):
+            read_weights_file(save("".join(lines[:kept])), MAP)
+
+
 def test_one_missing_line_is_reported(save):
     text, directed = gwt(BAND), BAND.copy()
     text = text[: text.rindex("\n", 0, -1) + 1]

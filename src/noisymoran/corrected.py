@@ -39,7 +39,7 @@ class CorrectedMoran(RatioResult):
     transformation : {"r", "b", "d", "o", "v"}
         As in libpysal; applied after missing sites are left out.
     permutations : int
-        Random permutations for ``p_sim``; 0 for none.
+        Random permutations for ``p_sim``: 0 for none, and at most 50 million.
     two_tailed : bool
         Whether the analytic p-values are two-tailed.
     variance, se, moe : array_like, Series or scalar
@@ -199,7 +199,7 @@ class CorrectedMoran(RatioResult):
             raster, None, transformation, 0, two_tailed, confidence=confidence, n_jobs=n_jobs
         )
 
-    @cached_property
+    @property
     def z(self) -> Vector:
         """The values in use, standardised as in esda."""
         return self._analysis.standardised()

@@ -21,7 +21,7 @@ from noisymoran.inputs.settings import read_settings
 from noisymoran.inputs.sites import name_of, read_sites
 from noisymoran.inputs.types import Limits, Seed, SpatialWeights, Values
 from noisymoran.results.base import Result
-from noisymoran.results.latent import analyse_latent
+from noisymoran.results.latent import MAX_DRAWS, analyse_latent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +42,7 @@ class LatentMoran(Result):
     variance, se, moe, moe_level, limits, limits_level, confidence, nan_policy, open_ended
         As for `CorrectedMoran`.
     draws : int
-        How many true maps to draw.
+        How many true maps to draw: at most a million, and 2 billion values in all.
     seed : int or Generator, optional
         Fixes the draws. The fit does not depend on it.
 
@@ -107,7 +107,7 @@ class LatentMoran(Result):
     ) -> None:
         settings = read_settings(transformation, 0, True, confidence, nan_policy, seed)
         model = options.check_choice("model", model, MODELS)
-        draws = 2 * math.ceil(options.check_count("draws", draws, 20) / 2)
+        draws = 2 * math.ceil(options.check_count("draws", draws, 20, MAX_DRAWS) / 2)
         errors = choose_uncertainty(variance, se, moe, limits, moe_level, limits_level, open_ended)
         sites = read_sites(y, w, errors, settings.nan_policy)
         analysis = analyse_latent(sites, model, draws, settings)
@@ -116,7 +116,7 @@ class LatentMoran(Result):
         self._sites, self._analysis = sites, analysis
         self.model, self.draws = model, draws
         moran, parameters, fit = analysis.moran, analysis.parameters, analysis.parameters.fit
-        self.I, self.seI, self.I_draws = moran.mean, moran.sd, moran.draws
+        self.I, self.seI = moran.mean, moran.sd
         self.ci, self.ci_model = moran.ci, moran.ci_model
         self.I_observed, self.reliability = moran.model_free.observed, moran.model_free.reliability
         self.mean, self.sigma2, self.loglik = parameters.mean, parameters.sigma2, parameters.loglik
@@ -124,7 +124,7 @@ class LatentMoran(Result):
         self.rho_ls = parameters.rho_ls
         self.converged = fit.converged
         self.on_boundary = fit.rho_on_boundary or fit.sigma2_on_boundary
-        self.sites = analysis.site_table
+        self.sites = analysis.site_table.copy()
 
     @classmethod
     def from_rates(
@@ -141,7 +141,12 @@ class LatentMoran(Result):
     @property
     def y(self) -> Vector:
         """The values in use, in the order of the weights."""
-        return self._sites.values
+        return self._sites.values.copy()
+
+    @property
+    def I_draws(self) -> Vector:
+        """Moran's I of each drawn map."""
+        return self._analysis.moran.draws.copy()
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
@@ -165,7 +170,8 @@ class LatentMoran(Result):
         """
         kind = options.check_choice("kind", kind, latent_maps.KINDS)
         observed = self._sites.on_callers_index({"observed": self.y})["observed"].to_numpy()
-        return latent_maps.draw(gdf, self.sites.assign(observed=observed), kind, ax, kwargs)
+        table = self._analysis.site_table.assign(observed=observed)
+        return latent_maps.draw(gdf, table, kind, ax, kwargs)
 
     def plot_maps(
         self, gdf: GeoDataFrame, ax: Sequence[Axes] | np.ndarray | None = None, **kwargs: Any

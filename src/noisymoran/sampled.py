@@ -10,7 +10,7 @@ import pandas as pd
 from libpysal.graph import Graph
 from libpysal.weights import W
 
-from noisymoran.core.types import Vector
+from noisymoran.core.types import Positions, Vector
 from noisymoran.display import moran_plots, sampling_plots
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_sampled
@@ -94,7 +94,6 @@ class SampledMoran(Result):
     (True, 0.5)
     """
 
-    sim = Simulated[Vector]()
     p_sim = Simulated[float]()
     z_sim = Simulated[float]()
     p_z_sim = Simulated[float]()
@@ -154,8 +153,6 @@ class SampledMoran(Result):
         self.exact = isinstance(analysis.basis, MapAnalysis)
         if isinstance(analysis.basis, MapAnalysis):
             self.I_ying = analysis.basis.ying_ratio()
-        if analysis.sites is not None:
-            self.sites = analysis.sites
 
         correction, tests = analysis.finding.correction, analysis.finding.tests
         self.I, self.seI, self.ci = correction.corrected, correction.se, correction.ci
@@ -172,7 +169,7 @@ class SampledMoran(Result):
         if permuted := analysis.finding.permuted:
             shuffled = permuted.approximation
             self.permutations = len(permuted.draws)
-            self.sim, self.p_sim = permuted.draws, permuted.p
+            self.p_sim = permuted.p
             self.EI_sim, self.VI_sim, self.seI_sim = shuffled.mean, shuffled.variance, shuffled.se
             self.z_sim, self.p_z_sim = shuffled.z, shuffled.p
 
@@ -239,16 +236,30 @@ class SampledMoran(Result):
         )
 
     @property
+    def sites(self) -> Positions:
+        """The usable sampled positions."""
+        if self._analysis.sites is None:
+            raise NotAvailableError(
+                "Every cell of the raster was read, so none are listed as sites."
+            )
+        return self._analysis.sites.copy()
+
+    @property
     def y(self) -> Vector:
         """The usable sampled values, in the order of `sites`."""
         basis = self._analysis.basis
-        return basis.sites("y").values if isinstance(basis, MapAnalysis) else basis.y
+        return (basis.sites("y").values if isinstance(basis, MapAnalysis) else basis.y).copy()
 
     @property
     def z(self) -> Vector:
         """`y`, standardised by the map's estimated mean and spread."""
         basis = self._analysis.basis
-        return basis.standardised() if isinstance(basis, MapAnalysis) else basis.z
+        return basis.standardised() if isinstance(basis, MapAnalysis) else basis.z.copy()
+
+    @property
+    def sim(self) -> Vector:
+        """The statistic on each permutation, on the corrected scale."""
+        return permutations_of(self._analysis.finding, "sim").draws.copy()
 
     @cached_property
     def w(self) -> W | Graph:
@@ -282,7 +293,7 @@ class SampledMoran(Result):
 
     def plot_convergence(self, ax: Axes | None = None) -> Axes:
         """Draw the estimate and its interval against the sites evaluated; return the axes."""
-        return sampling_plots.convergence(self.history, self.confidence, ax)
+        return sampling_plots.convergence(self._analysis.history(), self.confidence, ax)
 
     def plot_simulation(
         self,

@@ -86,7 +86,7 @@ def _analyse(args: Namespace, frame: pd.DataFrame, w: Weights) -> CorrectedMoran
         rates, _ = measure_rates(
             counts[0].to_numpy(), counts[1].to_numpy(), distribution, frame.index
         )
-        y, options["variance"] = rates.values, rates.variance
+        y, options["variance"] = rates.as_cells(), rates.variance
     else:
         y = column(args.column)
         if not sampling:

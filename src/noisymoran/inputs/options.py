@@ -11,6 +11,10 @@ from noisymoran.core.ratio.forms import TRANSFORMATIONS
 from noisymoran.errors import InputError
 from noisymoran.inputs.types import Seed
 
+#: Each takes about 40 bytes.
+MAX_PERMUTATIONS = 50_000_000
+_TOLERANCES = (1e-12, 100)
+
 BY_POSITION = (
     "If that is the uncertainty, pass it by keyword, after y and w: se=, variance= or moe=."
 )
@@ -35,11 +39,23 @@ def check_positive(name: str, value: Any, *, or_zero: bool = False) -> float:
     return number
 
 
-def check_count(name: str, value: Any, least: int) -> int:
-    whole = isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
+def check_count(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    whole = isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0
     if not whole or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}.")
+    if value > most:
+        raise InputError(f"{name} is over the limit of {most:,}. Use that many or fewer.")
     return int(value)
+
+
+def check_tolerance(tolerance: Any) -> float:
+    least, most = _TOLERANCES
+    if not isinstance(tolerance, Real) or not least <= tolerance <= most:  # type: ignore[operator]
+        raise InputError(
+            f"tolerance is the half-width wanted for I, such as 0.02, within the limits of "
+            f"{least:g} and {most:g}; got {tolerance!r}."
+        )
+    return float(tolerance)
 
 
 def check_transformation(transformation: Any) -> str:
@@ -54,7 +70,7 @@ def check_transformation(transformation: Any) -> str:
 def check_permutations(permutations: Any) -> int:
     if np.ndim(permutations):
         raise InputError(f"permutations must be one number, but got an array. {BY_POSITION}")
-    return check_count("permutations", permutations or 0, 0)
+    return check_count("permutations", permutations or 0, 0, MAX_PERMUTATIONS)
 
 
 def check_two_tailed(two_tailed: Any) -> bool:

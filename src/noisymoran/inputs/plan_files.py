@@ -6,6 +6,8 @@ migration in `read`, and a file of the old version kept in tests/data.
 
 import hashlib
 import json
+import os
+import shutil
 import uuid
 from dataclasses import fields
 from pathlib import Path
@@ -41,13 +43,16 @@ def write(
     text = json.dumps({**document, "sha256": _digest(document)})
 
     # A crash while writing must not destroy an earlier plan of the same name.
-    target = Path(path)
+    target = Path(os.path.realpath(path))  # a link is written through, not replaced
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
     try:
+        draft.touch()
+        if target.exists():
+            shutil.copymode(target, draft)
         draft.write_text(text + "\n", encoding="utf-8")
         draft.replace(target)
     except OSError as error:
-        raise OSError(error.errno, error.strerror, str(target)) from None
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     finally:
         draft.unlink(missing_ok=True)
 

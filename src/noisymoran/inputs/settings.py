@@ -63,6 +63,6 @@ def read_effort(design: str, budget: int | None, tolerance: float | None) -> Eff
     return Effort(
         design=options.check_choice("design", design, DESIGNS),
         budget=None if budget is None else options.check_count("budget", budget, MIN_BUDGET),
-        tolerance=None if tolerance is None else options.check_positive("tolerance", tolerance),
+        tolerance=None if tolerance is None else options.check_tolerance(tolerance),
         budget_is_default=is_default,
     )

@@ -150,7 +150,7 @@ def report_omissions(
         if nan_policy == "raise":
             raise InputError(
                 f"{count} have missing data ({detail}). Fill them in, or use nan_policy='omit' "
-                "to leave them out."
+                "(--nan-policy omit) to leave them out."
             )
         sentences += [f"Left out {count} ({detail}); `omitted` lists them.", consequence]
     if (notes == Note.OPEN_ENDED).any():

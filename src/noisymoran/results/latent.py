@@ -15,9 +15,13 @@ from noisymoran.core.ratio.forms import moran_form, transform
 from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.types import ignore_progress
 from noisymoran.display.progress import progress
-from noisymoran.errors import CHECK_UNITS, warn
+from noisymoran.errors import CHECK_UNITS, InputError, warn
 from noisymoran.inputs.settings import Settings
 from noisymoran.inputs.sites import Sites
+
+MAX_DRAWS = 1_000_000
+# Each site keeps four bytes of every draw, for its interval.
+_MAX_DRAWN_VALUES = 2_000_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,11 @@ class LatentAnalysis:
 
 
 def analyse_latent(sites: Sites, model: str, draws: int, settings: Settings) -> LatentAnalysis:
+    if draws > (most := _MAX_DRAWN_VALUES // len(sites.values) // 2 * 2):
+        raise InputError(
+            f"draws is over the limit of {most:,} for {len(sites.values):,} sites, which keeps "
+            "them within 8 GB. Use that many or fewer."
+        )
     # Work in units of the values' standard deviation.
     centring = centring_of(sites.values)
     spread = float(centre(sites.values, centring).std())

@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 class RatioResult(Result):
     """A ratio of quadratic forms, corrected for noise and tested."""
 
-    sim = Simulated[Vector]()
     p_sim = Simulated[float]()
     z_sim = Simulated[float]()
     p_z_sim = Simulated[float]()
@@ -48,7 +47,7 @@ class RatioResult(Result):
         self.z_norm, self.p_norm = tests.normal.z, tests.normal.p
         self.z_rand, self.p_rand = tests.randomisation.z, tests.randomisation.p
         if permuted := finding.permuted:
-            self.sim, self.p_sim = permuted.draws, permuted.p
+            self.p_sim = permuted.p
             self.z_sim, self.p_z_sim = permuted.approximation.z, permuted.approximation.p
 
     @classmethod
@@ -65,7 +64,7 @@ class RatioResult(Result):
         Parameters
         ----------
         events, population : array_like or Series
-            Counts, and the positive populations at risk.
+            Counts, and the populations at risk. An area with neither is left out.
         w : W, Graph or sparse matrix
             Spatial weights.
         distribution : {"poisson", "binomial"}
@@ -79,12 +78,17 @@ class RatioResult(Result):
     @property
     def y(self) -> Vector:
         """The values in use, in the order of the weights."""
-        return self._analysis.sites("y").values
+        return self._analysis.sites("y").values.copy()
 
     @property
     def variance(self) -> Vector:
         """The error variance of each value in `y`."""
-        return self._analysis.sites("variance").variance
+        return self._analysis.sites("variance").variance.copy()
+
+    @property
+    def sim(self) -> Vector:
+        """The statistic on each permutation, on the corrected scale."""
+        return permutations_of(self._analysis.finding, "sim").draws.copy()
 
     @cached_property
     def w(self) -> W | Graph:

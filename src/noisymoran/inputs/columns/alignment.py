@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from noisymoran.core.types import Positions
 from noisymoran.errors import InputError
@@ -38,22 +39,22 @@ def align_values(data: Any, name: str, ids: pd.Index, ids_are_positions: bool) -
     if index is None or index.equals(ids):
         return Aligned(cells, None, index)
     order = _order_by_label(index, ids)
-    if order is None and ids_are_positions:
+    if ids_are_positions if order is None else (order == np.arange(len(ids))).all():
         return Aligned(cells, None, index)
     if order is None:
         raise InputError(
             f"The index of {name} does not match the weights' ids: {_mismatch(index, ids)}. "
             "Set the index to the ids, as in gdf.set_index('GEOID'); or, if the rows are in "
-            f"the order of the weights, pass {name}.to_numpy() to match by position."
+            "the order of the weights, pass each column's to_numpy() to match by position."
         )
     if ids_are_positions or index.equals(pd.RangeIndex(len(ids))):
         raise InputError(
             f"The index of {name} and the weights' ids are both 0..{len(ids) - 1}, but in "
             "different orders, as after sorting a frame, so label and position disagree. If "
             "the weights were built from the rows in their present order, match by position: "
-            f"pass {name}.to_numpy(), or use reset_index(drop=True) and ids 0..n-1. If they "
-            "were built before the rows were reordered, match by label: use "
-            + ("sort_index()." if ids_are_positions else "reindex(the weights' ids).")
+            "pass each column's to_numpy(), or use reset_index(drop=True) and ids 0..n-1. If "
+            "they were built before the rows were reordered, match by label: use "
+            + ("sort_index()." if ids_are_positions else "loc[the weights' ids, as integers].")
         )
     return Aligned(cells, order, index)
 
@@ -102,8 +103,22 @@ def _unpack(data: Any, name: str, n: int, holder: str) -> tuple[np.ndarray, pd.I
 def _order_by_label(index: pd.Index, wanted: pd.Index) -> Positions | None:
     if not (index.is_unique and wanted.is_unique) or index.nlevels != wanted.nlevels:
         return None
-    order = index.get_indexer(wanted)
+    order = positions_in(index, wanted)
     return None if (order < 0).any() else order
+
+
+def positions_in(index: pd.Index, wanted: pd.Index) -> Positions:
+    """Where each of `wanted` is in a unique `index`, or -1. 37009 and '37009' are one label."""
+    if is_numeric_dtype(index.dtype) != is_numeric_dtype(wanted.dtype):
+        numbered = _as_integers(index), _as_integers(wanted)
+        if all(labels.is_unique for labels in numbered):
+            index, wanted = numbered
+    return index.get_indexer(wanted)
+
+
+def _as_integers(labels: pd.Index) -> pd.Index:
+    digits = labels.inferred_type == "string" and all(str(x).isdecimal() for x in labels)
+    return pd.Index([int(label) for label in labels]) if digits else labels
 
 
 def _mismatch(index: pd.Index, wanted: pd.Index) -> str:
@@ -139,13 +154,13 @@ def match_returns(
     if index.equals(ids) or (index.equals(rows) and not ids.isin(rows).all()):
         return cells
     if index.is_unique and ids.is_unique and len(index):
-        order = index.get_indexer(ids)
+        order = positions_in(index, ids)
         found = order >= 0
         if found.all() or found.sum() == len(index):
             return np.ma.masked_array(cells[order], mask=~found)
-        order = _order_by_label(index, pd.Index(positions))
-        if order is not None and len(index) == len(ids):
-            return cells[order]
+        by_position = _order_by_label(index, pd.Index(positions))
+        if by_position is not None and len(index) == len(ids):
+            return cells[by_position]
     raise InputError(
         f"The index of {name} does not match the plan's ids: {_mismatch(index, ids)}. Index it by "
         "id, as in table.set_index('id'), reading ids as text if they have leading zeros; or, "

@@ -8,26 +8,32 @@ class Note(IntEnum):
 
     NONE = 0
     MISSING_UNCERTAINTY = 1
-    MISSING_VALUE = 2
-    CONTROLLED = 3
-    NO_MARGIN = 4
-    NO_ESTIMATE = 5
-    TOO_FEW_CASES = 6
-    NOT_APPLICABLE = 7
-    OPEN_ENDED = 8
-    NO_GEOMETRY = 9
+    MISSING_POPULATION = 2
+    MISSING_VALUE = 3
+    CONTROLLED = 4
+    NO_MARGIN = 5
+    NO_ESTIMATE = 6
+    TOO_FEW_CASES = 7
+    NOT_APPLICABLE = 8
+    OPEN_ENDED = 9
+    NO_POPULATION = 10
+    NO_GEOMETRY = 11
 
 
 REASONS = {
     Note.MISSING_UNCERTAINTY: "missing uncertainty",
+    Note.MISSING_POPULATION: "missing population",
     Note.MISSING_VALUE: "missing value",
     Note.NO_MARGIN: "no margin (too few observations)",
     Note.NO_ESTIMATE: "no estimate",
     Note.TOO_FEW_CASES: "too few cases",
     Note.NOT_APPLICABLE: "not applicable",
     Note.OPEN_ENDED: "top- or bottom-coded",
+    Note.NO_POPULATION: "zero population",
     Note.NO_GEOMETRY: "empty or missing geometry",
 }
+#: A cell may hold the reason itself, so that a column can be passed on with its notes.
+NOTE_OF_REASON = {reason: note for note, reason in REASONS.items()}
 
 API_CODES = {
     -666666666: Note.NO_ESTIMATE,

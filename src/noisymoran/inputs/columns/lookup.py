@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from noisymoran.core.types import Advance, Positions, ignore_progress
 from noisymoran.errors import EvaluationError, InputError
@@ -139,7 +140,7 @@ def _is_lazy(data: Any) -> bool:
     if callable(data):
         return True
     indexable = hasattr(data, "__getitem__") and getattr(data, "ndim", 1) != 0
-    return indexable and not isinstance(data, in_memory | Mapping)
+    return indexable and not (isinstance(data, in_memory | Mapping) or sparse.issparse(data))
 
 
 def _read_known(known: Any, n: int) -> tuple[Positions, np.ndarray]:

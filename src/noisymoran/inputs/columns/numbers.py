@@ -7,10 +7,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from noisymoran.core.types import Mask, Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.columns.census import API_CODES, TEXT_CODES, Note
+from noisymoran.inputs.columns.census import API_CODES, NOTE_OF_REASON, TEXT_CODES, Note
 
 Labels: TypeAlias = pd.Index | Sequence[Any] | np.ndarray
 
@@ -38,6 +39,10 @@ def as_cells(data: Any, name: str) -> np.ndarray:
         if pd.api.types.is_numeric_dtype(data.dtype) and not isinstance(data.dtype, np.dtype):
             return data.to_numpy(dtype=float, na_value=np.nan)
         return data.to_numpy()
+    if sparse.issparse(data):
+        # Anything but a column is refused below by its shape, without being made dense.
+        is_column = math.prod(data.shape) == max(data.shape)
+        data = data.toarray() if is_column else np.broadcast_to(0.0, data.shape)
     try:
         cells = data if np.ma.isMaskedArray(data) else np.asarray(data)
     except ValueError as error:
@@ -135,6 +140,8 @@ def _read_cell(cell: Any) -> tuple[float, Note]:
         return math.nan, Note.NONE
     if text.upper() in TEXT_CODES:
         return math.nan, TEXT_CODES[text.upper()]
+    if text in NOTE_OF_REASON:
+        return math.nan, NOTE_OF_REASON[text]
     match = _NUMBER.fullmatch(text)
     if match is None:
         raise ValueError(cell)

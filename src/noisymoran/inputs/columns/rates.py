@@ -7,6 +7,7 @@ import numpy as np
 
 from noisymoran.core.types import Vector
 from noisymoran.errors import warn
+from noisymoran.inputs.columns.census import Note
 from noisymoran.inputs.columns.numbers import Labels, read_column, refuse
 from noisymoran.inputs.columns.uncertainty import Measurements, merge_notes
 from noisymoran.inputs.options import check_choice
@@ -34,10 +35,17 @@ def measure_rates(
         read_column(population_cells, "population", labels),
     )
     notes = merge_notes(*columns)
+    notes[notes == Note.MISSING_UNCERTAINTY] = Note.MISSING_POPULATION
+    notes[(columns[1].numbers == 0) & ~(abs(columns[0].numbers) > 0)] = Note.NO_POPULATION
     events, population = (np.where(notes == 0, column.numbers, np.nan) for column in columns)
 
     leave_out = "Set those to NaN to leave the sites out."
-    refuse(population <= 0, "population is zero or negative", labels, leave_out)
+    refuse(
+        population <= 0,
+        "population is zero or negative",
+        labels,
+        f"Only an area without events can have no people. Check the columns' order. {leave_out}",
+    )
     refuse(events < 0, "events is negative", labels, f"It must be a count. {leave_out}")
     if binomial:
         refuse(
@@ -52,8 +60,12 @@ def measure_rates(
             labels,
             f"One trial cannot estimate a binomial variance. {leave_out}",
         )
-    if (np.abs(events - np.round(events)) > 1e-6).any():
-        warn("events are not whole numbers. The variances are right only for counts, not rates.")
+    if sign := _sign_of_rates(events[notes == 0], population[notes == 0]):
+        warn(
+            f"events {sign}, so they may be rates already. The variances are right only for "
+            "counts: pass those (round(rate * population / 100_000) for a rate per 100,000), or "
+            "pass the rates as the values, with their own se=."
+        )
 
     rates = events / population
     pooled = np.nansum(events) / np.nansum(population) if (notes == 0).any() else np.nan
@@ -62,3 +74,31 @@ def measure_rates(
     else:
         variance, common = rates / population, pooled
     return Measurements(rates, variance, notes), common / population
+
+
+def _sign_of_rates(events: Vector, population: Vector) -> str | None:
+    """What shows that `events` have been divided by the population already, if anything."""
+    if (np.abs(events - np.round(events)) > 1e-6).any():
+        return "are not whole numbers"
+    for per in (1_000_000, 100_000, 10_000, 1000, 100):
+        # A rounded rate gives back a whole count, to within its rounding.
+        counts, slack = events * population / per, 0.5 * population / per
+        telling = (slack < 0.25) & (counts > 0.5)
+        whole = np.abs(counts - np.round(counts))[telling] <= slack[telling] + 1e-9
+        # Equal pairs are one piece of evidence, not many.
+        distinct = np.unique(counts[telling], return_index=True)[1]
+        if whole.all() and np.log10(2 * slack[telling][distinct]).sum() < -12:
+            return f"are whole counts per {per:,} people, rounded"
+    fifth = len(events) // 5
+    if fifth < 4:
+        return None
+    order = np.argsort(population)
+    small, large = order[:fifth], order[-fifth:]
+    spread = population[large].sum() / population[small].sum()
+    if (
+        spread > 10
+        and events[small].sum() > 50
+        and events[large].sum() < spread**0.25 * events[small].sum()
+    ):
+        return "do not grow with the population"
+    return None

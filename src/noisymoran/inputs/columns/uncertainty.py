@@ -9,7 +9,7 @@ import numpy as np
 from noisymoran.core.ratio.correction import normal_quantile
 from noisymoran.core.types import Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.columns.census import STANDARD_ERRORS_IN_MARGIN, Note
+from noisymoran.inputs.columns.census import REASONS, STANDARD_ERRORS_IN_MARGIN, Note
 from noisymoran.inputs.columns.numbers import Column, Labels, read_column, refuse
 from noisymoran.inputs.options import check_choice, check_fraction
 
@@ -40,6 +40,13 @@ class Measurements(NamedTuple):
     variance: Vector
     notes: np.ndarray | None
     kept_at_bound: int = 0
+
+    def as_cells(self) -> np.ndarray:
+        """The values, with the reason in place of each that is unusable."""
+        cells = self.values.astype(object)
+        if self.notes is not None:
+            cells[self.notes != 0] = [REASONS[note] for note in self.notes[self.notes != 0]]
+        return cells
 
     def head(self, size: int) -> "Measurements":
         notes = None if self.notes is None else self.notes[:size]

@@ -116,7 +116,7 @@ def _check_whole(
     for entries in (np.ones(len(values)), *([] if ends_well else [values])):
         links = sparse.csr_array((entries, (origins, targets)), shape=(n, n))
         a, b = sparse.triu(links != links.T).nonzero()
-        mutual = links.nnz > 2 * len(a) and (unfinished[a] | unfinished[b]).all()
+        mutual = links.nnz > len(a) and (unfinished[a] | unfinished[b]).all()
         if lost := len(a) if mutual else 0:
             break
     usual, symmetric = counts[~unfinished], (links != links.T).nnz == 0

@@ -15,7 +15,7 @@ from noisymoran.display import sampling_plots
 from noisymoran.display.report import Summary, lay_out
 from noisymoran.errors import InputError
 from noisymoran.inputs import options, plan_files
-from noisymoran.inputs.columns.alignment import align_values, match_returns
+from noisymoran.inputs.columns.alignment import align_values, match_returns, positions_in
 from noisymoran.inputs.columns.uncertainty import Uncertainty, measure
 from noisymoran.inputs.settings import MIN_BUDGET, Effort, Settings
 from noisymoran.inputs.types import FilePath, Seed, SpatialWeights, Values
@@ -85,8 +85,8 @@ class Plan:
         rows = pd.Series(np.arange(self.n), index=gdf.index)
         if self.ids.equals(pd.Index(self.sites)):
             rows = align_values(rows, "gdf", pd.RangeIndex(self.n), True).at(self.sites)
-        elif gdf.index.is_unique and self.ids.isin(gdf.index).all():
-            rows = rows.loc[self.ids]
+        elif gdf.index.is_unique and (found := positions_in(gdf.index, self.ids)).min() >= 0:
+            rows = found
         else:
             raise InputError(
                 f"The map's index lacks the plan's ids, such as {self.ids[0]!r}. Set it to the "

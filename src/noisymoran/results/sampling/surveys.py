@@ -15,6 +15,7 @@ from noisymoran.core.sampling.growth import grow
 from noisymoran.core.sampling.windows import GridFrame
 from noisymoran.core.types import Positions
 from noisymoran.display.progress import progress
+from noisymoran.errors import InputError
 from noisymoran.inputs.columns.lookup import Lookup
 from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty, measure
 from noisymoran.inputs.rasters.cells import RasterCells
@@ -30,6 +31,8 @@ from noisymoran.results.sampling.analysis import (
     estimate_from,
 )
 from noisymoran.results.whole_map import analyse_raster
+
+MAX_SAMPLED_CELLS = 50_000_000
 
 
 def survey_map(
@@ -106,6 +109,12 @@ def survey_raster(raster: Raster, settings: Settings, effort: Effort) -> SampleA
         budget = int(np.clip(200 / effort.tolerance**2, 1e5, 1e7))
         effort = replace(effort, budget=budget, budget_is_default=True)
     limit = effort.budget or DEFAULT_BUDGET
+    if min(limit, n) > MAX_SAMPLED_CELLS:
+        raise InputError(
+            f"budget is over the limit of {MAX_SAMPLED_CELLS:,} cells, which a sample must hold in "
+            "memory. Use that many or fewer; or read every cell, a block at a time, with "
+            "CorrectedMoran.from_raster."
+        )
     if limit >= n:
         # The budget covers every cell, so holding them all is within it.
         raster, limit = raster.loaded(), n // 2

@@ -15,7 +15,7 @@ from noisymoran.inputs.columns.uncertainty import choose_uncertainty
 from noisymoran.inputs.rasters.layers import Raster, read_raster
 from noisymoran.inputs.settings import read_settings
 from noisymoran.inputs.sites import name_of, read_sites
-from noisymoran.inputs.types import Layer, Limits, Seed, SpatialWeights, Values
+from noisymoran.inputs.types import Layer, Limits, NoData, Seed, SpatialWeights, Values
 from noisymoran.results.base import Simulated, permutations_of
 from noisymoran.results.ratio import RatioResult
 from noisymoran.results.whole_map import analyse_raster, analyse_sites
@@ -157,7 +157,7 @@ class CorrectedMoran(RatioResult):
         moe_level: float = 0.90,
         contiguity: str = "queen",
         transformation: str = "r",
-        nodata: float | None = None,
+        nodata: NoData = None,
         two_tailed: bool = True,
         confidence: float = 0.95,
         n_jobs: int = -1,
@@ -170,17 +170,18 @@ class CorrectedMoran(RatioResult):
 
         Parameters
         ----------
-        values : 2-D NumPy, xarray or Dask array
-            A Dask array is read twice, on the active scheduler, and never held whole.
-        variance, se, moe : array of the same shape, or scalar
+        values : 2-D NumPy, xarray, Dask, Zarr or HDF5 array, or path
+            A chunked one is read twice, on the active scheduler, and never held whole. A path
+            may name a band or a variable, as in "scene.tif:2" or "forest.nc:biomass".
+        variance, se, moe : array of the same shape, path or scalar
             Exactly one; the error layer.
         contiguity : {"queen", "rook"}
             Eight neighbours or four.
         transformation : {"r", "b"}
             Row-standardised or binary weights.
-        nodata : float, optional
-            Marks missing cells in both layers. NaN, masks and an xarray's own fill value
-            always do.
+        nodata : float, list or dict, optional
+            Marks missing cells in both layers; or in one, as in ``{"errors": -1}`` or
+            ``{"values": 0}``. NaN, masks and a layer's own fill value always do.
 
         Examples
         --------

@@ -22,7 +22,15 @@ from noisymoran.inputs.options import check_count
 from noisymoran.inputs.rasters.layers import Raster, read_raster
 from noisymoran.inputs.settings import DEFAULT_BUDGET, read_effort, read_settings
 from noisymoran.inputs.sites import name_of
-from noisymoran.inputs.types import CostlyValues, Layer, Limits, Seed, SpatialWeights, Values
+from noisymoran.inputs.types import (
+    CostlyValues,
+    Layer,
+    Limits,
+    NoData,
+    Seed,
+    SpatialWeights,
+    Values,
+)
 from noisymoran.inputs.weights.objects import read_weights
 from noisymoran.results.base import Result, Simulated, permutations_of
 from noisymoran.results.sampling.analysis import SampleAnalysis
@@ -198,7 +206,7 @@ class SampledMoran(Result):
         moe_level: float = 0.90,
         contiguity: str = "queen",
         transformation: str = "r",
-        nodata: float | None = None,
+        nodata: NoData = None,
         permutations: int = 999,
         two_tailed: bool = True,
         confidence: float = 0.95,

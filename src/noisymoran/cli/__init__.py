@@ -10,12 +10,14 @@ from typing import NoReturn
 
 from noisymoran import __version__
 from noisymoran.errors import InputError
+from noisymoran.inputs.rasters.paths import is_raster_file
 
 _EXAMPLES = """examples:
   noisymoran --example sids
   noisymoran tracts.gpkg income --se income.se
   noisymoran tracts.gpkg B19013_001E --moe B19013_001M --table acs.csv --json
   noisymoran counties.gpkg --events deaths --population at_risk --plot scatter.png
+  noisymoran biomass.tif --se biomass_se.tif
 """
 
 
@@ -33,13 +35,17 @@ def build_parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("map", nargs="?", help="any file that GeoPandas reads, GeoParquet included")
-    add("column", nargs="?", help="the column of values")
+    add("map", nargs="?", help="any file that GeoPandas reads, GeoParquet included; or a raster")
+    add("column", nargs="?", help="the column of values; or a raster's band or variable")
     add("--example", choices=["sids"], help="run on North Carolina's sudden infant deaths")
     add("--layer", help="the layer, in a map file that has several")
+    add("--nodata", type=float, action="append", metavar="X", help="a raster's mark for no data")
+    add("--error-nodata", type=float, action="append", metavar="X", help="its error layer's alone")
     add("--version", action="version", version=f"noisymoran {__version__}")
 
-    add = parser.add_argument_group("uncertainty (give one: a column, or one number)").add_argument
+    add = parser.add_argument_group(
+        "uncertainty (give one: a column, a raster, or one number)"
+    ).add_argument
     add("--se", metavar="COLUMN", help="standard errors")
     add("--variance", metavar="COLUMN", help="error variances")
     add("--moe", metavar="COLUMN", help="margins of error")
@@ -114,6 +120,7 @@ def _conflict(args: argparse.Namespace) -> str | None:
     """What is wrong with this combination of arguments, if anything."""
     stated = [f"--{kind}" for kind in ("se", "variance", "moe", "limits") if getattr(args, kind)]
     rates = args.events or args.population
+    raster = args.map is not None and is_raster_file(args.map)
     sampling = args.budget is not None or args.tolerance is not None
     if args.example and (args.map or args.table or stated or rates):
         return "--example brings its own map and columns"
@@ -121,7 +128,7 @@ def _conflict(args: argparse.Namespace) -> str | None:
         return "give a map and a column, or try --example sids"
     if rates and (args.column or stated or not (args.events and args.population)):
         return "for rates give both --events and --population, and no column or uncertainty"
-    if not (args.example or rates or args.column):
+    if not (args.example or rates or args.column or raster):
         return "name the column of values after the map, or give --events and --population"
     if len(stated) > 1 or not (stated or rates or args.example or sampling):
         got = " and ".join(stated) or "none"
@@ -130,6 +137,7 @@ def _conflict(args: argparse.Namespace) -> str | None:
         "--table": (args.table, ("on", "encoding", "decimal", "sheet")),
         "--events": (rates or args.example, ("distribution",)),
         "--budget or --tolerance": (sampling, ("design",)),
+        "a raster": (raster, ("nodata", "error_nodata")),
         "--weights FILE": (args.weights, ("weights_id", "weights_values")),
     }
     for needed, (given, names) in needs.items():

@@ -1,7 +1,7 @@
 """What the public arguments accept."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -22,6 +22,8 @@ SpatialWeights: TypeAlias = W | WSP | Graph | sparse.sparray | sparse.spmatrix
 FilePath: TypeAlias = str | os.PathLike[str]
 #: With a table at hand: also a rule such as "knn:6", a weights file, or None for the default.
 WeightsOrRule: TypeAlias = SpatialWeights | FilePath | None
-#: A NumPy, xarray or Dask array of two dimensions.
-Layer: TypeAlias = ArrayLike
+#: A NumPy, xarray, Dask, Zarr or HDF5 array of two dimensions, or a file that holds one.
+Layer: TypeAlias = ArrayLike | FilePath
+#: A raster's marks for missing cells: for both layers, or by "values" and "errors".
+NoData: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | None
 Seed: TypeAlias = int | np.random.Generator | None

@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from noisymoran.core.compiled import map_on_threads
-from noisymoran.core.grid.blocks import HALO, describe_block, sum_block
+from noisymoran.core.grid.blocks import HALO, describe_block, ends_of, sum_block
 from noisymoran.core.ratio.sums import Centring, Sums, merge, unit_for
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.display.progress import progress
 from noisymoran.errors import InputError
-from noisymoran.inputs.rasters.layers import Decoder, Raster, warn_of_undeclared_fill
+from noisymoran.inputs.rasters.decoding import Decoder
+from noisymoran.inputs.rasters.layers import Raster
 from noisymoran.inputs.rasters.lazy_chunks import LazyChunks
 from noisymoran.inputs.sites import check_enough
 
@@ -40,28 +41,34 @@ def sum_raster(raster: Raster, n_jobs: int) -> tuple[Sums, float, int]:
         return np.concatenate(read(partial(_reduce_chunk, raster.decode, reducer, halo)))
 
     described = reduce(_describe, 0)
-    counts, lows, highs, excesses = described[described[:, 0] > 0].T
+    described = described[described[:, 0] > 0]
+    counts, lows, highs, excesses = described[:, :4].T
     n, low, high = counts.sum(), lows.min(initial=np.inf), highs.max(initial=-np.inf)
     check_enough(round(n), low, high)
-    warn_of_undeclared_fill(raster, float(low), float(high))
+    raster.warn_of_fills(*(ends_of(ends.copy()) for ends in np.hsplit(described[:, 4:], 2)))
     origin, unit = float(low / 2 + high / 2), unit_for(low, high)
     centring = Centring(origin, unit, math.fsum(excesses + counts * (lows - origin)) / n / unit)
 
-    parts = reduce(partial(_sum, raster.steps, raster.standardise, centring), HALO)
+    parts = reduce(partial(_sum, raster.decode, raster.steps, raster.standardise, centring), HALO)
     sums = merge(parts[:, :-1])
     if sums.r == 0:
         raise InputError("No cell with data has a neighbour. Check nodata and the contiguity.")
     return sums, unit, round(parts[:, -1].sum())
 
 
-def _describe(values: Matrix, variance: Matrix) -> Vector:
-    return describe_block(values)
+def _describe(values: Matrix, spread: Matrix) -> Vector:
+    return np.concatenate([describe_block(values), ends_of(values), ends_of(spread)])
 
 
 def _sum(
-    steps: Any, standardise: bool, centring: Centring, values: Matrix, variance: Matrix
+    decode: Decoder,
+    steps: Any,
+    standardise: bool,
+    centring: Centring,
+    values: Matrix,
+    spread: Matrix,
 ) -> Vector:
-    return sum_block(values, variance, steps, standardise, *centring)
+    return sum_block(values, decode.variance(spread), steps, standardise, *centring)
 
 
 def _tiles(window: Window) -> list[Window]:

@@ -30,6 +30,20 @@ def describe_block(values: Matrix) -> Vector:
 
 
 @kernel
+def ends_of(block: Matrix) -> Vector:
+    """The two least and the two greatest distinct finite numbers, in rising order."""
+    low = above = np.inf
+    high = below = -np.inf
+    for row in block:
+        for value in row:
+            if -np.inf < value < above and value != low:
+                low, above = min(low, value), max(low, value)
+            if below < value < np.inf and value != high:
+                below, high = min(high, value), max(high, value)
+    return np.array([low, above, below, high])
+
+
+@kernel
 def sum_block(
     values: Matrix,
     variance: Matrix,

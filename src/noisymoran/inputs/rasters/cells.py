@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from noisymoran.core.types import Positions
+from noisymoran.core.grid.blocks import ends_of
+from noisymoran.core.types import Positions, Vector
 from noisymoran.inputs.columns.uncertainty import Measurements
-from noisymoran.inputs.rasters.layers import Encoding, Raster, is_dask
+from noisymoran.inputs.rasters.decoding import Encoding
+from noisymoran.inputs.rasters.layers import Raster, is_dask
 
 
 class RasterCells:
@@ -39,9 +41,15 @@ class RasterCells:
             self._cells, self._fetched, wanted, parts, strict=True
         ):
             cells[new], fetched[new] = part, True
-        return Measurements(
-            *self._decode.combine(*(cells[:count].copy() for cells in self._cells)), None
-        )
+        values, spread = self._stated(count)
+        return Measurements(values, self._decode.variance(spread), None)
+
+    def ends(self, count: int) -> list[Vector]:
+        """For each layer, the extremes among the first `count` cells, which have been fetched."""
+        return [ends_of(layer[None]) for layer in self._stated(count)]
+
+    def _stated(self, count: int) -> tuple[Vector, Vector]:
+        return self._decode.combine(*(cells[:count].copy() for cells in self._cells))
 
     def _unit_of_reading(self, layer: Any) -> Positions:
         """For each planned cell, a number that it shares with those read at the same time."""

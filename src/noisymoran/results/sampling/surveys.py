@@ -19,7 +19,7 @@ from noisymoran.errors import InputError
 from noisymoran.inputs.columns.lookup import Lookup
 from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty, measure
 from noisymoran.inputs.rasters.cells import RasterCells
-from noisymoran.inputs.rasters.layers import Raster, warn_of_undeclared_fill
+from noisymoran.inputs.rasters.layers import Raster
 from noisymoran.inputs.settings import DEFAULT_BUDGET, Effort, Settings
 from noisymoran.inputs.sites import check_enough, extremes, report_omissions, with_unlocated
 from noisymoran.inputs.weights.record import Weights
@@ -132,9 +132,9 @@ def survey_raster(raster: Raster, settings: Settings, effort: Effort) -> SampleA
     if sample is None:
         return as_census(analyse_raster(MORAN, raster, settings), None, n, effort)
     measured, labels = measure_at(sample), pd.Index(sample.sites)
-    analysis = analyse_sample(sample, measured, labels, None, raster.description, settings, effort)
-    warn_of_undeclared_fill(raster, *extremes(measured.values[~np.isnan(measured.values)]))
-    return analysis
+    if not np.isnan(measured.values).all():
+        raster.warn_of_fills(*cells.ends(len(sample.sites)))
+    return analyse_sample(sample, measured, labels, None, raster.description, settings, effort)
 
 
 def _choose(

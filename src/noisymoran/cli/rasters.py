@@ -1,0 +1,49 @@
+"""Carry out the command line on a raster and its error layer."""
+
+from argparse import Namespace
+from typing import Any
+
+from noisymoran.cli.values import as_number, sampling_options
+from noisymoran.corrected import CorrectedMoran
+from noisymoran.errors import InputError, about
+from noisymoran.inputs.rasters.files import layers_of
+from noisymoran.inputs.rasters.paths import is_raster_file, split_layer
+from noisymoran.sampled import SampledMoran
+
+_FOR_MAPS = ("table", "events", "limits", "layer", "k", "weights_id", "weights_values", "design")
+
+
+def analyse_raster(args: Namespace) -> CorrectedMoran | SampledMoran:
+    unused = [name for name in _FOR_MAPS if getattr(args, name) is not None]
+    if unused or args.nan_policy == "raise":
+        flag = (unused or ["nan_policy"])[0].replace("_", "-")
+        raise InputError(f"--{flag} is for maps, and {args.map!r} is a raster. Remove it.")
+    options: dict[str, Any] = {
+        name: getattr(args, name) for name in ("transformation", "confidence", "moe_level")
+    }
+    both = args.nodata or []
+    options["nodata"] = {"values": both, "errors": both + (args.error_nodata or [])}
+    options["contiguity"] = args.weights or "queen"
+    for kind in ("se", "variance", "moe"):
+        if getattr(args, kind):
+            options[kind] = _error_layer(args.map, getattr(args, kind))
+    values = f"{args.map}:{args.column}" if args.column else args.map
+    if sampling := sampling_options(args):
+        options |= {"permutations": args.permutations, "seed": args.seed}
+        return SampledMoran.from_raster(values, **sampling, **options)
+    return CorrectedMoran.from_raster(values, **options)
+
+
+def _error_layer(raster: str, given: str) -> str | float:
+    """A file, one number, or another layer of the `raster`."""
+    path, number = split_layer(raster)[0], as_number(given)
+    if number is None:
+        return given if is_raster_file(given) else f"{path}:{given}"
+    with about(f"Cannot read the raster {str(path)!r}"):
+        layers = layers_of(path)
+    if given in layers and len(layers) > 1:
+        raise InputError(
+            f"{given} could be a band or one number for every cell. Write {path}:{given} for the "
+            f"band, or {number} for the number."
+        )
+    return number

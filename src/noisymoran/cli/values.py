@@ -1,0 +1,15 @@
+"""What some of the command line's arguments mean, for maps and rasters alike."""
+
+import re
+from argparse import Namespace
+from typing import Any
+
+
+def as_number(text: str) -> float | None:
+    return float(text) if re.fullmatch(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) else None
+
+
+def sampling_options(args: Namespace) -> dict[str, Any]:
+    """Empty unless a sample was asked for."""
+    given = {name: getattr(args, name) for name in ("budget", "tolerance", "design")}
+    return {name: value for name, value in given.items() if value is not None}

@@ -1,0 +1,89 @@
+"""From a layer's stored numbers to values and variances, a block at a time."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from noisymoran.core.types import Matrix, Vector
+from noisymoran.errors import InputError, warn
+from noisymoran.inputs.columns.codes import UNMISTAKABLE, is_customary, lies_far
+from noisymoran.inputs.columns.numbers import as_floats
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """A layer's marks for missing cells, and the packing that was undone on the way here."""
+
+    name: str
+    fills: tuple[float, ...] = ()
+    scale: float = 1.0
+    offset: float = 0.0
+    #: Whether the caller's own layer was still packed, so that its numbers are the stored ones.
+    came_packed: bool = False
+
+    def decode(self, stored: Any) -> Matrix:
+        """A float64 copy with NaN wherever there is no data."""
+        plain, numbers = np.ma.getdata(stored), as_floats(stored)
+        for fill in self.fills:
+            # A Python float is compared in the array's own precision, as it was stored.
+            with np.errstate(over="ignore"):
+                numbers[plain == fill] = np.nan
+        if np.isinf(numbers).any():
+            raise InputError(f"{self.name} has infinite cells. Set them to NaN to leave them out.")
+        return numbers
+
+    def stored(self, number: float) -> float:
+        return float(f"{(number - self.offset) / self.scale:.12g}")
+
+    def way_to_declare(self, number: float) -> str:
+        mark = self.stored(number) if self.came_packed else float(number)
+        way = f"pass nodata={mark!r} (--nodata), or a list of several"
+        if self.name == "values":
+            return way
+        return f"{way}; or, to spare such values, nodata={{'errors': {mark!r}}} (--error-nodata)"
+
+    def warn_of_fill(self, ends: Vector, may_be_flat: bool) -> None:
+        """`ends` are the least two and the greatest two of the layer's distinct numbers."""
+        low, above_low, below_high, high = ends
+        for extreme, rest in {low: (above_low, high), high: (low, below_high)}.items():
+            stored = self.stored(extreme)
+            plain = abs(stored) > 1e35 or any(
+                math.isclose(stored, x, rel_tol=1e-6) for x in UNMISTAKABLE
+            )
+            # An image of 0 and 255 alone is a mask, but one error for all cells is common.
+            has_rest = rest[0] < rest[1] or (may_be_flat and rest[0] == rest[1] > 0)
+            if plain or (has_rest and is_customary(stored) and lies_far(extreme, *rest)):
+                warn(
+                    f"The raster's {self.name} layer holds {stored:g}, which often marks missing "
+                    f"cells, and it was used as a number. If it does, "
+                    f"{self.way_to_declare(extreme)}."
+                )
+
+
+@dataclass(frozen=True)
+class Decoder:
+    """Turns stored cells of both layers into values and variances. Small enough to ship."""
+
+    values: Encoding
+    errors: Encoding
+    standard_errors: float
+
+    def __call__(self, stored_values: Any, stored_errors: Any) -> tuple[Matrix, Matrix]:
+        """The values and the errors as stated, both blank where either is missing."""
+        return self.combine(self.values.decode(stored_values), self.errors.decode(stored_errors))
+
+    def combine(self, values: Matrix, spread: Matrix) -> tuple[Matrix, Matrix]:
+        """Blank both layers where either is missing. `values` is changed in place."""
+        spread = np.where(np.isnan(values), np.nan, spread)
+        if (spread < 0).any():
+            raise InputError(
+                f"{self.errors.name} is negative in some cells, which an uncertainty cannot be. "
+                f"If that marks missing data, {self.errors.way_to_declare(np.nanmin(spread))}."
+            )
+        values[np.isnan(spread)] = np.nan
+        return values, spread
+
+    def variance(self, spread: Matrix) -> Matrix:
+        return spread if self.errors.name == "variance" else (spread / self.standard_errors) ** 2

@@ -1,0 +1,18 @@
+"""Recognise the path of a raster. The command line asks this before it imports anything heavy."""
+
+import os
+from pathlib import Path
+
+NETCDF, HDF5 = (".nc", ".nc4", ".cdf"), (".h5", ".hdf5", ".he5")
+_GDAL = (".tif", ".tiff", ".vrt", ".img", ".asc", ".bil", ".jp2")
+SUFFIXES = (*_GDAL, *NETCDF, *HDF5, ".zarr", ".npy")
+
+
+def split_layer(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
+    """'scene.tif:2' is band 2 of scene.tif, and 'forest.nc:biomass' one variable of forest.nc."""
+    path, _, part = os.fspath(source).rpartition(":")
+    return (Path(path), part) if Path(path).suffix.lower() in SUFFIXES else (Path(source), None)
+
+
+def is_raster_file(source: str) -> bool:
+    return split_layer(source)[0].suffix.lower() in SUFFIXES

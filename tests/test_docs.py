@@ -67,7 +67,7 @@ def test_geotiff_example(tmp_path, monkeypatch, rng):
 
 
 def test_links_lead_somewhere():
-    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    pages = [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]
     links = [
         page.parent / target
         for page in pages

@@ -75,7 +75,8 @@ def read(path: FilePath) -> tuple[dict[str, Any], pd.Index, WeightedSample | Wei
     if document.pop("sha256", None) != _digest(document):
         raise InputError(
             f"{path} was edited or damaged after it was saved. Restore it, or draw the plan "
-            "again from the same weights with the seed and budget that the file shows."
+            "again from the same weights with the budget, design, transformation and seed that "
+            "the file shows."
         )
     ids = pd.Index([tuple(site) if isinstance(site, list) else site for site in document["ids"]])
     settings = {name: document[name] for name in SETTINGS}

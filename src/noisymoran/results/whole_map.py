@@ -36,7 +36,8 @@ class MapAnalysis:
         if self.held is None:
             raise NotAvailableError(
                 f"{wanted} needs weights and values in memory, which from_raster never builds. "
-                "On a raster that fits, pass the flattened cells and libpysal's lat2W instead."
+                "On a raster that fits, pass the flattened cells to the constructor, with "
+                "libpysal's lat2W(rows, columns, rook=False) for queen contiguity."
             )
         return self.held
 

@@ -130,7 +130,7 @@ class Lookup:
     def _attach_advice(self) -> str:
         return (
             f"The {len(self.values.received):,} values received so far are in this exception's "
-            "`values`; to go on, call again with known=error.values, seed=error.seed."
+            "`values`; mend the cause, then call again with known=error.values, seed=error.seed."
         )
 
 

@@ -55,7 +55,8 @@ def as_cells(data: Any, name: str) -> np.ndarray:
     if cells.size != max(cells.shape):
         raise InputError(
             f"{name} has shape {cells.shape}, but must hold one number for each site. Pass one "
-            "column; for a grid, use from_raster or flatten it in the order of the weights."
+            "column; for a grid, use CorrectedMoran.from_raster, or flatten it in the order of "
+            "the weights."
         )
     return cells.reshape(-1)
 

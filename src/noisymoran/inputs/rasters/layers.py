@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -112,7 +113,8 @@ def _read_nodata(nodata: NoData) -> list[tuple[float, ...]]:
             marks = (by_layer.get(layer) for layer in _LAYERS)
             return [() if x is None else tuple(map(float, np.ravel(x))) for x in marks]
     raise InputError(
-        f"nodata must be a number or a list, or a dict of those by 'values' and 'errors'; got {nodata!r}."
+        "nodata must be a number or a list, or a dict of those by 'values' and 'errors'; got "
+        f"{nodata!r}."
     )
 
 
@@ -160,16 +162,20 @@ def _attributes(layer: Any) -> dict[str, Any]:
 
 def _on_same_grid(errors: Any, values: Any, name: str) -> Any:
     if set(errors.dims) != set(values.dims):
+        theirs, ours = (
+            [d for d in a.dims if d not in b.dims] for a, b in permutations([errors, values])
+        )
+        renamed = dict(zip(theirs, ours, strict=False))
         raise InputError(
             f"{name} has dimensions {errors.dims} but values has {values.dims}. Rename them to "
-            f"agree, or pass {name}.data to match cells by position."
+            f"agree, as in {name}.rename({renamed})."
         )
     for dimension in set(values.indexes) & set(errors.indexes) & set(values.dims):
-        ours, theirs = values[dimension].to_numpy(), errors[dimension].to_numpy()
-        same = ours.shape == theirs.shape and (
-            np.allclose(ours, theirs, rtol=0, atol=1e-3 * np.ptp(ours) / len(ours))
-            if ours.dtype.kind == "f"
-            else np.array_equal(ours, theirs)
+        a, b = values[dimension].to_numpy(), errors[dimension].to_numpy()
+        same = a.shape == b.shape and (
+            np.allclose(a, b, rtol=0, atol=1e-3 * np.ptp(a) / len(a))
+            if a.dtype.kind == "f"
+            else np.array_equal(a, b)
         )
         if not same:
             raise InputError(

@@ -87,6 +87,7 @@ def test_margins_match_simulation(rng):
 
 def test_proportion_edge_cases():
     assert nm.moe_proportion(90, 100, 5, 20) == nm.moe_ratio(90, 100, 5, 20)
+    assert nm.moe_proportion(120, 120, 45, [45, 20, 60]).tolist() == [0.375] * 3
     assert np.isnan(nm.moe_proportion(0, 0, 11, 11))
     with pytest.raises(InputError, match="moe_ratio"):
         nm.moe_proportion(101, 100, 5, 5)

@@ -1,11 +1,14 @@
 """Tables as they are downloaded and saved, and their join to a map."""
 
 import csv
+import gzip
 import io
 import json
 import zipfile
 
 import geopandas
+import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import shapely
@@ -49,11 +52,26 @@ def workbook(rows, sheets=("Data",)):
     return out.getvalue()
 
 
-def zipped(content):
+def zipped(content, names=("T-Data.csv",), others=("T-Column-Metadata.csv",)):
     out = io.BytesIO()
-    with zipfile.ZipFile(out, "w") as archive:
-        archive.writestr("T-Column-Metadata.csv", "Column Name,Label")
-        archive.writestr("T-Data.csv", content)
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name in names:
+            archive.writestr(name, content)
+        for name in others:
+            archive.writestr(name, "Column Name,Label")
+    return out.getvalue()
+
+
+def with_zip_field(local, central, value):
+    content = bytearray(zipped(text(), others=()))
+    content[local] = content[content.rfind(b"PK\x01\x02") + central] = value
+    return bytes(content)
+
+
+def with_stray_cell(sheet, place):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(BARE)))
+    (book[sheet] if sheet in book else book.create_sheet(sheet))[place] = "x"
+    book.save(out := io.BytesIO())
     return out.getvalue()
 
 
@@ -62,6 +80,18 @@ BARE = [[" geoid ", *HEADER[1:]], *([int(row[0][9:]), *row[1:]] for row in ROWS)
 FORMS = {
     "download": DOWNLOAD,
     "zip": zipped(DOWNLOAD),
+    "zip from a Mac": zipped(
+        text(), ["d/t.csv"], ["__MACOSX/d/._t.csv", "d/codebook.csv", "a.txt"]
+    ),
+    "zipped workbook": zipped(workbook(BARE), ["t.xlsx"], ["README.txt"]),
+    "gzip": gzip.compress(text().encode()),
+    "footer": text()
+    + '\nTotal,,9,9\n---\nSource: a survey, 2020, table 3, row 1, b\n"One\nmore"\n',
+    "long line in the footer": text() + " " * 200_000 + "\nNotes: " + "a, " * 30,
+    "header again": text([HEADER, *ROWS[:2], HEADER, *ROWS[2:]]),
+    "stray cell below": with_stray_cell("Data", "B1048576"),
+    "stray cell in the corner": with_stray_cell("Data", "XFD1048576"),
+    "stray cell on another sheet": with_stray_cell("Notes", "CQ1048576"),
     "api": json.dumps(
         [
             ["EST", "MOE", "state", "county"],
@@ -134,6 +164,16 @@ def test_legacy_code_page_is_reported(save):
         ('[["GEOID", "EST"], ["01001"', "not valid JSON"),
         (bytes(range(256)) * 9, "not text"),
         (b"PK\x03\x04 cut short", "damaged"),
+        (zipped(text())[:-30], "damaged"),
+        (
+            zipped(text(), others=()).replace(zipped(text(), others=())[45:50], b"\xff" * 5),
+            "damaged",
+        ),
+        (gzip.compress(text().encode())[:-9], "damaged"),
+        (with_zip_field(6, 8, 1), "password"),
+        (with_zip_field(8, 10, 9), "Deflate64"),
+        (zipped(text(), ["a.csv", "b.csv"]), r"'a.csv', 'b.csv'.*member="),
+        ('GEOID,NAME,EST\n01001,"a,1\n01003,"b",2', "unclosed quote"),
         (workbook(BARE, ("2022", "2023")), "several sheets"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
@@ -147,6 +187,7 @@ def test_options_settle_ambiguity(save):
     path = save("GEOID;EST\n01001;52.340\n01003;890")
     assert [as_numbers(read_table(path, decimal=mark)["EST"])[0] for mark in ".,"] == [52.34, 52340]
     assert_joined(join_table(MAP, save(workbook(BARE, ("2022", "2023"))), sheet="2023"))
+    assert_joined(join_table(MAP, save(zipped(text(), ["a.csv", "d/b.csv"])), member="B.csv"))
     path = save(text([["code", *HEADER[1:]], *ROWS]))
     assert_joined(join_table(MAP, path, on="CODE"))
     assert_joined(join_table(MAP, path, on=("GEOID", "code")))
@@ -168,3 +209,24 @@ def test_huge_file_is_refused_unread(tmp_path):
         file.truncate(600_000_000)
     with pytest.raises(InputError, match="500 MB"):
         read_table(tmp_path / "huge.csv")
+
+
+def test_a_gzip_that_unpacks_beyond_the_limit(save, monkeypatch):
+    monkeypatch.setattr("noisymoran.inputs.tables.archives.MAX_BYTES", 10_000)
+    with pytest.raises(InputError, match="too large"):
+        read_table(save(gzip.compress(b"a,b\n" * 10_000)))
+
+
+def test_a_row_with_a_surplus_cell_is_found_anywhere(save):
+    # pandas reads this table 2**18 lines at a time, and does not check the first of each chunk.
+    for row in (2**18 - 1, 2**18, 2**17):
+        lines = ["GEOID,EST"] + ["1,2"] * (2**18 + 9)
+        lines[row] = "1,2,340"
+        with pytest.raises(InputError, match=f"Row {row + 1} has more cells"):
+            read_table(save("\n".join(lines)))
+
+
+def test_cells_stay_python_objects(save):
+    table = read_table(save(workbook([["GEOID", "a", "b"], [1001, 1.234, "1,5"], [1003, 5, "2"]])))
+    assert table.to_numpy().tolist() == [[1001, 1.234, "1.5"], [1003, 5, "2"]]
+    assert set(read_table(save(text())).dtypes) == {np.dtype(object)}

@@ -11,6 +11,7 @@ from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, about
 from noisymoran.inputs.columns.uncertainty import KINDS
 from noisymoran.inputs.frames import take_weights
+from noisymoran.inputs.labels import naming_sites_of
 from noisymoran.inputs.options import check_choice
 from noisymoran.inputs.types import WeightsOrRule
 
@@ -62,7 +63,8 @@ def compare(
             "columns must map each variable to its uncertainty, as in {'income': 'income_se'}."
         )
     options = {"permutations": 0, **options}
-    weights = take_weights(gdf, w, options)
+    with naming_sites_of(gdf):
+        weights = take_weights(gdf, w, options)
     rows = []
     for column, uncertainty in columns.items():
         with about(f"Column {column!r}"):

@@ -46,8 +46,8 @@ class CorrectedMoran(RatioResult):
         The error variance, standard error, or margin of error of each value.
     moe_level : float
         The level of ``moe``. At 0.90 a margin is 1.645 standard errors.
-    limits : (lower, upper)
-        Confidence limits of each value, in place of a margin.
+    limits : (lower, upper), or array_like of intervals
+        Confidence limits of each value: two columns, or one of cells like "(11.9, 13.8)".
     limits_level : float
         The level of ``limits``.
     confidence : float
@@ -56,6 +56,9 @@ class CorrectedMoran(RatioResult):
         Leave out sites that lack a value or an uncertainty, with a warning, or refuse them.
     open_ended : {"omit", "keep"}
         Leave out top- and bottom-coded Census medians, or keep them at their bound.
+    codes : {"omit", "keep"}
+        Take -999 and its kin as missing where they lie far outside a column's other values, or
+        keep them as numbers.
     seed : int or Generator, optional
         Fixes the permutations, whatever ``n_jobs`` is.
     n_jobs : int
@@ -120,13 +123,16 @@ class CorrectedMoran(RatioResult):
         confidence: float = 0.95,
         nan_policy: str = "omit",
         open_ended: str = "omit",
+        codes: str = "omit",
         seed: Seed = None,
         n_jobs: int = -1,
     ) -> None:
         settings = read_settings(
             transformation, permutations, two_tailed, confidence, nan_policy, seed, n_jobs
         )
-        errors = choose_uncertainty(variance, se, moe, limits, moe_level, limits_level, open_ended)
+        errors = choose_uncertainty(
+            variance, se, moe, limits, moe_level, limits_level, open_ended, codes
+        )
         if isinstance(y, Raster):
             analysis = analyse_raster(MORAN, y, settings)
         else:

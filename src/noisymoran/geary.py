@@ -64,13 +64,16 @@ class CorrectedGeary(RatioResult):
         confidence: float = 0.95,
         nan_policy: str = "omit",
         open_ended: str = "omit",
+        codes: str = "omit",
         seed: Seed = None,
         n_jobs: int = -1,
     ) -> None:
         settings = read_settings(
             transformation, permutations, False, confidence, nan_policy, seed, n_jobs
         )
-        errors = choose_uncertainty(variance, se, moe, limits, moe_level, limits_level, open_ended)
+        errors = choose_uncertainty(
+            variance, se, moe, limits, moe_level, limits_level, open_ended, codes
+        )
         analysis = analyse_sites(GEARY, read_sites(y, w, errors, settings.nan_policy), settings)
 
         super().__init__(name_of(y), analysis)

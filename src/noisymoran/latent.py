@@ -39,7 +39,7 @@ class LatentMoran(Result):
         As for `CorrectedMoran`. The pairwise model itself uses the untransformed weights.
     model : {"pairwise", "sar"}
         Assunção's pairwise interaction model, or the simultaneous autoregression.
-    variance, se, moe, moe_level, limits, limits_level, confidence, nan_policy, open_ended
+    variance, se, moe, moe_level, limits, limits_level, confidence, nan_policy, open_ended, codes
         As for `CorrectedMoran`.
     draws : int
         How many true maps to draw: at most a million, and 2 billion values in all.
@@ -102,13 +102,16 @@ class LatentMoran(Result):
         confidence: float = 0.95,
         nan_policy: str = "omit",
         open_ended: str = "omit",
+        codes: str = "omit",
         draws: int = 1000,
         seed: Seed = None,
     ) -> None:
         settings = read_settings(transformation, 0, True, confidence, nan_policy, seed)
         model = options.check_choice("model", model, MODELS)
         draws = 2 * math.ceil(options.check_count("draws", draws, 20, MAX_DRAWS) / 2)
-        errors = choose_uncertainty(variance, se, moe, limits, moe_level, limits_level, open_ended)
+        errors = choose_uncertainty(
+            variance, se, moe, limits, moe_level, limits_level, open_ended, codes
+        )
         sites = read_sites(y, w, errors, settings.nan_policy)
         analysis = analyse_latent(sites, model, draws, settings)
 

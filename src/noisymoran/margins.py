@@ -13,19 +13,30 @@ import numpy as np
 import pandas as pd
 
 from noisymoran.core.types import Vector
-from noisymoran.errors import InputError
+from noisymoran.errors import InputError, warn
 from noisymoran.inputs.columns.alignment import align_to_index
-from noisymoran.inputs.columns.census import Note
-from noisymoran.inputs.columns.numbers import read_column, refuse
-from noisymoran.inputs.columns.uncertainty import read_spread
-from noisymoran.inputs.types import Values
+from noisymoran.inputs.columns.codes import say_codes
+from noisymoran.inputs.columns.declared import without_marks
+from noisymoran.inputs.columns.notes import Note
+from noisymoran.inputs.columns.numbers import Column, as_cells, read_column, refuse
+from noisymoran.inputs.columns.uncertainty import keeps, read_spread
+from noisymoran.inputs.types import Marks, Values
 
 #: A Series if any argument is one; otherwise an array, or a float for numbers alone.
 Numbers: TypeAlias = float | Vector | pd.Series
 
 
-def as_numbers(values: Values) -> Numbers:
-    """Estimates as floats, with NaN for every Census annotation, to compute with.
+def as_numbers(values: Values, *, missing: Marks | None = None, codes: str = "omit") -> Numbers:
+    """Estimates as floats, with NaN for every annotation and mark, to compute with.
+
+    Parameters
+    ----------
+    values : array_like or Series
+        Numbers, or text.
+    missing : list, optional
+        Other text or numbers that stand for missing data.
+    codes : {"omit", "keep"}
+        As for `CorrectedMoran`; the margins' functions take it too.
 
     Examples
     --------
@@ -33,11 +44,17 @@ def as_numbers(values: Values) -> Numbers:
     >>> as_numbers(["52,340", "12.5%", "(X)", -666666666, "250,000+"]).tolist()
     [52340.0, 12.5, nan, nan, nan]
     """
-    parts = _Parts({"values": values}, {})
+    if missing is not None and np.ndim(values) == 0:
+        values = without_marks(pd.Series([values]), missing).iloc[0]
+    elif isinstance(values, pd.Series):
+        values = without_marks(values, missing)
+    elif missing is not None:
+        values = without_marks(pd.Series(as_cells(values, "values")), missing).to_numpy()
+    parts = _Parts({"values": values}, {}, codes)
     return parts.shaped(parts.estimates[0])
 
 
-def moe_sum(moes: Values, estimates: Values | None = None) -> Numbers:
+def moe_sum(moes: Values, estimates: Values | None = None, *, codes: str = "omit") -> Numbers:
     """The margin of a sum or a difference.
 
     Parameters
@@ -61,7 +78,7 @@ def moe_sum(moes: Values, estimates: Values | None = None) -> Numbers:
         raise InputError(
             f"Give one estimate for each margin; got {len(values)} and {len(margins)}."
         )
-    parts = _Parts(values, margins)
+    parts = _Parts(values, margins, codes)
     squares = np.square(parts.margins)
     if values:
         squares[np.isnan(parts.estimates)] = np.nan
@@ -71,11 +88,13 @@ def moe_sum(moes: Values, estimates: Values | None = None) -> Numbers:
     return parts.shaped(np.sqrt(squares.sum(axis=0)))
 
 
-def moe_proportion(part: Values, whole: Values, moe_part: Values, moe_whole: Values) -> Numbers:
+def moe_proportion(
+    part: Values, whole: Values, moe_part: Values, moe_whole: Values, *, codes: str = "omit"
+) -> Numbers:
     """The margin of ``part / whole``, as a fraction, where the part is within the whole.
 
-    Where the value under the root is negative, the ratio's formula is used, as the Bureau
-    advises. A whole of zero gives NaN.
+    As the Bureau advises, it is the part's margin over the whole where the two are equal, and
+    the ratio's where the value under the root is negative. A whole of zero gives NaN.
 
     Examples
     --------
@@ -83,7 +102,9 @@ def moe_proportion(part: Values, whole: Values, moe_part: Values, moe_whole: Val
     >>> moe_proportion(50, 100, 5, 6)
     0.04
     """
-    parts = _Parts({"part": part, "whole": whole}, {"moe_part": moe_part, "moe_whole": moe_whole})
+    parts = _Parts(
+        {"part": part, "whole": whole}, {"moe_part": moe_part, "moe_whole": moe_whole}, codes
+    )
     refuse(
         parts.estimates[0] > parts.estimates[1],
         "part exceeds whole",
@@ -92,11 +113,17 @@ def moe_proportion(part: Values, whole: Values, moe_part: Values, moe_whole: Val
     )
     own, borrowed, denominator = _quotient_terms(parts)
     under_root = np.where(own < borrowed, own + borrowed, own - borrowed)
+    under_root = np.where(parts.estimates[0] == parts.estimates[1], own, under_root)
     return parts.shaped(np.sqrt(under_root) / denominator)
 
 
 def moe_ratio(
-    numerator: Values, denominator: Values, moe_numerator: Values, moe_denominator: Values
+    numerator: Values,
+    denominator: Values,
+    moe_numerator: Values,
+    moe_denominator: Values,
+    *,
+    codes: str = "omit",
 ) -> Numbers:
     """The margin of ``numerator / denominator``. A denominator of zero gives NaN.
 
@@ -109,12 +136,15 @@ def moe_ratio(
     parts = _Parts(
         {"numerator": numerator, "denominator": denominator},
         {"moe_numerator": moe_numerator, "moe_denominator": moe_denominator},
+        codes,
     )
     own, borrowed, size = _quotient_terms(parts)
     return parts.shaped(np.sqrt(own + borrowed) / size)
 
 
-def moe_product(a: Values, b: Values, moe_a: Values, moe_b: Values) -> Numbers:
+def moe_product(
+    a: Values, b: Values, moe_a: Values, moe_b: Values, *, codes: str = "omit"
+) -> Numbers:
     """The margin of ``a * b``.
 
     Examples
@@ -123,7 +153,7 @@ def moe_product(a: Values, b: Values, moe_a: Values, moe_b: Values) -> Numbers:
     >>> moe_product(10, 20, 2, 3)
     50.0
     """
-    parts = _Parts({"a": a, "b": b}, {"moe_a": moe_a, "moe_b": moe_b})
+    parts = _Parts({"a": a, "b": b}, {"moe_a": moe_a, "moe_b": moe_b}, codes)
     (first, second), (first_margin, second_margin) = parts.estimates, parts.margins
     return parts.shaped(np.hypot(first * second_margin, second * first_margin))
 
@@ -131,30 +161,38 @@ def moe_product(a: Values, b: Values, moe_a: Values, moe_b: Values) -> Numbers:
 class _Parts:
     """Estimates and margins as float vectors of one length; Series are matched by label."""
 
-    def __init__(self, estimates: dict[str, Any], margins: dict[str, Any]) -> None:
+    def __init__(self, estimates: dict[str, Any], margins: dict[str, Any], codes: str) -> None:
         given = [*estimates.values(), *margins.values()]
         self._index = next((x.index for x in given if isinstance(x, pd.Series)), None)
         lengths = [len(x) for x in given if np.ndim(x)]
         self._scalar = not lengths
         self.labels = pd.RangeIndex(max(lengths, default=1)) if self._index is None else self._index
-        self.estimates = [self._estimate(name, data) for name, data in estimates.items()]
-        self.margins = [
-            read_spread(self._cells(name, data), "moe", self.labels, name).numbers
-            for name, data in margins.items()
+        keep = keeps("codes", codes)
+        values = [
+            read_column(self._cells(k, x), k, self.labels, keep) for k, x in estimates.items()
         ]
+        spreads = [
+            read_spread(self._cells(k, x), "moe", self.labels, keep, k) for k, x in margins.items()
+        ]
+        if found := tuple(code for column in values + spreads for code in column.codes):
+            warn(say_codes(found))
+        self.estimates = [_ordinary(column) for column in values]
+        self.margins = [column.numbers for column in spreads]
 
     def _cells(self, name: str, data: Any) -> np.ndarray:
         data = np.array(data) if isinstance(data, str) else data
         return align_to_index(data, name, self.labels)
 
-    def _estimate(self, name: str, data: Any) -> Vector:
-        numbers, notes = read_column(self._cells(name, data), name, self.labels)
-        return numbers if notes is None else np.where(notes == Note.NONE, numbers, np.nan)
-
     def shaped(self, result: Vector) -> Numbers:
         if self._index is not None:
             return pd.Series(result, index=self._index)
         return float(result[0]) if self._scalar else result
+
+
+def _ordinary(column: Column) -> Vector:
+    """Its numbers, without the bounds of open-ended medians."""
+    numbers, notes, _ = column
+    return numbers if notes is None else np.where(notes == Note.NONE, numbers, np.nan)
 
 
 def _by_part(parts: Any, name: str) -> dict[str, Any]:

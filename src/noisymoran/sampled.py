@@ -64,7 +64,7 @@ class SampledMoran(Result):
         Fixes the sample and the permutations.
     variance, se, moe, limits : array_like, Series, scalar or callable, optional
         At most one. The estimate is then corrected for noise, and is of the true map.
-    moe_level, limits_level, confidence, nan_policy, open_ended
+    moe_level, limits_level, confidence, nan_policy, open_ended, codes
         As for `CorrectedMoran`.
     batch_size : int
         The most positions in one call of a function.
@@ -125,11 +125,12 @@ class SampledMoran(Result):
         se: CostlyValues | None = None,
         moe: CostlyValues | None = None,
         moe_level: float = 0.90,
-        limits: tuple[CostlyValues, CostlyValues] | None = None,
+        limits: tuple[CostlyValues, CostlyValues] | CostlyValues | None = None,
         limits_level: float = 0.95,
         confidence: float = 0.95,
         nan_policy: str = "omit",
         open_ended: str = "omit",
+        codes: str = "omit",
         batch_size: int = 500,
         known: pd.Series | Mapping[int, float] | None = None,
     ) -> None:
@@ -139,7 +140,9 @@ class SampledMoran(Result):
         effort = read_effort(design, budget, tolerance)
         if isinstance(y, Rates):
             raise InputError("SampledMoran takes no population. Pass the rates, with variance=.")
-        errors = choose_uncertainty(variance, se, moe, limits, moe_level, limits_level, open_ended)
+        errors = choose_uncertainty(
+            variance, se, moe, limits, moe_level, limits_level, open_ended, codes
+        )
         if isinstance(y, Raster):
             analysis = survey_raster(y, settings, effort)
         elif isinstance(y, Fieldwork):
@@ -359,6 +362,7 @@ class SamplingPlan(Plan):
         confidence: float = 0.95,
         nan_policy: str = "omit",
         open_ended: str = "omit",
+        codes: str = "omit",
     ) -> SampledMoran:
         """The estimate that `SampledMoran` gives in one step with this plan's seed.
 
@@ -388,4 +392,5 @@ class SamplingPlan(Plan):
             confidence=confidence,
             nan_policy=nan_policy,
             open_ended=open_ended,
+            codes=codes,
         )

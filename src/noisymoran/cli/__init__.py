@@ -1,98 +1,19 @@
 """The command line: arguments in, one report or one error out. Imports nothing heavy."""
 
-import argparse
 import json
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
 
-from noisymoran import __version__
+from noisymoran.cli.arguments import build_parser, parse
 from noisymoran.errors import InputError
-from noisymoran.inputs.rasters.paths import is_raster_file
 
-_EXAMPLES = """examples:
-  noisymoran --example sids
-  noisymoran tracts.gpkg income --se income.se
-  noisymoran tracts.gpkg B19013_001E --moe B19013_001M --table acs.csv --json
-  noisymoran counties.gpkg --events deaths --population at_risk --plot scatter.png
-  noisymoran biomass.tif --se biomass_se.tif
-"""
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"noisymoran: error: {message} (see --help)\n")
-
-
-def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="noisymoran",
-        description="Moran's I of the true map, from values that have known errors.",
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    add = parser.add_argument
-    add("map", nargs="?", help="any file that GeoPandas reads, GeoParquet included; or a raster")
-    add("column", nargs="?", help="the column of values; or a raster's band or variable")
-    add("--example", choices=["sids"], help="run on North Carolina's sudden infant deaths")
-    add("--layer", help="the layer, in a map file that has several")
-    add("--nodata", type=float, action="append", metavar="X", help="a raster's mark for no data")
-    add("--error-nodata", type=float, action="append", metavar="X", help="its error layer's alone")
-    add("--version", action="version", version=f"noisymoran {__version__}")
-
-    add = parser.add_argument_group(
-        "uncertainty (give one: a column, a raster, or one number)"
-    ).add_argument
-    add("--se", metavar="COLUMN", help="standard errors")
-    add("--variance", metavar="COLUMN", help="error variances")
-    add("--moe", metavar="COLUMN", help="margins of error")
-    add("--moe-level", type=float, default=0.90, metavar="P", help="their level (0.90)")
-    add("--limits", nargs=2, metavar=("LOWER", "UPPER"), help="confidence limits")
-    add("--limits-level", type=float, default=0.95, metavar="P", help="their level (0.95)")
-
-    add = parser.add_argument_group("rates, in place of a column and its uncertainty").add_argument
-    add("--events", metavar="COLUMN", help="counts")
-    add("--population", metavar="COLUMN", help="populations at risk")
-    add("--distribution", choices=["poisson", "binomial"], help="of the counts (poisson)")
-
-    add = parser.add_argument_group("a table to join to the map").add_argument
-    add("--table", metavar="FILE", help="Census download, API JSON, CSV, TSV or xlsx; to 500 MB")
-    add("--on", metavar="KEY", help="the id column, or MAP=TABLE (GEOID and its usual variants)")
-    add("--encoding", help="the table's encoding (detected)")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="its decimal mark (detected)")
-    add("--sheet", help="its sheet, in a workbook that has several")
-
-    add = parser.add_argument_group("weights").add_argument
-    add("--weights", metavar="RULE", help="queen, rook, touching, knn:K; a GAL, GWT or KWT file")
-    add("--k", type=int, help="the number of nearest neighbours (8)")
-    add("--weights-id", metavar="COLUMN", help="the map's column of a weights file's ids")
-    add("--weights-values", choices=["use", "ignore"], help="a GWT's third field (detected)")
-    add("--transformation", default="r", metavar="T", help="r, b, d, o or v (r)")
-
-    add = parser.add_argument_group("sampling").add_argument
-    add("--budget", type=int, metavar="N", help="estimate from at most N sites")
-    add("--tolerance", type=float, metavar="T", help="sample until the interval is within +/-T")
-    add("--design", choices=["paired", "independent"], help="how to sample (paired)")
-
-    add = parser.add_argument_group("analysis and output").add_argument
-    add("--nan-policy", choices=["omit", "raise"], default="omit", help="missing sites (omit)")
-    add("--open-ended", choices=["omit", "keep"], default="omit", help="top-coded medians (omit)")
-    add("--confidence", type=float, default=0.95, metavar="P", help="the interval's level (0.95)")
-    add("--permutations", type=int, default=999, metavar="N", help="for p_sim (999)")
-    add("--seed", type=int, help="makes permutations and samples repeatable")
-    add("--json", action="store_true", help="print one JSON object; warnings go to standard error")
-    add("--plot", metavar="FILE", help="save the scatterplot, or a sample's convergence")
-    return parser
+__all__ = ["build_parser", "main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = build_parser()
-    args = parser.parse_intermixed_args(argv)
-    if problem := _conflict(args):
-        parser.error(problem)
+    args = parse(argv)
     try:
         from noisymoran.cli.command import run
 
@@ -114,34 +35,3 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
-
-
-def _conflict(args: argparse.Namespace) -> str | None:
-    """What is wrong with this combination of arguments, if anything."""
-    stated = [f"--{kind}" for kind in ("se", "variance", "moe", "limits") if getattr(args, kind)]
-    rates = args.events or args.population
-    raster = args.map is not None and is_raster_file(args.map)
-    sampling = args.budget is not None or args.tolerance is not None
-    if args.example and (args.map or args.table or stated or rates):
-        return "--example brings its own map and columns"
-    if not (args.example or args.map):
-        return "give a map and a column, or try --example sids"
-    if rates and (args.column or stated or not (args.events and args.population)):
-        return "for rates give both --events and --population, and no column or uncertainty"
-    if not (args.example or rates or args.column or raster):
-        return "name the column of values after the map, or give --events and --population"
-    if len(stated) > 1 or not (stated or rates or args.example or sampling):
-        got = " and ".join(stated) or "none"
-        return f"give exactly one of --se, --variance, --moe or --limits; got {got}"
-    needs = {
-        "--table": (args.table, ("on", "encoding", "decimal", "sheet")),
-        "--events": (rates or args.example, ("distribution",)),
-        "--budget or --tolerance": (sampling, ("design",)),
-        "a raster": (raster, ("nodata", "error_nodata")),
-        "--weights FILE": (args.weights, ("weights_id", "weights_values")),
-    }
-    for needed, (given, names) in needs.items():
-        for name in names:
-            if getattr(args, name) and not given:
-                return f"--{name.replace('_', '-')} needs {needed}"
-    return None

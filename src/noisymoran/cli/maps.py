@@ -1,36 +1,28 @@
 """Carry out the command line on a map, with any table joined to it."""
 
 from argparse import Namespace
-from dataclasses import replace
 from typing import Any
 
 import libpysal
 import numpy as np
 import pandas as pd
 
-from noisymoran.cli.values import as_number, sampling_options
-from noisymoran.core.types import Mask
+from noisymoran.cli.values import as_number, is_default, sampling_options
 from noisymoran.corrected import CorrectedMoran
-from noisymoran.errors import EvaluationError, InputError
-from noisymoran.inputs.columns.rates import measure_rates
-from noisymoran.inputs.keys import usual_keys
+from noisymoran.errors import EvaluationError, InputError, warn
+from noisymoran.inputs.columns.rates import Rates, measure_rates
+from noisymoran.inputs.frames import unpack_frame
+from noisymoran.inputs.labels import naming_sites_of
 from noisymoran.inputs.maps import read_map
-from noisymoran.inputs.names import find_column, fold, get_column
+from noisymoran.inputs.names import fold
 from noisymoran.inputs.tables.joins import join_table
+from noisymoran.inputs.tables.selection import select_rows
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, is_weights_file, weights_for
 from noisymoran.sampled import SampledMoran
 
-_PASSED_ON = (
-    "transformation",
-    "permutations",
-    "confidence",
-    "seed",
-    "nan_policy",
-    "open_ended",
-    "moe_level",
-    "limits_level",
-)
+_PASSED_ON = ("transformation", "permutations", "confidence", "seed", "nan_policy", "open_ended")
+_READING = ("encoding", "decimal", "sheet", "member")
 
 
 def analyse_map(args: Namespace) -> CorrectedMoran | SampledMoran:
@@ -39,59 +31,68 @@ def analyse_map(args: Namespace) -> CorrectedMoran | SampledMoran:
         args.events, args.population = "SID74", "BIR74"
     whole = read_map(args.map, args.layer)
     # A stored index, as in GeoParquet, may hold the ids, and may repeat.
-    whole = frame = whole.reset_index(drop=whole.index.name in (None, *whole.columns))
+    whole = whole.reset_index(drop=whole.index.name in (None, *whole.columns))
+    where: dict[Any, list[str]] = {}
+    for condition in args.where or ():
+        name, _, value = condition.partition("=")
+        where.setdefault(name, []).append(value)
     if args.table:
         on = tuple(args.on.split("=", 1)) if args.on and "=" in args.on else args.on
-        reading = {name: getattr(args, name) for name in ("encoding", "decimal", "sheet")}
-        frame = join_table(whole, args.table, on, **reading)
-    kept = np.asarray(whole.index.isin(frame.index))
-
-    # Messages then name a place by its GEOID rather than by its row number.
-    keys = [key for key in usual_keys(frame.columns) if get_column(frame, key).is_unique]
-    if keys:
-        frame = frame.set_axis(pd.Index(frame[keys[0]]).rename(None))
-    return _analyse(args, frame, _weights(args, whole, kept, frame))
-
-
-def _analyse(args: Namespace, frame: pd.DataFrame, w: Weights) -> CorrectedMoran | SampledMoran:
-    def column(name: str) -> pd.Series:
-        return get_column(frame, find_column(frame, name))
-
-    def column_or_number(name: str) -> Any:
-        number = None if fold(name) in map(fold, frame.columns) else as_number(name)
-        return column(name) if number is None else number
-
-    options = {name: getattr(args, name) for name in _PASSED_ON}
-    for kind in ("se", "variance", "moe"):
-        if getattr(args, kind):
-            options[kind] = column_or_number(getattr(args, kind))
-    if args.limits:
-        options["limits"] = tuple(map(column, args.limits))
-    sampling = sampling_options(args)
-    if args.events:
-        counts = column(args.events), column(args.population)
-        distribution = args.distribution or "poisson"
-        if not sampling:
-            return CorrectedMoran.from_rates(*counts, w, distribution, **options)
-        rates, _ = measure_rates(
-            counts[0].to_numpy(), counts[1].to_numpy(), distribution, frame.index
-        )
-        y, options["variance"] = rates.as_cells(), rates.variance
+        reading = {name: getattr(args, name) for name in _READING}
+        frame = join_table(whole, args.table, on, where=where, **reading)
+        _warn_of_namesakes(args, whole, frame)
     else:
-        y = column(args.column)
-        if not sampling:
-            return CorrectedMoran(y, w, **options)
+        frame = select_rows(whole, where)
+    with naming_sites_of(frame):
+        weights = _weights(args, whole, frame)
+        y, _, options = unpack_frame(
+            frame, args.events or args.column, weights, _options(args, frame)
+        )
+        if sampling := sampling_options(args):
+            return _sample(y, weights, options | sampling)
+        return CorrectedMoran(y, weights, **options)
+
+
+def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
+    names = (*_PASSED_ON, "codes", "missing", "moe_level", "limits_level")
+    options = {name: getattr(args, name) for name in names if not is_default(getattr(args, name))}
+    for kind in ("se", "variance", "moe"):
+        if given := getattr(args, kind):
+            number = None if fold(given) in map(fold, frame.columns) else as_number(given)
+            options[kind] = given if number is None else np.array(number)
+    if args.limits:
+        lower, upper = args.limits
+        options["limits"] = lower if lower == upper else (lower, upper)
+    if args.events:
+        options |= {"population": args.population, "distribution": args.distribution or "poisson"}
+    return options
+
+
+def _sample(y: Any, weights: Weights, options: dict[str, Any]) -> SampledMoran:
+    if isinstance(y, Rates):
+        counts = y.events.to_numpy(), y.population.to_numpy()
+        rates, _ = measure_rates(*counts, y.distribution, weights.ids, options["codes"] == "keep")
+        y, options = rates.as_cells(), options | {"variance": rates.variance}
     try:
-        return SampledMoran(y, w, **sampling, **options)
+        return SampledMoran(y, weights, **options)
     except EvaluationError as error:
         # The values came from a file, so there is nothing to recover.
         raise InputError(error.reason) from None
 
 
-def _weights(args: Namespace, whole: pd.DataFrame, kept: Mask, frame: pd.DataFrame) -> Weights:
+def _weights(args: Namespace, whole: pd.DataFrame, frame: pd.DataFrame) -> Weights:
     options = {name: getattr(args, name) for name in WEIGHTS_OPTIONS}
-    if not is_weights_file(args.weights):
+    if not is_weights_file(args.weights) or (args.where and not args.table):
         return weights_for(frame, args.weights, **options)
     # The file describes the whole map, whose rows a join may have thinned.
-    weights = weights_for(whole, args.weights, **options)
-    return replace(weights.subset(kept), ids=frame.index)
+    kept = np.asarray(whole.index.isin(frame.index))
+    return weights_for(whole, args.weights, **options).subset(kept)
+
+
+def _warn_of_namesakes(args: Namespace, whole: pd.DataFrame, frame: pd.DataFrame) -> None:
+    """Letter case is forgiven, so 'population' may have been meant for the table's 'Population'."""
+    added = {fold(name): name for name in frame.columns if name not in whole.columns}
+    asked = [args.column, args.events, args.population, args.se, args.variance, args.moe]
+    for name in asked + (args.limits or []):
+        if name in whole.columns and name in frame.columns and fold(name) in added:
+            warn(f"{name!r} is the map's column. The table's is spelled {added[fold(name)]!r}.")

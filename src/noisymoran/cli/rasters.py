@@ -10,7 +10,18 @@ from noisymoran.inputs.rasters.files import layers_of
 from noisymoran.inputs.rasters.paths import is_raster_file, split_layer
 from noisymoran.sampled import SampledMoran
 
-_FOR_MAPS = ("table", "events", "limits", "layer", "k", "weights_id", "weights_values", "design")
+_FOR_MAPS = (
+    "table",
+    "events",
+    "limits",
+    "layer",
+    "k",
+    "weights_id",
+    "weights_values",
+    "design",
+    "where",
+    "missing",
+)
 
 
 def analyse_raster(args: Namespace) -> CorrectedMoran | SampledMoran:

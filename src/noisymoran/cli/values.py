@@ -5,6 +5,14 @@ from argparse import Namespace
 from typing import Any
 
 
+class Default(float):
+    """A flag's default, which a column's name may overrule where the same number typed may not."""
+
+
+def is_default(value: Any) -> bool:
+    return isinstance(value, Default)
+
+
 def as_number(text: str) -> float | None:
     return float(text) if re.fullmatch(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) else None
 

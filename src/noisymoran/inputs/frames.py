@@ -1,5 +1,6 @@
 """Take named columns, and weights if need be, from a DataFrame."""
 
+import re
 from collections.abc import Hashable
 from numbers import Integral, Real
 from typing import Any
@@ -7,11 +8,20 @@ from typing import Any
 import pandas as pd
 
 from noisymoran.errors import warn
+from noisymoran.inputs.columns.declared import without_marks
 from noisymoran.inputs.columns.rates import Rates
 from noisymoran.inputs.columns.uncertainty import KINDS
-from noisymoran.inputs.names import get_column
+from noisymoran.inputs.names import fold, get_column
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, weights_for
+
+_DEFAULT_LEVELS = {"moe": 0.90, "limits": 0.95}
+_INTERVAL = r"(?:[lu]?c[il]|conf|cred|moe|margin|lower|upper|[lu]b)"
+# As in "90% CI Lower Bound", "Crude95CI" and "lb90", but not in "under 50% of poverty".
+_LEVEL = re.compile(
+    rf"(?<![\d.])(80|90|95|99)[ _]?(?:%|percent)?[ _]?{_INTERVAL}"
+    r"|(?:c[il]|[lu]b|lower|upper)[ _(]*(90|95|99)(?!\d)|(?:moe|error)[ _(]*(90|95|99) ?%"
+)
 
 
 def unpack_frame(
@@ -19,16 +29,22 @@ def unpack_frame(
 ) -> tuple[Any, Weights, dict[str, Any]]:
     """`y`, `w` and keyword arguments for a constructor, with column names looked up."""
 
-    def resolve(source: Any) -> Any:
-        return get_column(frame, source) if _names_column(frame, source, column) else source
-
-    y: Any = get_column(frame, column)
     options = dict(options)
+    missing = options.pop("missing", None)
+
+    def resolve(source: Any) -> Any:
+        if not _names_column(frame, source, column):
+            return source
+        return without_marks(get_column(frame, source, after=column), missing)
+
+    y: Any = without_marks(get_column(frame, column), missing)
     for kind in KINDS:
         if kind == "limits" and isinstance(options.get(kind), tuple | list):
             options[kind] = tuple(map(resolve, options[kind]))
         elif kind in options:
             options[kind] = resolve(options[kind])
+    for kind in ("moe", "limits"):
+        _settle_level(kind, options)
     if "population" in options:
         y = Rates(y, resolve(options.pop("population")), options.pop("distribution", "poisson"))
     return y, take_weights(frame, w, options), options
@@ -37,6 +53,26 @@ def unpack_frame(
 def take_weights(frame: pd.DataFrame, w: Any, options: dict[str, Any]) -> Weights:
     """The weights that `w` stands for. Their own keywords are removed from `options`."""
     return weights_for(frame, w, **{k: options.pop(k) for k in WEIGHTS_OPTIONS if k in options})
+
+
+def _settle_level(kind: str, options: dict[str, Any]) -> None:
+    """Take the level that the columns' names state, unless the caller gave one."""
+    sources = options.get(kind)
+    names = [
+        x.name
+        for x in (sources if isinstance(sources, tuple) else [sources])
+        if isinstance(x, pd.Series)
+    ]
+    stated = {int(m[m.lastindex or 0]) / 100 for name in names if (m := _LEVEL.search(fold(name)))}
+    key = f"{kind}_level"
+    if len(stated) != 1 or (level := stated.pop()) == options.get(key, _DEFAULT_LEVELS[kind]):
+        return
+    advice = f"{key}= (--{kind}-level)"
+    if (given := options.get(key)) is not None:
+        warn(f"The name {names[0]!r} suggests a level of {level:g}, but {advice} is {given!r}.")
+    else:
+        options[key] = level
+        warn(f"Took a level of {level:g} from the name {names[0]!r}. To choose, give {advice}.")
 
 
 def _names_column(frame: pd.DataFrame, source: Any, values: Hashable) -> bool:

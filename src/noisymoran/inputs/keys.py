@@ -8,17 +8,34 @@ import pandas as pd
 
 from noisymoran.inputs.names import fold
 
-_USUAL_NAME = re.compile(r"(?:aff)?geo[ _.]?id(?:fq)?_?(?:\d\d)?|fips|gisjoin")
+_WHOLE_ID = re.compile(r"(aff)?geoid(fq)?\d{0,2}|fips|gisjoin")
+_AREA = r"(st|state|stco|co|cnty|county|(census)?tract|place|location|area|geo|geography|cbsa|puma)"
+_PERHAPS_AN_ID = re.compile(
+    rf"\w*fips(code|no|id|txt)?\d*|fips{_AREA}|{_AREA}(code|id)|stcnty|zcta5?(ce)?\d*|zip(code)?"
+)
 _WRAPPING = re.compile(r"""^'|^="(?=.*"$)|"$""")
-_SUMMARY_LEVEL = re.compile(r"^\d{3}\w{2,4}us(?=.)")
+_SUMMARY_LEVEL = re.compile(r"^(\d{3})\w{2,4}us")
+# NHGIS puts a G in front, and a zero after the state and after the county.
+_GISJOIN = re.compile(r"g(?:(\d{5})|(\d\d)0(?:(\d{5})|(\d{3})0(\d*))?)")
+
+
+def squash(name: Any) -> str:
+    """'County Code', 'county_code' and 'CountyCode' are one name."""
+    return re.sub(r"[\W_]", "", fold(name))
+
+
+def names_whole_id(name: Any) -> bool:
+    """Whether it is GEOID or a variant. Other usual names may hold only a part of an id."""
+    return _WHOLE_ID.fullmatch(squash(name)) is not None
 
 
 def is_usual_key(name: Any) -> bool:
-    return _USUAL_NAME.fullmatch(fold(name)) is not None
+    return names_whole_id(name) or _PERHAPS_AN_ID.fullmatch(squash(name)) is not None
 
 
 def usual_keys(names: Iterable[Hashable]) -> list[Hashable]:
-    return [name for name in names if is_usual_key(name)]
+    """The likeliest first."""
+    return sorted(filter(is_usual_key, names), key=names_whole_id, reverse=True)
 
 
 def comparable(ids: Iterable[Any]) -> pd.Index:
@@ -26,9 +43,18 @@ def comparable(ids: Iterable[Any]) -> pd.Index:
     return pd.Index([_comparable(value) for value in ids], dtype=object)
 
 
+def summary_levels(ids: Iterable[Any]) -> pd.Index:
+    """The Census Bureau's level of each id, as the 050 of 0500000US01001; '' without one."""
+    matches = (_SUMMARY_LEVEL.match(_WRAPPING.sub("", fold(value))) for value in ids)
+    return pd.Index([match[1] if match else "" for match in matches], dtype=object)
+
+
 def _comparable(value: Any) -> str:
     if pd.isna(value):
         return ""
-    text = _SUMMARY_LEVEL.sub("", _WRAPPING.sub("", fold(value)))
+    text = _WRAPPING.sub("", fold(value))
+    text = _SUMMARY_LEVEL.sub("", text) or text
+    if gisjoin := _GISJOIN.fullmatch(text):
+        text = "".join(filter(None, gisjoin.groups()))
     digits = re.fullmatch(r"(\d+)(?:\.0+)?", text)
     return (digits[1].lstrip("0") or "0") if digits else text

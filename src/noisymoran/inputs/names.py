@@ -4,34 +4,58 @@ import difflib
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from noisymoran.errors import InputError
+from noisymoran.errors import InputError, warn
 
 
-def get_column(frame: Any, name: Hashable) -> pd.Series:
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"Expected a DataFrame or GeoDataFrame; got {type(frame).__name__}.")
-    if not isinstance(name, Hashable):
-        raise InputError(f"Expected the name of one column; got {type(name).__name__}.")
-    if name not in frame.columns:
-        raise InputError(unknown_column(name, list(frame.columns)))
-    column = frame[name]
-    if isinstance(column, pd.DataFrame):
-        raise InputError(f"{column.shape[1]} columns are called {name!r}. Rename all but one.")
-    return column
+def get_column(frame: Any, name: Hashable, after: Hashable = None) -> pd.Series:
+    """The column that `name` means. Of several, the first that follows the column `after`."""
+    places = _places(frame, name)
+    if len(places) > 1:
+        label = frame.columns[places[0]]
+        start = None if after is None else _places(frame, after)[0]
+        later = [k for k in places if start is not None and k > start]
+        if not later:
+            raise InputError(
+                f"{len(places)} columns are called {label!r}. Name the first as "
+                f"{f'{label}.0'!r}, the second as {f'{label}.1'!r}, and so on."
+            )
+        warn(
+            f"{len(places)} columns are called {label!r}. Took the first after {after!r}, which "
+            f"is {f'{label}.{places.index(later[0])}'!r}, counting from 0."
+        )
+        places = later
+    column = frame.iloc[:, places[0]]
+    # A MultiIndex label that names a group of one column.
+    return column if frame.columns.nlevels == 1 or isinstance(name, tuple) else column.rename(name)
 
 
 def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable:
-    """The column of a file that `name` means, forgiving letter case and stray spaces."""
-    if name in frame.columns:
-        return name
-    matches = [column for column in frame.columns if fold(column) == fold(name)]
-    if len(matches) > 1:
+    """The label that `name` means."""
+    return frame.columns[_places(frame, name)[0]]
+
+
+def _places(frame: Any, name: Hashable) -> list[int]:
+    """Where the columns of that name are, forgiving letter case and stray spaces."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"Expected a DataFrame or GeoDataFrame; got {type(frame).__name__}.")
+    if not pd.api.types.is_hashable(name):
+        raise InputError(f"Expected the name of one column; got {type(name).__name__}.")
+    labels = frame.columns
+    if name in labels:
+        return np.atleast_1d(np.arange(len(labels))[labels.get_loc(name)]).tolist()
+    places = [k for k, label in enumerate(labels) if fold(label) == fold(name)]
+    if len(matches := list(labels[places].unique())) > 1:
         raise InputError(f"{name!r} could mean any of {matches}. Spell it exactly.")
-    if not matches:
-        raise InputError(unknown_column(name, list(frame.columns)))
-    return matches[0]
+    if places:
+        return places
+    stem, _, number = fold(name).rpartition(".")
+    twins = [k for k, label in enumerate(labels) if fold(label) == stem]
+    if number.isdecimal() and len(twins) > max(1, int(number)):
+        return [twins[int(number)]]
+    raise InputError(unknown_column(name, list(labels)))
 
 
 def fold(name: Any) -> str:

@@ -9,10 +9,11 @@ import pandas as pd
 from noisymoran.core.types import Mask, Positions, Vector
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.columns.alignment import align_companion, align_to_weights
-from noisymoran.inputs.columns.census import REASONS, Note
-from noisymoran.inputs.columns.numbers import label_at
+from noisymoran.inputs.columns.codes import say_codes
+from noisymoran.inputs.columns.notes import REASONS, Note
 from noisymoran.inputs.columns.rates import Rates, measure_rates
 from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty, measure
+from noisymoran.inputs.labels import site_at
 from noisymoran.inputs.weights.objects import read_weights
 from noisymoran.inputs.weights.record import Weights
 
@@ -83,7 +84,9 @@ def read_sites(y: Any, w: Any, uncertainty: Uncertainty, nan_policy: str = "omit
         for name, source in sources.items()
     ]
     if is_rate:
-        measured, null_variance = measure_rates(values.all(), companions[0], y.distribution, labels)
+        measured, null_variance = measure_rates(
+            values.all(), companions[0], y.distribution, labels, uncertainty.keep_codes
+        )
     else:
         measured = measure(values.all(), companions, uncertainty, labels, name_of(y) or "y")
         null_variance = measured.variance
@@ -146,13 +149,19 @@ def report_omissions(
     sentences = []
     if len(rows):
         count = f"{len(rows):,} of {len(labels):,} sites"
-        detail = f"{count_reasons(omitted)}; first: {label_at(labels, rows[0])!r}"
+        detail = f"{count_reasons(omitted)}; first: {site_at(labels, rows[0])!r}"
         if nan_policy == "raise":
             raise InputError(
                 f"{count} have missing data ({detail}). Fill them in, or use nan_policy='omit' "
                 "(--nan-policy omit) to leave them out."
             )
         sentences += [f"Left out {count} ({detail}); `omitted` lists them.", consequence]
+    if np.isin(notes, (Note.SUPPRESSED, Note.UNRELIABLE)).any():
+        sentences.append(
+            "Suppression removes the smallest places, so the result describes the rest of the map."
+        )
+    if measured.codes:
+        sentences.append(say_codes(measured.codes))
     if (notes == Note.OPEN_ENDED).any():
         sentences.append(
             "Leaving out top- and bottom-coded medians removes the richest and poorest places; "

@@ -1,7 +1,7 @@
 """What the public arguments accept."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -17,7 +17,10 @@ from noisymoran.core.types import Positions
 Values: TypeAlias = ArrayLike | pd.Series
 #: Those, or a function that gets positions and returns their entries.
 CostlyValues: TypeAlias = Values | Callable[[Positions], Values]
-Limits: TypeAlias = tuple[Values, Values]
+#: The lower and the upper limits, or one column of intervals.
+Limits: TypeAlias = tuple[Values, Values] | Values
+#: Text or numbers that stand for missing data.
+Marks: TypeAlias = str | float | Iterable[str | float]
 SpatialWeights: TypeAlias = W | WSP | Graph | sparse.sparray | sparse.spmatrix
 FilePath: TypeAlias = str | os.PathLike[str]
 #: With a table at hand: also a rule such as "knn:6", a weights file, or None for the default.

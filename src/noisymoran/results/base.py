@@ -14,6 +14,7 @@ from noisymoran.core.ratio.significance import PermutationTest
 from noisymoran.display.report import Summary
 from noisymoran.errors import NotAvailableError
 from noisymoran.inputs.frames import unpack_frame
+from noisymoran.inputs.labels import naming_sites_of
 from noisymoran.inputs.sites import MapFacts
 from noisymoran.inputs.types import WeightsOrRule
 
@@ -47,18 +48,20 @@ class Result:
         gdf : DataFrame or GeoDataFrame
             One row for each site.
         column : str
-            The values, or the event counts when ``population`` is given.
+            The values, or the event counts when ``population`` is given. Letter case is forgiven.
         w : W, Graph, sparse matrix, rule or path, optional
             A rule is "queen", "rook", "touching", "knn" or "knn:6"; a path is a GAL, GWT or KWT
             file. By default queen contiguity, or 8 nearest neighbours for points.
         **options
             The constructor's other arguments. ``se``, ``variance``, ``moe`` and ``limits``
             may name columns. Classes that have ``from_rates`` also take ``population`` and
-            ``distribution``. A weights file takes the options of `read_weights_file`.
+            ``distribution``. ``missing`` lists other text or numbers that stand for missing
+            data. A weights file takes the options of `read_weights_file`.
         """
-        y, w, options = unpack_frame(gdf, column, w, options)
         construct: Callable[..., Self] = cls
-        return construct(y, w, **options)
+        with naming_sites_of(gdf):
+            y, w, options = unpack_frame(gdf, column, w, options)
+            return construct(y, w, **options)
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""

@@ -10,7 +10,8 @@ from pandas.api.types import is_numeric_dtype
 
 from noisymoran.core.types import Positions
 from noisymoran.errors import InputError
-from noisymoran.inputs.columns.numbers import as_cells, label_at
+from noisymoran.inputs.columns.numbers import as_cells
+from noisymoran.inputs.labels import label_at
 from noisymoran.inputs.weights.record import Weights
 
 

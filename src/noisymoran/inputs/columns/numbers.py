@@ -1,9 +1,7 @@
 """Turn one column, of any dtype, into floats and notes."""
 
 import math
-import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,18 +9,10 @@ from scipy import sparse
 
 from noisymoran.core.types import Mask, Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.columns.census import API_CODES, NOTE_OF_REASON, TEXT_CODES, Note
-
-Labels: TypeAlias = pd.Index | Sequence[Any] | np.ndarray
-
-_BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
-_MARGIN_SIGN = re.compile(r"^(?:±|\+/-|\+-)\s*")
-_NUMBER = re.compile(
-    r"""(?P<sign>[-+]?)\$?
-    (?P<digits>[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)? | (?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)
-    \s*%?(?P<open>[-+]?)""",
-    re.VERBOSE,
-)
+from noisymoran.inputs.columns.codes import codes_among, is_code
+from noisymoran.inputs.columns.notes import API_CODES, Note
+from noisymoran.inputs.columns.text import read_cell, split_interval
+from noisymoran.inputs.labels import Labels, site_at
 
 
 class Column(NamedTuple):
@@ -31,6 +21,8 @@ class Column(NamedTuple):
 
     numbers: Vector
     notes: np.ndarray | None
+    #: The customary codes, such as -999, that were taken as missing.
+    codes: tuple[float, ...] = ()
 
 
 def as_cells(data: Any, name: str) -> np.ndarray:
@@ -61,8 +53,8 @@ def as_cells(data: Any, name: str) -> np.ndarray:
     return cells.reshape(-1)
 
 
-def read_column(cells: np.ndarray, name: str, labels: Labels) -> Column:
-    """Read numbers, numbers held as text, and Census annotations."""
+def read_column(cells: np.ndarray, name: str, labels: Labels, keep_codes: bool) -> Column:
+    """Read numbers, numbers held as text, and the marks and codes for their absence."""
     if cells.dtype.kind not in "biufOUST":
         raise InputError(f"{name} has dtype {cells.dtype}. Convert it to real numbers first.")
     if cells.dtype.kind in "biuf":
@@ -70,7 +62,8 @@ def read_column(cells: np.ndarray, name: str, labels: Labels) -> Column:
     else:
         numbers, notes = _read_text(as_objects(cells), name, labels)
     if notes is None:
-        if not len(numbers) or max(API_CODES) / 2 < numbers.min() <= numbers.max() < math.inf:
+        low, high = numbers.min(initial=0), numbers.max(initial=0)
+        if max(API_CODES) / 2 < low <= high < math.inf and not (is_code(low) or is_code(high)):
             return Column(numbers, None)
         notes = np.zeros(len(numbers), np.int8)
 
@@ -84,7 +77,10 @@ def read_column(cells: np.ndarray, name: str, labels: Labels) -> Column:
         # A code that has been through float32 is rounded, and must still be recognised.
         found = (numbers == code) | (numbers == float(np.float32(code)))
         numbers[found], notes[found] = np.nan, note
-    return Column(numbers, notes)
+    codes = () if keep_codes else codes_among(numbers)
+    coded = np.isin(numbers, codes)
+    numbers[coded], notes[coded] = np.nan, Note.MISSING_CODE
+    return Column(numbers, notes, codes)
 
 
 def as_floats(cells: Any) -> Vector:
@@ -105,15 +101,25 @@ def as_objects(cells: np.ndarray) -> np.ndarray:
 def refuse(wrong: Mask, what: str, labels: Labels, advice: str) -> None:
     """Raise if any site is `wrong`, naming how many and the first."""
     if wrong.any():
-        first = label_at(labels, int(wrong.argmax()))
+        first = site_at(labels, int(wrong.argmax()))
         raise InputError(
             f"{what} at {wrong.sum():,} of {len(wrong):,} sites (first: {first!r}). {advice}"
         )
 
 
-def label_at(labels: Labels, position: int) -> Any:
-    label = labels[position]
-    return label.item() if isinstance(label, np.generic) else label
+def read_interval(cells: np.ndarray, labels: Labels) -> list[np.ndarray]:
+    """The cells of the lower limits and of the upper ones, from cells that hold both."""
+    ends = np.empty((2, len(cells)), object)
+    for position, cell in enumerate(as_objects(cells)):
+        try:
+            ends[0, position], ends[1, position] = split_interval(cell)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"limits holds {cell!r:.60} in row {site_at(labels, position)!r}, which is not an "
+                "interval such as '(11.9, 13.8)'. For two columns, limits must be a pair: "
+                "limits=(lower, upper), or --limits LOWER UPPER."
+            ) from None
+    return list(ends)
 
 
 def _read_text(cells: np.ndarray, name: str, labels: Labels) -> tuple[Vector, np.ndarray]:
@@ -121,30 +127,12 @@ def _read_text(cells: np.ndarray, name: str, labels: Labels) -> tuple[Vector, np
     notes = np.zeros(len(cells), np.int8)
     for position, cell in enumerate(cells):
         try:
-            numbers[position], notes[position] = _read_cell(cell)
+            numbers[position], notes[position] = read_cell(cell)
         except (TypeError, ValueError):
             raise InputError(
-                f"{name} holds {cell!r:.60} in row {label_at(labels, position)!r}, which is "
-                "neither a number nor a Census annotation. Correct it, or make it empty to "
-                "leave that site out. Decimals take a point, as in 1,234.5."
+                f"{name} holds {cell!r:.60} in row {site_at(labels, position)!r}, which is "
+                "neither a number nor a known mark. Correct it; or, to leave that site out, make "
+                f"it empty, or give from_dataframe missing=[{cell!r:.60}] (--missing). Decimals "
+                "take a point, as in 1,234.5."
             ) from None
     return numbers, notes
-
-
-def _read_cell(cell: Any) -> tuple[float, Note]:
-    if isinstance(cell, bytes):
-        cell = cell.decode()
-    if not isinstance(cell, str):
-        return (math.nan if cell is None or cell is pd.NA else float(cell)), Note.NONE
-    text = _MARGIN_SIGN.sub("", cell.strip()).replace("\N{MINUS SIGN}", "-")
-    if text.lower() in _BLANKS:
-        return math.nan, Note.NONE
-    if text.upper() in TEXT_CODES:
-        return math.nan, TEXT_CODES[text.upper()]
-    if text in NOTE_OF_REASON:
-        return math.nan, NOTE_OF_REASON[text]
-    match = _NUMBER.fullmatch(text)
-    if match is None:
-        raise ValueError(cell)
-    number = float(match["sign"] + match["digits"].replace(",", ""))
-    return number, Note.OPEN_ENDED if match["open"] else Note.NONE

@@ -7,9 +7,10 @@ import numpy as np
 
 from noisymoran.core.types import Vector
 from noisymoran.errors import warn
-from noisymoran.inputs.columns.census import Note
-from noisymoran.inputs.columns.numbers import Labels, read_column, refuse
+from noisymoran.inputs.columns.notes import Note
+from noisymoran.inputs.columns.numbers import read_column, refuse
 from noisymoran.inputs.columns.uncertainty import Measurements, merge_notes
+from noisymoran.inputs.labels import Labels
 from noisymoran.inputs.options import check_choice
 
 
@@ -23,7 +24,11 @@ class Rates:
 
 
 def measure_rates(
-    event_cells: np.ndarray, population_cells: np.ndarray, distribution: str, labels: Labels
+    event_cells: np.ndarray,
+    population_cells: np.ndarray,
+    distribution: str,
+    labels: Labels,
+    keep_codes: bool,
 ) -> tuple[Measurements, Vector]:
     """Rates with unbiased variances, and the variances that one common rate would give.
 
@@ -31,8 +36,8 @@ def measure_rates(
     """
     binomial = check_choice("distribution", distribution, ("poisson", "binomial")) == "binomial"
     columns = (
-        read_column(event_cells, "events", labels),
-        read_column(population_cells, "population", labels),
+        read_column(event_cells, "events", labels, keep_codes),
+        read_column(population_cells, "population", labels, keep_codes),
     )
     notes = merge_notes(*columns)
     notes[notes == Note.MISSING_UNCERTAINTY] = Note.MISSING_POPULATION
@@ -73,7 +78,9 @@ def measure_rates(
         variance, common = rates * (1 - rates) / (population - 1), pooled * (1 - pooled)
     else:
         variance, common = rates / population, pooled
-    return Measurements(rates, variance, notes), common / population
+    return Measurements(
+        rates, variance, notes, codes=columns[0].codes + columns[1].codes
+    ), common / population
 
 
 def _sign_of_rates(events: Vector, population: Vector) -> str | None:

@@ -9,8 +9,9 @@ import numpy as np
 from noisymoran.core.ratio.correction import normal_quantile
 from noisymoran.core.types import Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.columns.census import REASONS, STANDARD_ERRORS_IN_MARGIN, Note
-from noisymoran.inputs.columns.numbers import Column, Labels, read_column, refuse
+from noisymoran.inputs.columns.notes import REASONS, STANDARD_ERRORS_IN_MARGIN, Note
+from noisymoran.inputs.columns.numbers import Column, read_column, read_interval, refuse
+from noisymoran.inputs.labels import Labels
 from noisymoran.inputs.options import check_choice, check_fraction
 
 KINDS = ("variance", "se", "moe", "limits")
@@ -20,12 +21,13 @@ _NOUNS = {"variance": "A variance", "se": "A standard error", "moe": "A margin o
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """What the caller gave: one source by name, or two for confidence limits."""
+    """What the caller gave: one source by name, or two for limits in two columns."""
 
     kind: str | None
     sources: dict[str, Any]
     standard_errors: float = 1.0
     keep_open_ended: bool = False
+    keep_codes: bool = False
 
     def required(self) -> "Uncertainty":
         if self.kind is None:
@@ -40,6 +42,7 @@ class Measurements(NamedTuple):
     variance: Vector
     notes: np.ndarray | None
     kept_at_bound: int = 0
+    codes: tuple[float, ...] = ()
 
     def as_cells(self) -> np.ndarray:
         """The values, with the reason in place of each that is unusable."""
@@ -61,20 +64,25 @@ def choose_uncertainty(
     moe_level: float = 0.90,
     limits_level: float = 0.95,
     open_ended: str = "omit",
+    codes: str = "omit",
 ) -> Uncertainty:
     offered = zip(KINDS, (variance, se, moe, limits), strict=True)
     given = {kind: source for kind, source in offered if source is not None}
     if len(given) > 1:
         raise InputError(f"{_EXACTLY_ONE}; got {' and '.join(given)}.")
-    keep = check_choice("open_ended", open_ended, ("omit", "keep")) == "keep"
+    keep = keeps("open_ended", open_ended), keeps("codes", codes)
     kind = next(iter(given), None)
     if kind == "limits":
-        if not isinstance(limits, tuple | list) or len(limits) != 2:
-            raise InputError("limits must be a pair: limits=(lower, upper).")
         width = 2 * standard_errors_in_margin(limits_level, "limits_level")
-        return Uncertainty(kind, {"lower limit": limits[0], "upper limit": limits[1]}, width, keep)
+        if isinstance(limits, tuple | list) and len(limits) == 2:
+            given = {"lower limit": limits[0], "upper limit": limits[1]}
+        return Uncertainty(kind, given, width, *keep)
     width = standard_errors_in_margin(moe_level, "moe_level")
-    return Uncertainty(kind, given, width if kind == "moe" else 1.0, keep)
+    return Uncertainty(kind, given, width if kind == "moe" else 1.0, *keep)
+
+
+def keeps(name: str, choice: str) -> bool:
+    return check_choice(name, choice, ("omit", "keep")) == "keep"
 
 
 def standard_errors_in_margin(level: float, name: str) -> float:
@@ -82,9 +90,11 @@ def standard_errors_in_margin(level: float, name: str) -> float:
     return STANDARD_ERRORS_IN_MARGIN if abs(level - 0.9) < 1e-7 else normal_quantile(level)
 
 
-def read_spread(cells: np.ndarray, kind: str, labels: Labels, name: str | None = None) -> Column:
+def read_spread(
+    cells: np.ndarray, kind: str, labels: Labels, keep_codes: bool, name: str | None = None
+) -> Column:
     """Read variances, standard errors or margins. A controlled estimate's is zero."""
-    numbers, notes = read_column(cells, name or kind, labels)
+    numbers, notes, codes = read_column(cells, name or kind, labels, keep_codes)
     if notes is not None:
         controlled = notes == Note.CONTROLLED
         numbers[controlled], notes[controlled] = 0.0, Note.NONE
@@ -94,7 +104,7 @@ def read_spread(cells: np.ndarray, kind: str, labels: Labels, name: str | None =
         labels,
         f"{_NOUNS[kind]} cannot be negative; set unknown ones to NaN to leave those sites out.",
     )
-    return Column(numbers, notes)
+    return Column(numbers, notes, codes)
 
 
 def measure(
@@ -105,8 +115,8 @@ def measure(
     name: str = "y",
 ) -> Measurements:
     """Read aligned cells of values and of the uncertainty's sources."""
-    values, value_notes = read_column(value_cells, name, labels)
-    variance, spread_notes = _read_variance(values, source_cells, uncertainty, labels)
+    values, value_notes, codes = read_column(value_cells, name, labels, uncertainty.keep_codes)
+    variance, spread_notes, more_codes = _read_variance(values, source_cells, uncertainty, labels)
     if value_notes is None and spread_notes is None:
         return Measurements(values, variance, None)
 
@@ -117,7 +127,7 @@ def measure(
         # The Bureau gives such a median no margin, so the bound is taken as exact.
         variance[at_bound & np.isnan(variance)] = 0.0
         notes[at_bound], kept = Note.NONE, int(at_bound.sum())
-    return Measurements(values, variance, notes, kept)
+    return Measurements(values, variance, notes, kept, codes + more_codes)
 
 
 def merge_notes(values: Column, spread: Column) -> np.ndarray:
@@ -137,9 +147,11 @@ def _read_variance(
     if uncertainty.kind is None:
         return Column(np.zeros(len(values)), None)
     if uncertainty.kind == "limits":
-        spread, notes = _read_width(values, cells, labels)
+        spread, notes, codes = _read_width(values, cells, labels, uncertainty.keep_codes)
     else:
-        spread, notes = read_spread(cells[0], uncertainty.kind, labels)
+        spread, notes, codes = read_spread(
+            cells[0], uncertainty.kind, labels, uncertainty.keep_codes
+        )
     if uncertainty.kind != "variance":
         try:
             with np.errstate(over="raise"):
@@ -151,12 +163,15 @@ def _read_variance(
                 f"{uncertainty.kind} is too large to square. Divide it and the values by one "
                 "constant; the result does not depend on the unit."
             ) from None
-    return Column(spread, notes)
+    return Column(spread, notes, codes)
 
 
-def _read_width(values: Vector, cells: Sequence[np.ndarray], labels: Labels) -> Column:
-    lower = read_column(cells[0], "lower limit", labels)
-    upper = read_column(cells[1], "upper limit", labels)
+def _read_width(
+    values: Vector, cells: Sequence[np.ndarray], labels: Labels, keep_codes: bool
+) -> Column:
+    cells = cells if len(cells) == 2 else read_interval(cells[0], labels)
+    lower = read_column(cells[0], "lower limit", labels, keep_codes)
+    upper = read_column(cells[1], "upper limit", labels, keep_codes)
     refuse(
         (lower.numbers > values) | (values > upper.numbers) | (lower.numbers > upper.numbers),
         "The limits do not enclose the value",
@@ -164,4 +179,8 @@ def _read_width(values: Vector, cells: Sequence[np.ndarray], labels: Labels) -> 
         "Pass limits=(lower, upper), in that order and in the units of the values.",
     )
     notes = [column.notes for column in (lower, upper) if column.notes is not None]
-    return Column(upper.numbers - lower.numbers, np.max(notes, axis=0) if notes else None)
+    return Column(
+        upper.numbers - lower.numbers,
+        np.max(notes, axis=0) if notes else None,
+        lower.codes + upper.codes,
+    )

@@ -1,7 +1,14 @@
-"""Settle whether a table's decimal mark is a point or a comma, and rewrite it as a point."""
+"""Settle whether a table's decimal mark is a point or a comma, and rewrite it as a point.
+
+Only a cell's shape matters: its text with every digit but zero made a 1. A large column has
+few shapes, so each is judged once.
+"""
 
 import re
-from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from noisymoran.errors import InputError
 
@@ -13,63 +20,93 @@ _VALID = {
     ".": re.compile(r"(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d+)?"),
     ",": re.compile(r"(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d+)?"),
 }
+_TO_SHAPE = np.frombuffer(bytes.maketrans(b"23456789", b"11111111"), np.uint8)
+_NO_WORDS = r"^[^A-DF-Za-df-z]*\d[^A-DF-Za-df-z]*$"
+
+#: For each shape that is a number: its digits and marks, as written and without grouping.
+Shapes = dict[str, tuple[str, str]]
 
 
-def with_decimal_points(
-    columns: list[tuple[str, list[Any]]], decimal: str | None, delimiter: str | None
-) -> list[list[Any]]:
-    """Each named column's cells. Its own cells decide its mark, or else the other columns'."""
-    parsed = [[_split(cell) for cell in cells] for _, cells in columns]
-    evidence = [{_mark_shown(parts[1]) for parts in column if parts} - {None} for column in parsed]
-    overall = set().union(*evidence)
-    results = []
-    for (name, cells), column, own in zip(columns, parsed, evidence, strict=True):
-        marks = {decimal} if decimal else own or overall
-        mark = next(iter(marks)) if len(marks) == 1 else None
-        if mark is None:
-            _refuse_if_ambiguous(name, column, bool(marks) or delimiter == ";")
-        results.append(
-            [_rewrite(cell, parts, mark or ".") for cell, parts in zip(cells, column, strict=True)]
-        )
-    return results
+def settle_marks(
+    columns: dict[int, pa.Array], names: list[str], decimal: str | None, delimiter: str | None
+) -> dict[int, tuple[Shapes, str]]:
+    """Each column's shapes and mark. Its own cells decide that, or else the other columns'."""
+    shapes = {k: _shapes(column) for k, column in columns.items()}
+    evidence = {
+        k: {_mark_shown(d) for _, d in found.values()} - {""} for k, found in shapes.items()
+    }
+    overall = set().union(*evidence.values())
+    settled = {}
+    for k, column in columns.items():
+        marks = {decimal} if decimal else evidence[k] or overall
+        if len(marks) != 1:
+            _refuse_if_ambiguous(names[k], column, shapes[k], bool(marks) or delimiter == ";")
+        settled[k] = shapes[k], next(iter(marks)) if len(marks) == 1 else "."
+    return settled
 
 
-def _split(cell: Any) -> tuple[str, ...] | None:
-    """What comes before the digits, the digits with their marks, and what comes after."""
-    match = _NUMBER.fullmatch(cell) if isinstance(cell, str) else None
-    if match is None:
-        return None
-    before, digits, after = match.groups()
-    if _SPACED.fullmatch(digits):
-        digits = re.sub(r"[^\d.,]", "", digits)
-    elif after in ("+", "-") and re.fullmatch(r"[1-9]\d{0,2}[.,]\d00", digits):
-        digits = re.sub(r"\D", "", digits)  # the bound of a median, such as 250,000+
-    return before, digits, after
-
-
-def _mark_shown(digits: str) -> str | None:
-    fitting = [mark for mark, valid in _VALID.items() if valid.fullmatch(digits)]
-    return fitting[0] if len(fitting) == 1 else None
-
-
-def _refuse_if_ambiguous(name: str, column: list[tuple[str, ...] | None], suspect: bool) -> None:
-    numbers = [parts[1] for parts in column if parts]
-    unclear = [
-        n for n in numbers if not n.isdigit() and all(v.fullmatch(n) for v in _VALID.values())
+def with_decimal_points(column: pa.Array, shapes: Shapes, mark: str) -> pa.Array:
+    spaced = [shape for shape, (written, _) in shapes.items() if _SPACED.fullmatch(written)]
+    bounds = [shape for shape, (a, b) in shapes.items() if a != b and not _SPACED.fullmatch(a)]
+    commas = [
+        shape
+        for shape, (_, digits) in shapes.items()
+        if mark == "," and not digits.isdigit() and _VALID[","].fullmatch(digits)
     ]
+    steps = [
+        (spaced, r"(\d)['\x{2019}\s\p{Z}](\d)", r"\1\2"),
+        (bounds, "[.,]", ""),
+        (commas, r"\.", ""),
+        (commas, ",", "."),
+    ]
+    shape_of = _shape_of(column) if spaced or bounds or commas else None
+    for chosen, old, new in steps:
+        if chosen:
+            rewritten = pc.replace_substring_regex(column, old, new)
+            column = pc.if_else(
+                pc.is_in(shape_of, pa.array(chosen, column.type)), rewritten, column
+            )
+    return column
+
+
+def _shape_of(column: pa.Array) -> pa.Array:
+    validity, offsets, text = column.buffers()
+    buffers = [validity, offsets, pa.py_buffer(_TO_SHAPE[np.frombuffer(text or b"", np.uint8)])]
+    return pa.Array.from_buffers(column.type, len(column), buffers, offset=column.offset)
+
+
+def _shapes(column: pa.Array) -> Shapes:
+    distinct = pc.unique(_shape_of(column))
+    shapes = {}
+    for shape in distinct.filter(pc.match_substring_regex(distinct, _NO_WORDS)).to_pylist():
+        if match := _NUMBER.fullmatch(shape):
+            _, written, after = match.groups()
+            digits = written
+            if _SPACED.fullmatch(written):
+                digits = re.sub(r"[^\d.,]", "", written)
+            elif after in ("+", "-") and re.fullmatch(r"[1-9]\d{0,2}[.,]\d00", written):
+                digits = re.sub(r"\D", "", written)  # the bound of a median, such as 250,000+
+            shapes[shape] = written, digits
+    return shapes
+
+
+def _mark_shown(digits: str) -> str:
+    fitting = [mark for mark, valid in _VALID.items() if valid.fullmatch(digits)]
+    return fitting[0] if len(fitting) == 1 else ""
+
+
+def _refuse_if_ambiguous(name: str, column: pa.Array, shapes: Shapes, suspect: bool) -> None:
+    numbers = {shape: digits for shape, (_, digits) in shapes.items()}
+    unclear = {
+        shape: digits
+        for shape, digits in numbers.items()
+        if not digits.isdigit() and all(valid.fullmatch(digits) for valid in _VALID.values())
+    }
     # 52.340 beside 890, with no other fraction in the file, looks like grouped thousands.
-    grouped = any("." in n for n in unclear) and any(n.isdigit() and n != "0" for n in numbers)
-    if unclear and (suspect or grouped):
+    whole = any(digits.isdigit() and digits != "0" for digits in numbers.values())
+    if unclear and (suspect or (whole and any("." in digits for digits in unclear.values()))):
+        first = column[pc.index(_shape_of(column), next(iter(unclear))).as_py()].as_py()
         raise InputError(
-            f"Column {name!r} holds {unclear[0]!r}, which is ambiguous: its mark could separate "
+            f"Column {name!r} holds {first!r}, which is ambiguous: its mark could separate "
             "decimals or thousands. Give the decimal mark with decimal='.' or ',' (--decimal)."
         )
-
-
-def _rewrite(cell: Any, parts: tuple[str, ...] | None, mark: str) -> Any:
-    if parts is None:
-        return cell
-    before, digits, after = parts
-    if mark == "," and _VALID[","].fullmatch(digits):
-        digits = digits.replace(".", "").replace(",", ".")
-    return before + digits + after

@@ -1,30 +1,39 @@
 """Attach a table's columns to a map."""
 
-from collections.abc import Hashable
-from itertools import product
+from __future__ import annotations
+
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from noisymoran.core.types import Mask
 from noisymoran.errors import InputError, warn
-from noisymoran.inputs.keys import comparable, usual_keys
+from noisymoran.inputs.columns.declared import without_marks
+from noisymoran.inputs.groups import telling_apart
 from noisymoran.inputs.maps import read_map
-from noisymoran.inputs.names import find_column, fold, get_column, unknown_column
+from noisymoran.inputs.names import fold
+from noisymoran.inputs.tables.geographies import describe_level, levels_differ
+from noisymoran.inputs.tables.matching import Ids, On, choose_ids, key_names, no_match
 from noisymoran.inputs.tables.reading import read_table
-from noisymoran.inputs.types import FilePath
+from noisymoran.inputs.tables.selection import Where, check_where, select_rows, some_values
+from noisymoran.inputs.types import FilePath, Marks
 
 
 def join_table(
     gdf: pd.DataFrame | FilePath,
     table: pd.DataFrame | FilePath,
-    on: str | tuple[str, str] | None = None,
+    on: On = None,
+    *,
+    where: Where | None = None,
+    missing: Marks | None = None,
     **reading: Any,
 ) -> pd.DataFrame:
     """The rows of a map that a table covers, with the table's columns added.
 
     Ids match whatever their letter case, leading zeros or ``1400000US`` prefix. Unmatched
-    rows on either side are counted in a warning. Where both have a column of one name, the
-    map's gets the suffix ``_map``.
+    places on either side are counted in a warning, and a table of another geography is refused.
+    Where both have a column of one name, the map's gets the suffix ``_map``.
 
     Parameters
     ----------
@@ -33,9 +42,14 @@ def join_table(
     table : DataFrame or path
         A path is read with `read_table`.
     on : str or (str, str), optional
-        The id column, or the map's and the table's. By default GEOID or a usual variant.
+        The id column, or the map's and the table's; "A+B" is an id split over two columns. By
+        default the usual names, such as GEOID, whose contents match.
+    where : dict, optional
+        The rows to keep of a long table, as in ``{"Year": 2021}``. A list allows several values.
+    missing : list, optional
+        Other text or numbers that stand for missing data in the table.
     **reading
-        ``encoding``, ``decimal`` or ``sheet``, for `read_table`.
+        ``encoding``, ``decimal``, ``sheet`` or ``member``, for `read_table`.
 
     Examples
     --------
@@ -46,89 +60,85 @@ def join_table(
     >>> join_table(nc, table)[["FIPS", "margin"]].iloc[0].tolist()
     ['37009', '±1,204']
     """
-    names = () if on is None else (on,) if isinstance(on, str) else tuple(on)
     frame = gdf if isinstance(gdf, pd.DataFrame) else read_map(gdf)
     if not isinstance(table, pd.DataFrame):
-        table = read_table(table, keys=names, **reading)
-    map_key, table_key = _choose_keys(frame, table, names)
-    map_ids, table_ids = _ids(frame, map_key), _ids(table, table_key)
-    ours, theirs = comparable(map_ids), comparable(table_ids)
-    _check_ids("table", table_key, table_ids, theirs)
-    _check_ids("map", map_key, map_ids, ours)
-
-    identified = theirs != ""
-    rows = theirs[identified].get_indexer(ours)
-    if (rows < 0).all():
+        table = read_table(table, keys=key_names(on), **reading)
+    for name, wanted in check_where(where).items():
+        if fold(name) in set(map(fold, frame.columns)) - set(map(fold, table.columns)):
+            frame = select_rows(frame, {name: wanted})
+        else:
+            table = select_rows(table, {name: wanted})
+    ours, theirs = choose_ids(frame, table, on)
+    places = _places_among(theirs, ours)
+    table, theirs = table[places], theirs[places]
+    if levels_differ(ours.level, theirs.level):
         raise InputError(
-            f"No rows match: the map's {map_key!r} has ids like {_examples(map_ids)}, and the "
-            f"table's {table_key!r} has {_examples(table_ids)}. Check that both are of the same "
-            "places and level, or name the id columns with on= (--on)."
+            f"The table is of {describe_level(theirs.level)} ({theirs.examples()}), and the map "
+            f"of {describe_level(ours.level)} ({ours.examples()}), so any ids that match do so by "
+            "chance. Use a map and a table of one geography."
         )
-    spare = {"map": map_ids[rows < 0], "table": table_ids[~(theirs.isin(ours) & identified)]}
-    if any(map(len, spare.values())):
-        counts = [
-            f"{len(ids):,} unmatched rows of the {side}"
-            + (f" (first: {_examples(ids)})" if len(ids) else "")
-            for side, ids in spare.items()
-        ]
+    _refuse_repeats("table", table, theirs)
+    _refuse_repeats("map", frame, ours)
+
+    identified = theirs.keys != ""
+    rows = theirs.keys[identified].get_indexer(ours.keys)
+    if (rows < 0).all():
+        raise no_match(ours, theirs)
+    spare = {"map": ours[rows < 0], "table": theirs[~theirs.keys.isin(ours.distinct)]}
+    counts = [
+        f"{len(ids.raw):,} unmatched rows of the {side} (first: {ids.examples()})"
+        for side, ids in spare.items()
+        if len(ids.raw)
+    ]
+    if counts:
         warn(f"Joined {(rows >= 0).sum():,} rows, and left out {' and '.join(counts)}.")
 
     kept = frame[rows >= 0]
     geometry = getattr(frame, "active_geometry_name", None)
-    added = table[identified].iloc[rows[rows >= 0]].set_axis(kept.index)
-    added = added.drop(columns=[name for name in (map_key, geometry) if name in added])
+    added = (
+        pd.DataFrame(table).iloc[np.flatnonzero(identified)[rows[rows >= 0]]].set_axis(kept.index)
+    )
+    added = added.drop(columns=[name for name in (ours.name, geometry) if name in added])
+    for k, name in enumerate(added.columns if missing is not None else ()):
+        if name != theirs.name:
+            added.isetitem(k, without_marks(added.iloc[:, k], missing))
     kept = kept.rename(columns={name: f"{name}_map" for name in added if name in kept})
-    return pd.concat([kept, pd.DataFrame(added)], axis=1)
+    return pd.concat([kept, added], axis=1)
 
 
-def _choose_keys(
-    frame: pd.DataFrame, table: pd.DataFrame, names: tuple[str, ...]
-) -> tuple[Hashable, Hashable]:
-    sides = [
-        side.head(0).reset_index() if _has_named_index(side) else side for side in (frame, table)
-    ]
-    if len(names) == 2:
-        return find_column(sides[0], names[0]), find_column(sides[1], names[1])
-    named = [[c for c in side.columns if fold(c) in map(fold, names)] for side in sides]
-    if names and not any(named):
-        raise InputError(unknown_column(names[0], [*sides[0].columns, *sides[1].columns]))
-    candidates = [own or usual_keys(side.columns) for own, side in zip(named, sides, strict=True)]
-    for label, found, side in zip(("map", "table"), candidates, sides, strict=True):
-        if not found:
-            raise InputError(
-                f"The {label} has no GEOID column among {list(side.columns)[:12]}. Name the id "
-                "columns with on=(map's, table's), or --on MAP=TABLE."
-            )
-    if all(len(found) == 1 for found in candidates):
-        return candidates[0][0], candidates[1][0]
-    ours = {name: set(comparable(_ids(frame, name))) for name in candidates[0]}
-    theirs = {name: set(comparable(_ids(table, name))) for name in candidates[1]}
-    return max(product(ours, theirs), key=lambda pair: len(ours[pair[0]] & theirs[pair[1]] - {""}))
+def _places_among(theirs: Ids, ours: Ids) -> Mask:
+    """The table's rows but for those that sum others up, such as a state's among its counties."""
+    keys, levels = theirs.keys, theirs.levels
+    matched = keys.isin(ours.distinct)
+    best = (
+        ours.level if ours.level in set(levels) - {""} else levels[matched].value_counts().index[0]
+    )
+    other_level = (levels != best) & (levels != "") & bool(best)
+    totals = keys.str.fullmatch(r"0|(grand )?totals?|all|us|usa|united states")
+    if all(key.isdecimal() for key in ours.distinct):
+        # 13000, or 13, stands for the state of 13001; and words where ids are numbers are notes.
+        states = {key[:-3] + "000" for key in keys[matched]}
+        shortest = min(map(len, ours.distinct))
+        totals |= keys.isin(states) | keys.str.contains(r"^\D+$|\s")
+        totals |= (keys.str.len() < shortest - 1) & (keys != "")
+    return np.asarray((matched | ~totals) & ~other_level)
 
 
-def _has_named_index(frame: pd.DataFrame) -> bool:
-    return frame.index.name is not None and frame.index.name not in frame.columns
-
-
-def _ids(frame: pd.DataFrame, key: Hashable) -> pd.Index:
-    from_index = _has_named_index(frame) and key == frame.index.name
-    return frame.index if from_index else pd.Index(get_column(frame, key))
-
-
-def _check_ids(side: str, key: Hashable, ids: pd.Index, keys: pd.Index) -> None:
-    rounded = keys.str.fullmatch(r"\d[.,]\d+e\+\d+")
-    if rounded.any():
-        raise InputError(
-            f"The {side}'s {key!r} holds {_examples(ids[rounded])}: a spreadsheet has rounded the "
-            "ids to scientific notation. Use the original file, or import that column as text."
+def _refuse_repeats(side: str, frame: pd.DataFrame, ids: Ids) -> None:
+    named = np.asarray(ids.keys != "")
+    repeated = ids.keys.duplicated() & named
+    if not repeated.any():
+        return
+    way_out = "Keep one row for each place, such as one year's."
+    if choices := telling_apart(frame[named], ids.keys[named].factorize()[0]):
+        listed = ", or equally in ".join(
+            " and ".join(f"{name!r} ({some_values(values)})" for name, values in choice.items())
+            for choice in choices[:3]
         )
-    repeated = keys.duplicated() & (keys != "")
-    if repeated.any():
-        raise InputError(
-            f"The {side}'s {key!r} has duplicate ids in {repeated.sum():,} rows (first: "
-            f"{_examples(ids[repeated])}). Keep one row for each place, such as one year's."
-        )
-
-
-def _examples(ids: pd.Index) -> str:
-    return ", ".join(f"{str(value)!r:.40}" for value in ids[:2])
+        example = {name: values.tolist()[0] for name, values in choices[0].items()}
+        flags = " ".join(f"--where '{name}={value}'" for name, value in example.items())
+        way_out = f"They differ in {listed}. Choose the rows, as in where={example} ({flags})."
+    raise InputError(
+        f"The {side}'s {ids.name!r} has duplicate ids in {repeated.sum():,} rows (first: "
+        f"{ids[repeated].examples()}). {way_out}"
+    )

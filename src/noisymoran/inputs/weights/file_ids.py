@@ -8,7 +8,7 @@ import pandas as pd
 from noisymoran.core.types import Positions
 from noisymoran.errors import InputError
 from noisymoran.inputs.keys import comparable
-from noisymoran.inputs.names import find_column, fold, get_column
+from noisymoran.inputs.names import fold, get_column
 from noisymoran.inputs.weights.formats import Links
 
 
@@ -65,4 +65,4 @@ def _candidates(
         return [{id_column: columns[id_column]}]
     if id_column in ("position", "index"):
         return [position if id_column == "position" else {"index": index}]
-    return [{id_column: get_column(frame, find_column(frame, id_column))}]
+    return [{id_column: get_column(frame, id_column)}]

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from noisymoran.core.types import Mask
 from noisymoran.errors import InputError
-from noisymoran.inputs.columns.numbers import label_at
+from noisymoran.inputs.labels import site_at
 from noisymoran.inputs.weights.contiguity import contiguity, main_parts
 from noisymoran.inputs.weights.coordinates import centroids, in_space
 from noisymoran.inputs.weights.nearest import nearest
@@ -87,7 +87,7 @@ def _doubt_of_missed(
 ) -> str | None:
     if not missed.nnz:
         return None
-    first = (label_at(ids, int(side[0])) for side in missed.nonzero())
+    first = (site_at(ids, int(side[0])) for side in missed.nonzero())
     islands = int(((np.diff(links.indptr) == 0) & (np.diff(missed.indptr) > 0)).sum())
     return (
         f"{missed.nnz // 2:,} pairs of shapes touch or overlap without sharing "

@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from noisymoran.core.types import Matrix, Positions
-from noisymoran.inputs.columns.numbers import label_at
 from noisymoran.inputs.groups import telling_apart
+from noisymoran.inputs.labels import site_at
 
 # An outline that was drawn again, for another year, moves by less than this share of its width.
 _REDRAWN = 0.05
@@ -41,11 +41,11 @@ def doubt_of_repeats(frame: pd.DataFrame, rows: Positions, places: Positions) ->
         return None
     way_out = "Keep one row for each place, or pass weights that do not link the repeats."
     if telling := telling_apart(frame.iloc[rows], places):
-        names = " and ".join(map(repr, telling))
-        way_out = f"They differ in {names}: analyse the rows of one value at a time."
+        names = " and ".join(map(repr, telling[0]))
+        way_out = f"They differ in {names}: analyse the rows of one value at a time (--where)."
     return (
         f"{repeats.sum():,} of {len(rows):,} rows repeat the geometry of another (first: "
-        f"{label_at(frame.index, rows[repeats.argmax()])!r}). Repeats are each other's "
+        f"{site_at(frame.index, rows[repeats.argmax()])!r}). Repeats are each other's "
         f"neighbours, which makes even a map without pattern look clustered. {way_out}"
     )
 

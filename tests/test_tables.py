@@ -12,8 +12,11 @@ import openpyxl
 import pandas as pd
 import pytest
 import shapely
+from hypothesis import given
+from hypothesis import strategies as st
 
 from noisymoran import InputError, NoisyMoranWarning, as_numbers, join_table, read_table
+from noisymoran.inputs.tables.delimited import read_delimited
 
 IDS = ["01001", "01003", "06037", "35013"]
 MAP = geopandas.GeoDataFrame(
@@ -88,6 +91,7 @@ FORMS = {
     "footer": text()
     + '\nTotal,,9,9\n---\nSource: a survey, 2020, table 3, row 1, b\n"One\nmore"\n',
     "long line in the footer": text() + " " * 200_000 + "\nNotes: " + "a, " * 30,
+    "spaces around quotes": text(quoting=csv.QUOTE_ALL).replace('","', '" , "'),
     "header again": text([HEADER, *ROWS[:2], HEADER, *ROWS[2:]]),
     "stray cell below": with_stray_cell("Data", "B1048576"),
     "stray cell in the corner": with_stray_cell("Data", "XFD1048576"),
@@ -217,13 +221,26 @@ def test_a_gzip_that_unpacks_beyond_the_limit(save, monkeypatch):
         read_table(save(gzip.compress(b"a,b\n" * 10_000)))
 
 
+@given(
+    st.lists(
+        st.lists(st.sampled_from(["", "7", "a b", "a,b", 'a"b', "a\nb"]), max_size=5), max_size=9
+    ),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_ragged_rows_keep_their_places(rows, end):
+    rows = [["id", "1", "2"], ["x", "3", "4"], *rows]
+    grid = read_delimited(
+        ("sep=," + end + text(rows, lineterminator=end, quoting=csv.QUOTE_ALL)).encode()
+    )
+    found = [[*grid.row(k), *[""] * 5][:5] for k in range(1, len(grid.lines))]
+    assert found == [[*row, *[""] * 5][:5] for row in rows]
+
+
 def test_a_row_with_a_surplus_cell_is_found_anywhere(save):
-    # pandas reads this table 2**18 lines at a time, and does not check the first of each chunk.
-    for row in (2**18 - 1, 2**18, 2**17):
-        lines = ["GEOID,EST"] + ["1,2"] * (2**18 + 9)
-        lines[row] = "1,2,340"
-        with pytest.raises(InputError, match=f"Row {row + 1} has more cells"):
-            read_table(save("\n".join(lines)))
+    lines = ["GEOID,EST"] + ["1,2"] * 400_000
+    lines[300_000] = "1,2,340"
+    with pytest.raises(InputError, match="Row 300001 has more cells"):
+        read_table(save("\n".join(lines)))
 
 
 def test_cells_stay_python_objects(save):

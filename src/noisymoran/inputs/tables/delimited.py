@@ -10,12 +10,11 @@ from typing import Any
 
 import charset_normalizer
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
 
 from noisymoran.errors import InputError, warn
-from noisymoran.inputs.tables.grid import Grid, holds_text, trimmed
+from noisymoran.inputs.tables.grid import Grid, trimmed
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,7 +24,6 @@ _MARKS = (
 )
 _NUMERIC = re.compile(r"[\s±+/$-]*\d[\d\s.,eE+%-]*")
 _HEAD, _BLOCK = 200_000, 1 << 20
-_MAX_CELLS = 300_000_000
 
 
 def as_utf8(content: bytes, encoding: str | None) -> bytes:
@@ -45,53 +43,69 @@ def read_delimited(content: bytes) -> Grid:
     else:
         # csv.Sniffer is misled by titles, and by the semicolons in Census place names.
         delimiter = max("\t;|,", key=lambda mark: _plausibility(head[:50_000], mark))
-    frame = _parse(content, delimiter, max(map(len, _reader(head[:100_000], delimiter)), default=1))
-    columns = []
-    for name in list(frame):
-        column = pa.chunked_array(pa.array(frame.pop(name))).combine_chunks()
-        columns.append(trimmed(column.fill_null("").cast(pa.large_string())))
-    if any(
-        pc.any(pc.match_substring_regex(c, "[\r\n]")).as_py() for c in columns if b'"' in content
-    ):
+    if b' "' in content:  # Arrow sees a quote only at the very start of a cell
+        mark = re.escape(delimiter.encode())
+        content = re.sub(rb'(^|%s) +(?=")' % mark, rb"\1", content, flags=re.MULTILINE)
+    widths = Counter(len(row) for row in _reader(head[:50_000], delimiter) if len(row) > 1)
+    columns, ragged = _parse(content, delimiter, max(widths, key=widths.__getitem__, default=1))
+    has_breaks = any(
+        b"\n" in (text := bytes(c.buffers()[2] or b"")) or b"\r" in text for c in columns
+    )
+    if has_breaks or content.count(b'"') % 2 or any('"' in line for line in ragged.values()):
         _check_quotes(content, delimiter)
-    while len(columns) > 1 and not holds_text(columns[-1]).any():
-        columns.pop()
+    if ragged:
+        _put_back(columns, {k: next(_reader(line, delimiter), []) for k, line in ragged.items()})
+    for k, column in enumerate(columns):
+        columns[k] = trimmed(column)
     return Grid(columns, np.arange(1, len(columns[0]) + 1), delimiter)
 
 
-def _parse(content: bytes, delimiter: str, width: int) -> pd.DataFrame:
-    """Every line, padded to the width of the longest."""
-    lines = max(content.count(b"\n"), content.count(b"\r")) + 1
-    for _ in range(10):
-        if lines * width > min(_MAX_CELLS, 20 * len(content) + 1_000_000):
-            break
-        try:
-            return pd.read_csv(
-                io.BytesIO(content or b"\n"),
-                sep=delimiter,
-                # pandas drops the surplus of a line that starts a chunk; a spare column shows it.
-                names=range(width + 1),
-                dtype="string[pyarrow]",
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-            )
-        except pd.errors.ParserError as error:
-            longer = re.search(r"saw (\d+)", str(error))
-            if longer is None:
-                _check_quotes(content, delimiter)
-                raise InputError(
-                    f"It cannot be read ({error}). Look for an unclosed quote."
-                ) from None
-            width = max(int(longer[1]), width * 5 // 4)
-    raise InputError(
-        f"Some of its lines have {width:,} cells, far more than the rest. Put quotes around any "
-        "value that contains the delimiter."
-    )
+def _parse(content: bytes, delimiter: str, width: int) -> tuple[list[pa.Array], dict[int, str]]:
+    """The columns of the rows that have the usual `width`, and the text of the rest by place."""
+    ragged = {}
+
+    def set_aside(row: arrow_csv.InvalidRow) -> str:
+        ragged[row.number - 1] = row.text
+        return "skip"
+
+    names = list(map(str, range(width)))
+    try:
+        chunked = arrow_csv.read_csv(
+            pa.BufferReader(content or b"\n"),
+            # Rows are numbered only on one thread.
+            arrow_csv.ReadOptions(use_threads=False, block_size=_BLOCK, column_names=names),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        ).columns
+    except ValueError as error:
+        _check_quotes(content, delimiter)
+        raise InputError(f"It cannot be read ({error}). Save it again as CSV.") from None
+    return [chunked.pop(0).combine_chunks() for _ in names], ragged
+
+
+def _put_back(columns: list[pa.Array], ragged: dict[int, list[str]]) -> None:
+    """Insert the rows of other widths in their places, padded with empty cells."""
+    usual, text = len(columns[0]), pa.large_string()
+    is_ragged = np.zeros(usual + len(ragged), bool)
+    is_ragged[list(ragged)] = True
+    order = np.where(is_ragged, usual + is_ragged.cumsum(), (~is_ragged).cumsum()) - 1
+    # Cells far beyond the rest belong to a note or a fault, and can share one column.
+    most = 2 * len(columns) + 10
+    rows = [[*row[:most], "".join(row[most:])] for row in ragged.values()]
+    width = max((k + 1 for row in rows for k, cell in enumerate(row) if cell), default=0)
+    columns += [pa.repeat(pa.scalar("", text), usual)] * (width - len(columns))
+    for k, column in enumerate(columns):
+        cells = pa.array([row[k] if k < len(row) else "" for row in rows], text)
+        columns[k] = pa.concat_arrays([column, cells]).take(order)
 
 
 def _check_quotes(content: bytes, delimiter: str) -> None:
-    """pandas lets a stray quote swallow the lines up to the next one."""
+    """Arrow lets a stray quote swallow the lines up to the next one."""
     padded = re.compile(rf'" +(?={re.escape(delimiter)}|\r|\n|$)')
     lines = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
     reader = _reader((padded.sub('"', line) for line in lines), delimiter, strict=True)

@@ -145,7 +145,11 @@ def test_long_tables(tmp_path):
     assert "where={'Year': 2020, 'variable': 'a'}" in str(caught.value)
     LONG.to_csv(tmp_path / "t.csv")
     for table in (LONG, tmp_path / "t.csv"):
-        found = join_table(MAP, table, where={"year": 2021, "variable": ["A", "c"]})
+        found = join_table(
+            MAP,
+            table,
+            where={"year": 2021, "variable": ["\N{FULLWIDTH LATIN CAPITAL LETTER A}", "c"]},
+        )
         assert found["estimate"].astype(int).tolist() == list(VALUES + 2021)
     assert len(read_table(tmp_path / "t.csv", where={"Year": "2020"})) == 48
     with pytest.raises(InputError, match="No row has 1999 in 'Year', whose values are 2020, 2021"):

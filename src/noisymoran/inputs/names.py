@@ -1,6 +1,7 @@
 """Find a column by its name."""
 
 import difflib
+import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
@@ -59,7 +60,7 @@ def _places(frame: Any, name: Hashable) -> list[int]:
 
 
 def fold(name: Any) -> str:
-    return " ".join(str(name).split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
 
 
 def unknown_column(name: Any, columns: list[Any]) -> str:

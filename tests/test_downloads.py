@@ -74,6 +74,30 @@ def test_the_maps_column_is_not_taken_for_the_tables_in_silence(data, capsys):
     assert "The table's is spelled 'Population'" in capsys.readouterr().err
 
 
+def test_places_is_noticed_and_can_be_analysed_as_modelled(data, capsys):
+    words = [data / "us_counties.gpkg", "Data_Value", "--table", data / "downloads/places_long.csv"]
+    words = [
+        *map(str, words),
+        "--limits",
+        *PLACES,
+        "--where",
+        "DataValueTypeID=AgeAdjPrv",
+        "--json",
+    ]
+    assert main(words) == 0
+    assert "from CDC PLACES" in capsys.readouterr().err
+    assert main([*words, "--no-modelled"]) == 0
+    assert "PLACES" not in capsys.readouterr().err
+    assert main([*words, "--modelled"]) == 0
+    out, err = capsys.readouterr()
+    found = json.loads(out)
+    assert (0 < found["I"] < found["I_observed"], found["p_het"], err.count("\n")) == (
+        True,
+        None,
+        1,
+    )
+
+
 def test_a_long_table_says_how_its_rows_differ(data, us):
     with pytest.raises(InputError, match=r"'DataValueTypeID' \(.*'AgeAdjPrv'.*where="):
         join_table(us, data / "downloads/places_long.csv")

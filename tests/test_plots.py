@@ -57,6 +57,22 @@ def test_sensitivity_equals_rescaled_errors(ax):
 
 
 @quiet
+@pytest.mark.parametrize("modelled", [False, True])
+def test_sensitivity_to_correlation(modelled):
+    w, se = make_w("rook"), np.linspace(0.1, 0.5, 49)
+    first = nm.CorrectedMoran(Y, w, se=se, modelled=modelled).plot_sensitivity()
+    curve = line(first.figure.axes[1], "Corrected")
+    pyplot.close("all")
+    for rho, value in curve[[0, 25]]:
+        errors = {"se": se, "error_correlation": np.eye(49) + rho * w.sparse.toarray()}
+        # The curve leaves out what the correlation does to the mean, a term in 1/n.
+        assert value == pytest.approx(
+            nm.CorrectedMoran(Y, w, modelled=modelled, **errors).I, abs=0.002
+        )
+    assert abs(curve[25, 1] - curve[0, 1]) > 0.02
+
+
+@quiet
 @pytest.mark.parametrize("method", ["plot_scatter", "plot_simulation", "plot_sensitivity"])
 def test_undefined_result_still_plots_the_observed(ax, method):
     getattr(nm.CorrectedMoran(Y, W, se=3), method)(ax)

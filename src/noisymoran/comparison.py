@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -74,5 +75,12 @@ def compare(
         row = {"n": m.n, "I_observed": m.I_observed, "I": m.I, "seI": m.seI}
         row |= {"ci_low": m.ci[0], "ci_high": m.ci[1], "reliability": m.reliability}
         row |= {"p_norm": m.p_norm, "p_rand": m.p_rand, "p_het": m.p_het}
-        rows.append(row | ({"p_sim": m.p_sim, "p_het_sim": m.p_het_sim} if m.permutations else {}))
+        rows.append(
+            row
+            | (
+                {"p_sim": m.p_sim, "p_het_sim": getattr(m, "p_het_sim", math.nan)}
+                if m.permutations
+                else {}
+            )
+        )
     return pd.DataFrame(rows, index=pd.Index(list(columns), name="variable", tupleize_cols=False))

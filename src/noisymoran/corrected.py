@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Never, Self
 
 from noisymoran.core.ratio.exact import attainable_range
 from noisymoran.core.ratio.finding import MORAN
@@ -14,8 +15,23 @@ from noisymoran.display import scatterplot
 from noisymoran.inputs.columns.uncertainty import choose_uncertainty
 from noisymoran.inputs.rasters.layers import Raster, read_raster
 from noisymoran.inputs.settings import read_settings
+from noisymoran.inputs.shared.options import (
+    check_modelled,
+    refuse_kinds_of_error,
+    with_kind_of_error,
+)
 from noisymoran.inputs.sites import name_of, read_sites
-from noisymoran.inputs.types import Layer, Limits, NoData, Seed, SpatialWeights, Values
+from noisymoran.inputs.types import (
+    CorrelationFunction,
+    Layer,
+    Limits,
+    NoData,
+    Seed,
+    SiteMatrix,
+    SiteTable,
+    SpatialWeights,
+    Values,
+)
 from noisymoran.results.base import Simulated, permutations_of
 from noisymoran.results.ratio import RatioResult
 from noisymoran.results.whole_map import analyse_raster, analyse_sites
@@ -26,9 +42,10 @@ if TYPE_CHECKING:
 
 
 class CorrectedMoran(RatioResult):
-    """Moran's I corrected for known, independent measurement errors.
+    """Moran's I corrected for known errors in the values.
 
-    Give exactly one of ``variance``, ``se``, ``moe`` and ``limits``.
+    Give exactly one of ``variance``, ``se``, ``moe``, ``limits`` and ``covariance``, or give
+    ``replicates``. The errors are independent measurement errors unless you say otherwise.
 
     Parameters
     ----------
@@ -50,6 +67,19 @@ class CorrectedMoran(RatioResult):
         Confidence limits of each value: two columns, or one of cells like "(11.9, 13.8)".
     limits_level : float
         The level of ``limits``.
+    covariance : sparse or dense matrix, or DataFrame
+        The errors' covariance. Its rows are matched to the values as an uncertainty is.
+    error_correlation : sparse or dense matrix, or DataFrame
+        The errors' correlations, beside ``se`` or its kin. ``from_dataframe`` also takes a
+        function of distance, or a GSTools model.
+    replicates : 2-D array or DataFrame
+        A row for each site and a column for each replicate of ``y``. A margin beside them sets
+        the variances. ``from_dataframe`` also takes the columns' names, or their common start.
+    replicate_scale : float
+        The variance is this times the sum of squared deviations from ``y``. It is 4 / 80 by
+        default for the columns ``Var_Rep1`` to ``Var_Rep80``.
+    modelled : bool
+        Whether a model has smoothed the values, as in small-area estimates and kriging.
     confidence : float
         The level of ``ci``.
     nan_policy : {"omit", "raise"}
@@ -74,17 +104,19 @@ class CorrectedMoran(RatioResult):
     I_ying : float
         The thesis's correction, which is biased when there are self-weights.
     reliability : float
-        The share of the observed variation that is not noise.
+        The share of the observed variation that is not noise; if modelled, the share of the true
+        variation that the values show.
     seI : float
         The standard error of ``I`` from measurement error on this map.
     ci : (float, float)
         The interval for the true map's I; ``(-inf, inf)`` when the data cannot bound it.
     z_het, p_het : float
-        The test that allows for unequal error variances.
-    recommended_test : str
-        The p-value to report: "p_het" where the error variances differ, else "p_rand".
+        The test that allows for unequal error variances, and for their covariance.
+    recommended_test : str or None
+        The p-value to report: "p_het" where the errors differ or are shared, else "p_rand". None
+        for modelled values, on which no test is valid.
     z_norm, p_norm, z_rand, p_rand, p_sim, z_sim, p_z_sim : float
-        esda's tests, with esda's values. They assume equal variances.
+        esda's tests, with esda's values. They assume equal, independent errors.
     EI, VI_norm, seI_norm, VI_rand, seI_rand, sim, EI_sim, VI_sim, seI_sim
         esda's null moments and draws, on the scale of ``I``.
     n, n_islands : int
@@ -120,6 +152,11 @@ class CorrectedMoran(RatioResult):
         moe_level: float = 0.90,
         limits: Limits | None = None,
         limits_level: float = 0.95,
+        covariance: SiteMatrix | None = None,
+        error_correlation: SiteMatrix | None = None,
+        replicates: SiteTable | None = None,
+        replicate_scale: float | None = None,
+        modelled: bool = False,
         confidence: float = 0.95,
         nan_policy: str = "omit",
         open_ended: str = "omit",
@@ -132,6 +169,9 @@ class CorrectedMoran(RatioResult):
         )
         errors = choose_uncertainty(
             variance, se, moe, limits, moe_level, limits_level, open_ended, codes
+        )
+        errors = with_kind_of_error(
+            errors, covariance, error_correlation, replicates, replicate_scale, modelled
         )
         if isinstance(y, Raster):
             analysis = analyse_raster(MORAN, y, settings)
@@ -161,12 +201,15 @@ class CorrectedMoran(RatioResult):
         se: Layer | None = None,
         moe: Layer | None = None,
         moe_level: float = 0.90,
+        error_correlation: CorrelationFunction | None = None,
+        modelled: bool = False,
         contiguity: str = "queen",
         transformation: str = "r",
         nodata: NoData = None,
         two_tailed: bool = True,
         confidence: float = 0.95,
         n_jobs: int = -1,
+        **unsupported: Never,
     ) -> Self:
         """Analyse a grid block by block, without building weights.
 
@@ -181,6 +224,11 @@ class CorrectedMoran(RatioResult):
             may name a band or a variable, as in "scene.tif:2" or "forest.nc:biomass".
         variance, se, moe : array of the same shape, path or scalar
             Exactly one; the error layer.
+        error_correlation : function of distance, or GSTools model, optional
+            It must fall below 0.001 within 64 cells. Distances are in the unit of the layer's
+            coordinates, in metres if those are degrees, and in cells if it has none.
+        modelled : bool
+            As for the constructor.
         contiguity : {"queen", "rook"}
             Eight neighbours or four.
         transformation : {"r", "b"}
@@ -200,8 +248,10 @@ class CorrectedMoran(RatioResult):
         >>> print(f"{m.I_observed:.1f} observed, {m.I:.1f} corrected")
         0.4 observed, 0.8 corrected
         """
+        refuse_kinds_of_error("from_raster", unsupported)
         errors = choose_uncertainty(variance, se, moe, None, moe_level).required()
-        raster = read_raster(values, errors, contiguity, transformation, nodata)
+        errors = replace(errors, modelled=check_modelled(modelled))
+        raster = read_raster(values, errors, contiguity, transformation, nodata, error_correlation)
         return cls(
             raster, None, transformation, 0, two_tailed, confidence=confidence, n_jobs=n_jobs
         )
@@ -217,6 +267,7 @@ class CorrectedMoran(RatioResult):
 
         Like `p_sim` it is the smaller tail: double it for a two-tailed test.
         """
+        self._analysis.need_independence("p_het_sim")
         permutations_of(self._analysis.finding, "p_het_sim")
         return self._analysis.simulate(flip_signs, "Sign flips", stream=1).p
 

@@ -6,15 +6,18 @@ from noisymoran.core.ratio.finding import GEARY
 from noisymoran.core.types import Vector
 from noisymoran.inputs.columns.uncertainty import choose_uncertainty
 from noisymoran.inputs.settings import read_settings
+from noisymoran.inputs.shared.options import (
+    with_kind_of_error,
+)
 from noisymoran.inputs.sites import name_of, read_sites
-from noisymoran.inputs.types import Limits, Seed, SpatialWeights, Values
+from noisymoran.inputs.types import Limits, Seed, SiteMatrix, SiteTable, SpatialWeights, Values
 from noisymoran.results.base import Simulated
 from noisymoran.results.ratio import RatioResult
 from noisymoran.results.whole_map import analyse_sites
 
 
 class CorrectedGeary(RatioResult):
-    """Geary's c corrected for known, independent measurement errors.
+    """Geary's c corrected for known errors in the values.
 
     The parameters are those of `CorrectedMoran`. As in `esda.Geary` there is no
     ``two_tailed``: every p-value is one-tailed, on the side where the statistic fell.
@@ -61,6 +64,11 @@ class CorrectedGeary(RatioResult):
         moe_level: float = 0.90,
         limits: Limits | None = None,
         limits_level: float = 0.95,
+        covariance: SiteMatrix | None = None,
+        error_correlation: SiteMatrix | None = None,
+        replicates: SiteTable | None = None,
+        replicate_scale: float | None = None,
+        modelled: bool = False,
         confidence: float = 0.95,
         nan_policy: str = "omit",
         open_ended: str = "omit",
@@ -73,6 +81,9 @@ class CorrectedGeary(RatioResult):
         )
         errors = choose_uncertainty(
             variance, se, moe, limits, moe_level, limits_level, open_ended, codes
+        )
+        errors = with_kind_of_error(
+            errors, covariance, error_correlation, replicates, replicate_scale, modelled
         )
         analysis = analyse_sites(GEARY, read_sites(y, w, errors, settings.nan_policy), settings)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Never, Self
 
 import numpy as np
 from geopandas import GeoDataFrame
@@ -18,6 +18,7 @@ from noisymoran.inputs import options
 from noisymoran.inputs.columns.rates import Rates
 from noisymoran.inputs.columns.uncertainty import choose_uncertainty
 from noisymoran.inputs.settings import read_settings
+from noisymoran.inputs.shared.options import refuse_kinds_of_error
 from noisymoran.inputs.sites import name_of, read_sites
 from noisymoran.inputs.types import Limits, Seed, SpatialWeights, Values
 from noisymoran.results.base import Result
@@ -105,7 +106,9 @@ class LatentMoran(Result):
         codes: str = "omit",
         draws: int = 1000,
         seed: Seed = None,
+        **unsupported: Never,
     ) -> None:
+        refuse_kinds_of_error("LatentMoran", unsupported)
         settings = read_settings(transformation, 0, True, confidence, nan_policy, seed)
         model = options.check_choice("model", model, MODELS)
         draws = 2 * math.ceil(options.check_count("draws", draws, 20, MAX_DRAWS) / 2)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Never, Self
 
 import pandas as pd
 from libpysal.graph import Graph
@@ -21,6 +21,7 @@ from noisymoran.inputs.columns.uncertainty import choose_uncertainty
 from noisymoran.inputs.options import check_count
 from noisymoran.inputs.rasters.layers import Raster, read_raster
 from noisymoran.inputs.settings import DEFAULT_BUDGET, read_effort, read_settings
+from noisymoran.inputs.shared.options import refuse_kinds_of_error
 from noisymoran.inputs.sites import name_of
 from noisymoran.inputs.types import (
     CostlyValues,
@@ -133,7 +134,9 @@ class SampledMoran(Result):
         codes: str = "omit",
         batch_size: int = 500,
         known: pd.Series | Mapping[int, float] | None = None,
+        **unsupported: Never,
     ) -> None:
+        refuse_kinds_of_error("SampledMoran", unsupported)
         settings = read_settings(
             transformation, permutations, two_tailed, confidence, nan_policy, seed
         )
@@ -214,6 +217,7 @@ class SampledMoran(Result):
         two_tailed: bool = True,
         confidence: float = 0.95,
         seed: Seed = None,
+        **unsupported: Never,
     ) -> Self:
         """Estimate a raster's I from sampled cells and their neighbourhoods.
 
@@ -233,6 +237,7 @@ class SampledMoran(Result):
         >>> round(s.I, 2), s.n_evaluated < field.size / 20
         (0.82, True)
         """
+        refuse_kinds_of_error("SampledMoran", unsupported)
         errors = choose_uncertainty(variance, se, moe, None, moe_level)
         return cls(
             read_raster(values, errors, contiguity, transformation, nodata),
@@ -293,7 +298,7 @@ class SampledMoran(Result):
         found = self._analysis
         return summarise_sampled(
             self.name,
-            found.facts,
+            self._facts,
             found.finding,
             found.effort,
             n_evaluated=self.n_evaluated,
@@ -363,6 +368,7 @@ class SamplingPlan(Plan):
         nan_policy: str = "omit",
         open_ended: str = "omit",
         codes: str = "omit",
+        **unsupported: Never,
     ) -> SampledMoran:
         """The estimate that `SampledMoran` gives in one step with this plan's seed.
 
@@ -374,6 +380,7 @@ class SamplingPlan(Plan):
         permutations, two_tailed, variance, se, moe, ...
             As for `SampledMoran`. An uncertainty is laid out like ``values``.
         """
+        refuse_kinds_of_error("SampledMoran", unsupported)
         return SampledMoran(
             Fieldwork(self, values),
             None,

@@ -50,6 +50,13 @@ def build_parser() -> argparse.ArgumentParser:
     add("--limits", nargs=2, metavar=("LOWER", "UPPER"), help="limits; or one column of both")
     add("--limits-level", type=float, default=Default(0.95), metavar="P", help="their level (0.95)")
 
+    add = parser.add_argument_group(
+        "errors that are not independent measurement errors"
+    ).add_argument
+    add("--modelled", action=argparse.BooleanOptionalAction, help="a model has smoothed the values")
+    add("--replicates", metavar="PREFIX", help="columns of replicates, such as Var_Rep")
+    add("--replicate-scale", type=float, metavar="S", help="their factor (0.05 for Var_Rep)")
+
     add = parser.add_argument_group("rates, in place of a column and its uncertainty").add_argument
     add("--events", metavar="COLUMN", help="counts")
     add("--population", metavar="COLUMN", help="populations at risk")
@@ -127,7 +134,7 @@ def _conflict(args: argparse.Namespace) -> str | None:
         return "for rates give both --events and --population, and no column or uncertainty"
     if not (args.example or rates or args.column or raster):
         return "name the column of values after the map, or give --events and --population"
-    if len(stated) > 1 or not (stated or rates or args.example or sampling):
+    if len(stated) > 1 or not (stated or rates or args.example or sampling or args.replicates):
         got = " and ".join(stated) or "none"
         return f"give exactly one of --se, --variance, --moe or --limits; got {got}"
     if unclear := [condition for condition in args.where or () if "=" not in condition]:

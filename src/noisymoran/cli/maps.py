@@ -10,7 +10,7 @@ import pandas as pd
 from noisymoran.cli.values import as_number, is_default, sampling_options
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import EvaluationError, InputError, warn
-from noisymoran.inputs.columns.rates import Rates, measure_rates
+from noisymoran.inputs.columns.rates import measure_rates
 from noisymoran.inputs.frames import unpack_frame
 from noisymoran.inputs.labels import naming_sites_of
 from noisymoran.inputs.maps import read_map
@@ -45,12 +45,10 @@ def analyse_map(args: Namespace) -> CorrectedMoran | SampledMoran:
         frame = select_rows(whole, where)
     with naming_sites_of(frame):
         weights = _weights(args, whole, frame)
-        y, _, options = unpack_frame(
-            frame, args.events or args.column, weights, _options(args, frame)
-        )
-        if sampling := sampling_options(args):
-            return _sample(y, weights, options | sampling)
-        return CorrectedMoran(y, weights, **options)
+        options, sampling = _options(args, frame), sampling_options(args)
+        if sampling:
+            return _sample(frame, args.events or args.column, weights, options | sampling)
+        return CorrectedMoran.from_dataframe(frame, args.events or args.column, weights, **options)
 
 
 def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
@@ -60,6 +58,8 @@ def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
         if given := getattr(args, kind):
             number = None if fold(given) in map(fold, frame.columns) else as_number(given)
             options[kind] = given if number is None else np.array(number)
+    kinds = {name: getattr(args, name) for name in ("modelled", "replicates", "replicate_scale")}
+    options |= {name: value for name, value in kinds.items() if value is not None}
     if args.limits:
         lower, upper = args.limits
         options["limits"] = lower if lower == upper else (lower, upper)
@@ -68,13 +68,16 @@ def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
     return options
 
 
-def _sample(y: Any, weights: Weights, options: dict[str, Any]) -> SampledMoran:
-    if isinstance(y, Rates):
+def _sample(
+    frame: pd.DataFrame, column: str, weights: Weights, options: dict[str, Any]
+) -> SampledMoran:
+    try:
+        if "population" not in options:
+            return SampledMoran.from_dataframe(frame, column, weights, **options)
+        y, _, options = unpack_frame(frame, column, weights, options)
         counts = y.events.to_numpy(), y.population.to_numpy()
         rates, _ = measure_rates(*counts, y.distribution, weights.ids, options["codes"] == "keep")
-        y, options = rates.as_cells(), options | {"variance": rates.variance}
-    try:
-        return SampledMoran(y, weights, **options)
+        return SampledMoran(rates.as_cells(), weights, variance=rates.variance, **options)
     except EvaluationError as error:
         # The values came from a file, so there is nothing to recover.
         raise InputError(error.reason) from None

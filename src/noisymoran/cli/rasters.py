@@ -21,6 +21,7 @@ _FOR_MAPS = (
     "design",
     "where",
     "missing",
+    "replicates",
 )
 
 
@@ -34,6 +35,7 @@ def analyse_raster(args: Namespace) -> CorrectedMoran | SampledMoran:
     }
     both = args.nodata or []
     options["nodata"] = {"values": both, "errors": both + (args.error_nodata or [])}
+    options["modelled"] = bool(args.modelled)
     options["contiguity"] = args.weights or "queen"
     for kind in ("se", "variance", "moe"):
         if getattr(args, kind):

@@ -4,7 +4,6 @@ import math
 
 from noisymoran.core.latent.outcome import Parameters, TrueMoran
 from noisymoran.core.ratio.finding import Finding
-from noisymoran.core.ratio.significance import AnalyticTests
 from noisymoran.display.report import Row, Summary, interval, lay_out, number, p_value
 from noisymoran.inputs.settings import Effort
 from noisymoran.inputs.sites import MapFacts, count_reasons
@@ -27,8 +26,10 @@ def summarise_corrected(name: str | None, facts: MapFacts, finding: Finding) -> 
         ("Reliability", number(c.reliability)),
         *_test_rows(finding),
     ]
-    notes = [_effect_of_correcting(finding), *_disagreement(finding.tests)]
-    if c.reliability < 0.7 and c.ci[1] - c.ci[0] > 0.5:
+    notes = [_effect_of_correcting(finding), *_disagreement(finding)]
+    if finding.errors.modelled:
+        notes = _of_modelled(finding)
+    if c.reliability < 0.7 and c.ci[1] - c.ci[0] > 0.5 and not any(finding.errors):
         notes.append("On a map this noisy, LatentMoran gives a steadier estimate from a model.")
     return _summary(f"Corrected {finding.statistic.title}", name, facts, rows, notes)
 
@@ -59,7 +60,7 @@ def summarise_sampled(
     else:
         sources = "sampling error" if c.reliability == 1 else "sampling and measurement error"
         notes = [f"This estimates the whole map's I from a sample; the interval counts {sources}."]
-    notes += _disagreement(finding.tests) + doubts
+    notes += _disagreement(finding) + doubts
     return _summary("Sampled Moran's I", name, facts, rows, notes)
 
 
@@ -91,11 +92,16 @@ def _summary(
 def _test_rows(finding: Finding) -> list[Row]:
     """The test that is valid for these data comes first."""
     tests = finding.tests
+    if tests.recommended is None:
+        return []
+    assumed, allowed = "equal variances", "unequal variances"
+    if finding.errors.shared:
+        assumed, allowed = "equal, independent errors", "for the errors' covariance"
     tails = "two-tailed" if tests.two_tailed else "one-tailed"
-    usual = f"{p_value(tests.randomisation.p)} (p_rand, {tails}; assumes equal variances)"
+    usual = f"{p_value(tests.randomisation.p)} (p_rand, {tails}; assumes {assumed})"
     rows = [("Test", usual)]
     if tests.recommended == "p_het":
-        unequal = f"{p_value(tests.unequal.p)} (p_het, {tails}; allows unequal variances)"
+        unequal = f"{p_value(tests.unequal.p)} (p_het, {tails}; allows {allowed})"
         rows = [("Test", unequal), ("Usual test", usual)]
     if permuted := finding.permuted:
         count = len(permuted.draws)
@@ -103,13 +109,15 @@ def _test_rows(finding: Finding) -> list[Row]:
     return rows
 
 
-def _disagreement(tests: AnalyticTests) -> list[str]:
+def _disagreement(finding: Finding) -> list[str]:
+    tests = finding.tests
     agree = (tests.unequal.p < _LEVEL) == (tests.randomisation.p < _LEVEL)
     if tests.recommended != "p_het" or agree:
         return []
+    cause = "The errors are shared" if finding.errors.shared else "The error variances are unequal"
     return [
-        "The two tests disagree at the 5% level. The error variances are unequal, which the "
-        "usual test does not allow for: report p_het."
+        f"The two tests disagree at the 5% level. {cause}, which the usual test does not allow "
+        "for: report p_het."
     ]
 
 
@@ -136,8 +144,29 @@ def _effect_of_correcting(finding: Finding) -> str:
             "describe. Check that standard errors were not given as variances, or the reverse."
         )
     verb = "raises" if c.corrected > c.observed else "lowers"
+    condition = "independent. That changes the size of the effect, not its significance"
     return (
         f"Noise makes up {100 * (1 - c.reliability):.3g}% of the variation between sites. "
         f"Correcting for it {verb} {letter} from {c.observed:.3f} to {c.corrected:.3f}, if the "
-        "errors are independent. That changes the size of the effect, not its significance."
+        f"errors are {'shared as stated' if finding.errors.shared else condition}."
     )
+
+
+def _of_modelled(finding: Finding) -> list[str]:
+    c, letter = finding.correction, finding.statistic.letter
+    effect = (
+        f"These are modelled estimates, which show {100 * c.reliability:.3g}% of the true map's "
+        f"variation. Adding back the rest takes {letter} from {c.observed:.3f} to "
+        f"{c.corrected:.3f}."
+    )
+    if not finding.errors.shared:
+        end = "the low end" + (" of the clustering (the high end of C)" if letter == "C" else "")
+        effect += (
+            f" That figure and its interval are {end}: a model's errors are alike among "
+            "neighbours, and no correlation was given. Give error_correlation=, or use from_draws."
+        )
+    no_test = (
+        "No p-value is shown. A model that smooths a map makes neighbours alike, so no test of "
+        "'no autocorrelation' is valid on its estimates."
+    )
+    return [effect, no_test]

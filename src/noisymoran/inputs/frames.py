@@ -7,11 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from noisymoran.errors import warn
+from noisymoran.errors import InputError, warn
 from noisymoran.inputs.columns.declared import without_marks
 from noisymoran.inputs.columns.rates import Rates
 from noisymoran.inputs.columns.uncertainty import KINDS
 from noisymoran.inputs.names import fold, get_column
+from noisymoran.inputs.shared.distances import between_sites, is_function
+from noisymoran.inputs.shared.replicates import CENSUS_COLUMNS
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, weights_for
 
@@ -38,6 +40,7 @@ def unpack_frame(
         return without_marks(get_column(frame, source, after=column), missing)
 
     y: Any = without_marks(get_column(frame, column), missing)
+    _resolve_shared(frame, column, options)
     for kind in KINDS:
         if kind == "limits" and isinstance(options.get(kind), tuple | list):
             options[kind] = tuple(map(resolve, options[kind]))
@@ -53,6 +56,26 @@ def unpack_frame(
 def take_weights(frame: pd.DataFrame, w: Any, options: dict[str, Any]) -> Weights:
     """The weights that `w` stands for. Their own keywords are removed from `options`."""
     return weights_for(frame, w, **{k: options.pop(k) for k in WEIGHTS_OPTIONS if k in options})
+
+
+def _resolve_shared(frame: pd.DataFrame, column: Hashable, options: dict[str, Any]) -> None:
+    if is_function(options.get("error_correlation")):
+        options["error_correlation"] = between_sites(frame, options["error_correlation"])
+    names = options.get("replicates")
+    if isinstance(names, str):
+        numbered = re.compile(re.escape(fold(names)) + r"[ _.]?\d+")
+        names = [name for name in frame.columns if numbered.fullmatch(fold(name))]
+        if not names:
+            raise InputError(
+                f"No columns are called {options['replicates']!r} and a number, as 'Var_Rep' "
+                "stands for Var_Rep1 to Var_Rep80. Give their common start, or a list of them."
+            )
+    if isinstance(names, list | pd.Index) and all(map(pd.api.types.is_scalar, names)):
+        options["replicates"] = pd.concat([get_column(frame, name) for name in names], axis=1)
+        # The Bureau's replicates of a zero do not vary, so its margins set the variances.
+        is_census = set(map(fold, names)) == set(CENSUS_COLUMNS) and fold(column) == "estimate"
+        if is_census and "moe" in map(fold, frame.columns) and not set(KINDS) & set(options):
+            options["moe"] = "MOE"
 
 
 def _settle_level(kind: str, options: dict[str, Any]) -> None:

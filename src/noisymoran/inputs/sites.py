@@ -1,12 +1,13 @@
 """The one path by which every class reads values, uncertainty and weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from noisymoran.core.types import Mask, Positions, Vector
+from noisymoran.core.ratio.covariance import Covariance
+from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.columns.alignment import align_companion, align_to_weights
 from noisymoran.inputs.columns.codes import say_codes
@@ -14,6 +15,8 @@ from noisymoran.inputs.columns.notes import REASONS, Note
 from noisymoran.inputs.columns.rates import Rates, measure_rates
 from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty, measure
 from noisymoran.inputs.labels import site_at
+from noisymoran.inputs.shared.replicates import Versions
+from noisymoran.inputs.shared.rows import check_rows, match_rows
 from noisymoran.inputs.weights.objects import read_weights
 from noisymoran.inputs.weights.record import Weights
 
@@ -33,7 +36,7 @@ class MapFacts:
     transformation: str
     #: The cells without data, where a whole raster was read.
     n_nodata: int | None = None
-    #: What was said in warnings about the weights, for the summary to repeat.
+    #: What was said in warnings about the weights and the errors, for the summary to repeat.
     doubts: tuple[str, ...] = ()
 
 
@@ -52,6 +55,11 @@ class Sites:
     index: pd.Index
     order: Positions | None
     used: Mask | None
+    #: Where the errors are not independent; its diagonal is `variance`.
+    covariance: Covariance | None = None
+    modelled: bool = False
+    #: Drawn true maps, a column each, of which `values` is the mean.
+    draws: Matrix | None = None
 
     def facts(self, transformation: str) -> MapFacts:
         weights = self.weights
@@ -72,13 +80,20 @@ class Sites:
 
 
 def read_sites(y: Any, w: Any, uncertainty: Uncertainty, nan_policy: str = "omit") -> Sites:
-    weights = read_weights(w)
+    """`y` may be `Rates`, or the `Versions` that are draws of the true map."""
+    weights, draws = read_weights(w), y if isinstance(y, Versions) else None
+    _check_combination(y, uncertainty)
+    if draws is not None:
+        check_rows(draws, weights)
+        y = draws.labelled(draws.table.mean(axis=1))
+        uncertainty = replace(uncertainty, shared=draws, modelled=True)
     is_rate = isinstance(y, Rates)
-    if is_rate and uncertainty.kind is not None:
-        raise InputError(f"Rates get their variance from the counts. Remove {uncertainty.kind}=.")
     values = align_to_weights(y.events if is_rate else y, "events" if is_rate else "y", weights)
     labels = values.labels(weights.ids)
-    sources = {"population": y.population} if is_rate else uncertainty.required().sources
+    shared = uncertainty.shared and match_rows(uncertainty.shared, values, weights)
+    if not (is_rate or isinstance(uncertainty.shared, Versions)):
+        uncertainty.required()
+    sources = {"population": y.population} if is_rate else uncertainty.sources
     companions = [
         align_companion(source, name, values, weights.ids, weights.ids_are_positions).all()
         for name, source in sources.items()
@@ -92,6 +107,9 @@ def read_sites(y: Any, w: Any, uncertainty: Uncertainty, nan_policy: str = "omit
         null_variance = measured.variance
 
     notes = with_unlocated(measured.notes, weights.unlocated)
+    if shared:
+        incomplete = np.where(shared.incomplete(), Note.MISSING_UNCERTAINTY, Note.NONE)
+        notes = incomplete if notes is None else np.maximum(notes, incomplete)
     omitted = report_omissions(measured._replace(notes=notes), labels, nan_policy)
     index = weights.ids if values.index is None else values.index
     numbers, variance, used = measured.values, measured.variance, None
@@ -102,7 +120,32 @@ def read_sites(y: Any, w: Any, uncertainty: Uncertainty, nan_policy: str = "omit
     check_enough(len(numbers), *extremes(numbers))
     weights = weights.detached() if used is None else weights.subset(used)
     weights.warn_of_doubts()
-    return Sites(numbers, variance, null_variance, weights, omitted, index, values.order, used)
+    sites = Sites(numbers, variance, null_variance, weights, omitted, index, values.order, used)
+    if not shared:
+        return replace(sites, modelled=uncertainty.modelled)
+    kept = np.ones(len(labels), bool) if used is None else used
+    stated = variance if uncertainty.kind else None
+    covariance, variance = shared.covariance(kept, numbers, stated, labels[kept])
+    return replace(
+        sites,
+        variance=variance,
+        null_variance=variance,
+        covariance=None if draws else covariance,
+        modelled=uncertainty.modelled,
+        draws=draws.table[shared.rows[kept]] if draws else None,
+    )
+
+
+def _check_combination(y: Any, uncertainty: Uncertainty) -> None:
+    stated = [uncertainty.shared and uncertainty.shared.name, uncertainty.kind]
+    extra = next(filter(None, stated), None)
+    if isinstance(y, Versions) and extra:
+        raise InputError(f"Draws carry their own uncertainty. Remove {extra}=.")
+    if isinstance(y, Rates) and (extra or uncertainty.modelled):
+        raise InputError(
+            f"Rates get their variance from the counts. Remove {extra or 'modelled'}=, or pass "
+            "the rates themselves as the values."
+        )
 
 
 def name_of(y: Any) -> str | None:

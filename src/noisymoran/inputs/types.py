@@ -11,7 +11,7 @@ from libpysal.weights import WSP, W
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from noisymoran.core.types import Positions
+from noisymoran.core.types import Positions, Vector
 
 #: An entry for each site; for an uncertainty or a population, also one number for all.
 Values: TypeAlias = ArrayLike | pd.Series
@@ -22,6 +22,12 @@ Limits: TypeAlias = tuple[Values, Values] | Values
 #: Text or numbers that stand for missing data.
 Marks: TypeAlias = str | float | Iterable[str | float]
 SpatialWeights: TypeAlias = W | WSP | Graph | sparse.sparray | sparse.spmatrix
+#: A row and a column for each site.
+SiteMatrix: TypeAlias = ArrayLike | pd.DataFrame | sparse.sparray | sparse.spmatrix
+#: A row for each site, and a column for each replicate or draw.
+SiteTable: TypeAlias = ArrayLike | pd.DataFrame
+#: Takes an array of distances. A GSTools model stands for its own.
+CorrelationFunction: TypeAlias = Callable[[Vector], ArrayLike]
 FilePath: TypeAlias = str | os.PathLike[str]
 #: With a table at hand: also a rule such as "knn:6", a weights file, or None for the default.
 WeightsOrRule: TypeAlias = SpatialWeights | FilePath | None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -12,9 +13,10 @@ import pandas as pd
 from noisymoran.core.ratio.finding import Finding
 from noisymoran.core.ratio.significance import PermutationTest
 from noisymoran.display.report import Summary
-from noisymoran.errors import NotAvailableError
+from noisymoran.errors import NotAvailableError, warn
 from noisymoran.inputs.frames import unpack_frame
 from noisymoran.inputs.labels import naming_sites_of
+from noisymoran.inputs.shared.sources import doubt_of_source
 from noisymoran.inputs.sites import MapFacts
 from noisymoran.inputs.types import WeightsOrRule
 
@@ -61,7 +63,11 @@ class Result:
         construct: Callable[..., Self] = cls
         with naming_sites_of(gdf):
             y, w, options = unpack_frame(gdf, column, w, options)
-            return construct(y, w, **options)
+            result = construct(y, w, **options)
+        if "modelled" not in options and (doubt := doubt_of_source(column, gdf.columns)):
+            warn(doubt)
+            result._facts = replace(result._facts, doubts=(*result._facts.doubts, doubt))
+        return result
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""

@@ -14,7 +14,10 @@ import numpy as np
 
 from noisymoran.core.compiled import map_on_threads
 from noisymoran.core.grid.blocks import HALO, describe_block, ends_of, sum_block
-from noisymoran.core.ratio.sums import Centring, Sums, merge, unit_for
+from noisymoran.core.grid.shared import halo_for, multiply_block
+from noisymoran.core.ratio.covariance import Products, centred_noise
+from noisymoran.core.ratio.noise import Noise, independent_noise
+from noisymoran.core.ratio.sums import SUM_COUNT, Centring, Sums, centre, merge, unit_for
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.display.progress import progress
 from noisymoran.errors import InputError
@@ -30,9 +33,10 @@ Reducer = Callable[[Matrix, Matrix], Vector]
 Window = tuple[slice, ...]
 
 
-def sum_raster(raster: Raster, n_jobs: int) -> tuple[Sums, float, int]:
-    """The sums, the unit that they are in, and the number of islands."""
-    chunks = LazyChunks([raster.values, raster.errors], HALO) if raster.chunks else None
+def sum_raster(raster: Raster, n_jobs: int) -> tuple[Sums, Noise, float, int]:
+    """The sums, the errors' share of them, the unit that they are in, and the number of islands."""
+    margin = HALO if raster.correlations is None else halo_for(raster.correlations)
+    chunks = LazyChunks([raster.values, raster.errors], margin) if raster.chunks else None
 
     def reduce(reducer: Reducer, halo: int) -> Matrix:
         if chunks is None:
@@ -49,11 +53,15 @@ def sum_raster(raster: Raster, n_jobs: int) -> tuple[Sums, float, int]:
     origin, unit = float(low / 2 + high / 2), unit_for(low, high)
     centring = Centring(origin, unit, math.fsum(excesses + counts * (lows - origin)) / n / unit)
 
-    parts = reduce(partial(_sum, raster.decode, raster.steps, raster.standardise, centring), HALO)
-    sums = merge(parts[:, :-1])
+    layout = raster.steps, raster.standardise, raster.correlations
+    parts = reduce(partial(_sum, raster.decode, *layout, centring), margin)
+    sums = merge(parts[:, :SUM_COUNT])
     if sums.r == 0:
         raise InputError("No cell with data has a neighbour. Check nodata and the contiguity.")
-    return sums, unit, round(parts[:, -1].sum())
+    noise = independent_noise(sums)
+    if raster.correlations is not None:
+        noise = centred_noise(Products.of_flat(parts[:, SUM_COUNT + 1 :].sum(axis=0)))
+    return sums, noise, unit, round(parts[:, SUM_COUNT].sum())
 
 
 def _describe(values: Matrix, spread: Matrix) -> Vector:
@@ -64,19 +72,25 @@ def _sum(
     decode: Decoder,
     steps: Any,
     standardise: bool,
+    correlations: Matrix | None,
     centring: Centring,
     values: Matrix,
     spread: Matrix,
 ) -> Vector:
-    return sum_block(values, decode.variance(spread), steps, standardise, *centring)
+    variance = decode.variance(spread)
+    if correlations is None:
+        return sum_block(values, variance, steps, standardise, *centring)
+    spare = halo_for(correlations) - HALO
+    near = (np.ascontiguousarray(x[spare:-spare, spare:-spare]) for x in (values, variance))
+    z, se = centre(values, centring), np.sqrt(variance) / centring.unit
+    products = multiply_block(z, se, correlations, steps, standardise)
+    return np.concatenate([sum_block(*near, steps, standardise, *centring), products.flat()])
 
 
-def _tiles(window: Window) -> list[Window]:
+def _tiles(window: Window, halo: int) -> list[Window]:
+    size = max(_TILE, 4 * halo)  # or the margins would be most of the work
     cuts = [
-        [
-            slice(start, min(start + _TILE, side.stop))
-            for start in range(side.start, side.stop, _TILE)
-        ]
+        [slice(start, min(start + size, side.stop)) for start in range(side.start, side.stop, size)]
         for side in window
     ]
     return list(product(*cuts))
@@ -97,7 +111,7 @@ def _reduce_tile(
 
 
 def _reduce_in_memory(raster: Raster, reducer: Reducer, halo: int, n_jobs: int) -> Matrix:
-    tiles = _tiles((slice(0, raster.shape[0]), slice(0, raster.shape[1])))
+    tiles = _tiles((slice(0, raster.shape[0]), slice(0, raster.shape[1])), halo)
     work = partial(_reduce_tile, raster.values, raster.errors, raster.decode, reducer, halo)
     with progress("Raster tiles", len(tiles)) as advance:
         return np.array(map_on_threads(work, tiles, n_jobs, advance))
@@ -108,4 +122,4 @@ def _reduce_chunk(
 ) -> Matrix:
     values, errors = layers
     work = partial(_reduce_tile, values, errors, decode, reducer, halo)
-    return np.array([work(tile) for tile in _tiles(interior)])
+    return np.array([work(tile) for tile in _tiles(interior, halo)])

@@ -13,13 +13,14 @@ from libpysal.weights import W
 from noisymoran.core.ratio.exact import MAX_EXACT_SITES, tail_probabilities
 from noisymoran.core.ratio.nulls import true_variance
 from noisymoran.core.types import Vector
-from noisymoran.display import moran_plots
+from noisymoran.display import moran_plots, sensitivity
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_corrected
-from noisymoran.errors import InputError
+from noisymoran.errors import InputError, NotAvailableError
 from noisymoran.inputs import options
 from noisymoran.inputs.columns.rates import Rates
-from noisymoran.inputs.types import SpatialWeights, Values
+from noisymoran.inputs.shared.replicates import read_draws
+from noisymoran.inputs.types import SiteTable, SpatialWeights, Values
 from noisymoran.results.base import Result, Simulated, permutations_of
 from noisymoran.results.whole_map import MapAnalysis
 
@@ -42,6 +43,7 @@ class RatioResult(Result):
         self.two_tailed = tests.two_tailed
         self.ci = finding.correction.ci
         self.reliability = finding.correction.reliability
+        self.modelled = finding.errors.modelled
         self.recommended_test = tests.recommended
         self.z_het, self.p_het = tests.unequal.z, tests.unequal.p
         self.z_norm, self.p_norm = tests.normal.z, tests.normal.p
@@ -74,6 +76,26 @@ class RatioResult(Result):
         """
         construct: Callable[..., Self] = cls
         return construct(Rates(events, population, distribution), w, **options)
+
+    @classmethod
+    def from_draws(cls, draws: SiteTable, w: SpatialWeights, **options: Any) -> Self:
+        """Summarise the statistic over draws of the true map, as from a Bayesian model.
+
+        The estimate is its mean over the draws, and ``ci`` its quantiles. The observed
+        statistic is that of the mean map, which is too smooth. No test is valid.
+
+        Parameters
+        ----------
+        draws : 2-D array, DataFrame or xarray
+            A row for each site and a column for each draw. An xarray may have the dimensions
+            ``chain`` and ``draw``, in any order, beside that of the sites.
+        w : W, Graph or sparse matrix
+            Spatial weights.
+        **options
+            The constructor's other arguments, except an uncertainty.
+        """
+        construct: Callable[..., Self] = cls
+        return construct(read_draws(draws), w, **({"permutations": 0} | options))
 
     @property
     def y(self) -> Vector:
@@ -116,6 +138,8 @@ class RatioResult(Result):
         tails = ("greater", "less", "two-sided")
         alternative = options.check_choice("alternative", alternative or default, tails)
         null = options.check_choice("null", null, ("equal", "unequal"))
+        if null == "unequal":
+            self._analysis.need_independence("p_exact(null='unequal')")
         if self.n > MAX_EXACT_SITES:
             raise InputError(
                 f"The exact test needs a dense matrix and stops at {MAX_EXACT_SITES:,} sites; "
@@ -150,7 +174,33 @@ class RatioResult(Result):
         permuted = permutations_of(finding, "plot_simulation")
         return moran_plots.simulation(finding, permuted, ax, legend, fitline_kwds, kwargs)
 
-    def plot_sensitivity(self, ax: Axes | None = None, max_scale: float = 2.0) -> Axes:
-        """Draw the corrected statistic with the standard errors scaled from 0 to `max_scale`."""
+    def plot_sensitivity(
+        self, ax: Axes | None = None, max_scale: float = 2.0, *, against: str | None = None
+    ) -> Axes:
+        """Draw the corrected statistic as the errors are varied; return the first axes.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw one panel. Without it, both are drawn.
+        max_scale : float
+            The standard errors run from 0 to this multiple of those stated.
+        against : {"scale", "correlation"}, optional
+            One panel alone: the errors' size, or the correlation between neighbours' errors.
+        """
         max_scale = options.check_positive("max_scale", max_scale)
-        return moran_plots.sensitivity(self._analysis.finding, self._analysis.totals, ax, max_scale)
+        analysis = self._analysis
+        if analysis.held is not None and analysis.held.draws is not None:
+            raise NotAvailableError(
+                "Draws state no errors to vary, so there is no sensitivity plot."
+            )
+        panels = sensitivity.PANELS[: 2 if ax is None else 1]
+        if against is not None:
+            panels = (options.check_choice("against", against, sensitivity.PANELS),)
+        axes = sensitivity.side_by_side(len(panels)) if ax is None else [ax]
+        for panel, one in zip(panels, axes, strict=True):
+            if panel == "scale":
+                sensitivity.by_scale(analysis.finding, analysis.totals, one, max_scale)
+            else:
+                sensitivity.by_correlation(analysis.finding, analysis.by_correlation, one)
+        return axes[0]

@@ -4,23 +4,25 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
-from noisymoran.core.ratio.correction import ying_ratio
+from noisymoran.core.ratio.correction import over_draws, ying_ratio
+from noisymoran.core.ratio.covariance import noise_of
 from noisymoran.core.ratio.finding import Finding, Statistic, Totals, find
 from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.noise import independent_noise
 from noisymoran.core.ratio.nulls import Simulation
 from noisymoran.core.ratio.sums import centre, centring_of, sum_sites
 from noisymoran.core.simulation.permutations import permute
 from noisymoran.core.types import Vector
 from noisymoran.display.progress import progress
-from noisymoran.errors import CHECK_UNITS, NotAvailableError, warn
+from noisymoran.errors import NotAvailableError
 from noisymoran.inputs.rasters.layers import Raster
 from noisymoran.inputs.settings import Settings
 from noisymoran.inputs.sites import MapFacts, Sites
+from noisymoran.results.doubts import warn_of_doubts
 from noisymoran.results.raster_sums import sum_raster
-
-_USE_LATENT = "If the errors are right, LatentMoran is made for maps this noisy."
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,34 @@ class MapAnalysis:
         return self.centred() / math.sqrt(self.totals.sums.zz / self.facts.n)
 
     def ying_ratio(self) -> float:
-        return ying_ratio(self.totals.sums, self.totals.scale)
+        modelled = self.finding.errors.modelled
+        return math.nan if modelled else ying_ratio(self.totals.sums, self.totals.scale)
+
+    def need_independence(self, wanted: str) -> None:
+        if any(self.finding.errors):
+            way = (
+                "No test is valid on modelled estimates."
+                if self.finding.errors.modelled
+                else "Use p_het."
+            )
+            raise NotAvailableError(f"{wanted} assumes independent measurement errors. {way}")
+
+    def by_correlation(self, correlations: Vector) -> Vector:
+        """The corrected statistic if neighbours' errors had each of these `correlations`."""
+        sums, modelled = self.totals.sums, self.finding.errors.modelled
+        # A raster's cells are gone, so take neighbours' errors to be of one size.
+        linked = sums.vr - sums.vd
+        if self.held is not None:
+            se = np.sqrt(self.held.variance) / self.totals.unit
+            linked = se @ (self.form("This").matrix @ se) - sums.vd
+        noise = replace(independent_noise(sums), modelled=modelled)
+        numerator, denominator = noise.true_forms(sums)
+        shifts = correlations * linked * (1 if modelled else -1)
+        return (
+            self.totals.scale
+            * (numerator + shifts)
+            / (denominator if denominator > 0 else math.nan)
+        )
 
     def simulate(self, method: Callable[..., Simulation], label: str, stream: int) -> Simulation:
         settings, observed = self.settings, self.finding.correction.observed
@@ -70,9 +99,17 @@ def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> Map
     sums = null_sums = sum_sites(form, sites.values, sites.variance, centring, settings.n_jobs)
     if sites.null_variance is not sites.variance:
         null_sums = sum_sites(form, sites.values, sites.null_variance, centring, settings.n_jobs)
-    totals = Totals(sums, null_sums, form.scale, centring.unit)
-    finding = _find_and_warn(statistic, totals, settings)
-    analysis = MapAnalysis(settings, sites.facts(settings.transformation), totals, finding, sites)
+    noise, drawn = independent_noise(sums), None
+    if sites.covariance is not None:
+        noise = noise_of(form, centre(sites.values, centring), sites.covariance, centring.unit)
+    if sites.draws is not None:
+        drawn = over_draws(form, centre(sites.draws, centring), sums, settings.confidence)
+    totals = Totals(
+        sums, null_sums, replace(noise, modelled=sites.modelled), form.scale, centring.unit
+    )
+    finding = find(statistic, totals, settings.confidence, settings.two_tailed, drawn)
+    facts = warn_of_doubts(finding, totals, form, sites.facts(settings.transformation))
+    analysis = MapAnalysis(settings, facts, totals, finding, sites)
     if not settings.permutations:
         return analysis
     simulation = analysis.simulate(permute, "Permutations", stream=0)
@@ -80,8 +117,9 @@ def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> Map
 
 
 def analyse_raster(statistic: Statistic, raster: Raster, settings: Settings) -> MapAnalysis:
-    sums, unit, n_islands = sum_raster(raster, settings.n_jobs)
-    totals, n = Totals(sums, sums, sums.n / sums.r, unit), round(sums.n)
+    sums, noise, unit, n_islands = sum_raster(raster, settings.n_jobs)
+    noise, n = replace(noise, modelled=raster.modelled), round(sums.n)
+    totals = Totals(sums, sums, noise, sums.n / sums.r, unit)
     facts = MapFacts(
         n=n,
         n_islands=n_islands,
@@ -90,39 +128,6 @@ def analyse_raster(statistic: Statistic, raster: Raster, settings: Settings) -> 
         transformation=settings.transformation,
         n_nodata=math.prod(raster.shape) - n,
     )
-    finding = _find_and_warn(statistic, totals, settings)
-    return MapAnalysis(replace(settings, permutations=0), facts, totals, finding, None)
-
-
-def _find_and_warn(statistic: Statistic, totals: Totals, settings: Settings) -> Finding:
     finding = find(statistic, totals, settings.confidence, settings.two_tailed)
-    if doubt := _doubt(finding, is_noisy=totals.sums.v > 0):
-        warn(doubt)
-    if math.isnan(finding.tests.randomisation.z):
-        warn(
-            f"Every arrangement of these values gives the same {statistic.letter}, so the "
-            "randomisation test is undefined. Is every site a neighbour of every other?"
-        )
-    return finding
-
-
-def _doubt(finding: Finding, is_noisy: bool) -> str | None:
-    c, letter, neutral = finding.correction, finding.statistic.letter, finding.statistic.neutral
-    share = f"reliability {c.reliability:.2f}"
-    if c.reliability <= 0:
-        return (
-            f"Noise accounts for all the variation in the values ({share}), so the "
-            f"corrected {letter} is undefined (NaN). {CHECK_UNITS} {_USE_LATENT}"
-        )
-    doubts = []
-    if math.isinf(c.ci[1]):
-        doubts.append(f"the interval is unbounded, so the data do not pin {letter} down")
-    elif c.reliability < 0.5 and c.ci[1] - c.ci[0] > 0.2:
-        doubts.append(f"most of the variation is noise, so {letter} is imprecise")
-    if abs(c.corrected - neutral) > 1 + 1e-9:
-        ends = f"[{neutral - 1:g}, {neutral + 1:g}]"
-        doubts.append(f"{letter} = {c.corrected:.3f} lies outside {ends}")
-    if not doubts:
-        return None
-    advice = f"{CHECK_UNITS} {_USE_LATENT}" if is_noisy else "These weights allow that."
-    return f"With {share}, {' and '.join(doubts)}. {advice}"
+    facts = warn_of_doubts(finding, totals, None, facts)
+    return MapAnalysis(replace(settings, permutations=0), facts, totals, finding, None)

@@ -10,10 +10,9 @@ from noisymoran.core.latent.posterior import MapDraws, guard_interval
 from noisymoran.core.ratio.correction import (
     Correction,
     correct,
-    denominator_noise,
-    numerator_noise,
     tails,
 )
+from noisymoran.core.ratio.noise import independent_noise
 from noisymoran.core.ratio.sums import Centring, Sums
 from noisymoran.core.types import Interval, Vector
 
@@ -60,11 +59,12 @@ def true_moran(maps: MapDraws, sums: Sums, scale: float, confidence: float) -> T
     mean, sd = float(maps.moran.mean()), float(maps.moran.std())
     low, high = np.quantile(maps.moran, tails(confidence))
     ci = ci_model = float(low), float(high)
-    model_free, suits = correct(sums, scale, confidence=0.99), True
+    noise = independent_noise(sums)
+    model_free, suits = correct(sums, noise, scale, confidence=0.99), True
     if sums.v:
         # Over the drawn maps' sum of squares, the gap stays finite where CorrectedMoran's does not.
-        excess = scale * (sums.z_lag - numerator_noise(sums))
-        excess -= mean * (sums.zz - denominator_noise(sums))
+        numerator, denominator = noise.true_forms(sums)
+        excess = scale * numerator - mean * denominator
         ci = guard_interval(ci_model, sd, excess / maps.sum_of_squares)
         suits = model_free.ci[0] - sd <= mean <= model_free.ci[1] + sd
     return TrueMoran(maps.moran, mean, sd, confidence, ci, ci_model, model_free, suits)

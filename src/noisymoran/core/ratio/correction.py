@@ -2,26 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
+import numpy as np
 from scipy.special import ndtri
 
+from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.noise import Noise
 from noisymoran.core.ratio.sums import Sums
-from noisymoran.core.types import Interval
+from noisymoran.core.types import Interval, Matrix
 
 UNBOUNDED = (-math.inf, math.inf)
-
-
-class Quadratic(NamedTuple):
-    constant: float
-    linear: float
-    square: float
-
-    def at(self, t: float) -> float:
-        return self.constant + t * (self.linear + t * self.square)
-
-    def slope_at(self, t: float) -> float:
-        return self.linear + 2 * t * self.square
 
 
 @dataclass(frozen=True)
@@ -46,77 +36,53 @@ def tails(confidence: float) -> tuple[float, float]:
     return (1 - confidence) / 2, (1 + confidence) / 2
 
 
-def numerator_noise(s: Sums) -> float:
-    """Expected share of the errors in `z'Az`: v times the doubly centred diagonal."""
-    return s.vd - 2 * s.vr / s.n + s.v * s.r / s.n**2
-
-
-def denominator_noise(s: Sums) -> float:
-    # Centring removes a 1/n share of each site's noise.
-    return (1 - 1 / s.n) * s.v
-
-
 def ying_ratio(s: Sums, scale: float) -> float:
     """Equation 3.1 of the thesis, which corrects the denominator alone."""
     return scale * s.z_lag / (s.zz - s.v) if s.zz > s.v else math.nan
 
 
-def with_errors_scaled(s: Sums, factor: float) -> Sums:
-    """The sums that standard errors `factor` times as large would have given."""
-    powers = {name: name.count("v") + name.count("p") for name in Sums._fields}
-    return Sums(*(getattr(s, name) * factor ** (2 * k) for name, k in powers.items()))
-
-
-def error_variance(q: float, t: float) -> float:
-    """Variance of `N - tD`. Its linear part, `4Q - 4T`, cannot be negative."""
-    return max(4 * q - 2 * t, 2 * t, 0.0)
-
-
-def correct(s: Sums, scale: float, confidence: float) -> Correction:
+def correct(s: Sums, noise: Noise, scale: float, confidence: float) -> Correction:
     observed = scale * s.z_lag / s.zz
-    numerator = s.z_lag - numerator_noise(s)
-    denominator = s.zz - denominator_noise(s)
-    reliability = denominator / s.zz
+    numerator, denominator = noise.true_forms(s)
+    reliability = s.zz / denominator if noise.modelled else denominator / s.zz
     if denominator <= 0:
         nan = math.nan
         return Correction(observed, nan, reliability, nan, nan, nan, UNBOUNDED)
 
     ratio = numerator / denominator
-    q, t = _variance_terms(s)
-    low, high = _fieller_offsets(ratio, denominator, q, t, normal_quantile(confidence))
+    low, high = _fieller_offsets(ratio, denominator, noise, normal_quantile(confidence))
     corrected = scale * numerator / denominator
     return Correction(
         observed=observed,
         corrected=corrected,
         reliability=reliability,
         stretch=s.zz / denominator,
-        shift=-scale * numerator_noise(s) / denominator,
-        se=scale * math.sqrt(error_variance(q.at(ratio), t.at(ratio))) / denominator,
+        shift=scale * (numerator - s.z_lag) / denominator,
+        se=scale * math.sqrt(noise.variance_at(ratio)) / denominator,
         ci=(corrected + scale * low, corrected + scale * high),
     )
 
 
-def _variance_terms(s: Sums) -> tuple[Quadratic, Quadratic]:
-    """Q(t) and T(t) of docs/method.md."""
-    mean_lag = s.lag / s.n
-    vuu = s.v_lag_lag - 2 * mean_lag * s.v_lag + mean_lag**2 * s.v
-    vuz = s.vz_lag - mean_lag * s.vz
-    return Quadratic(vuu, -2 * vuz, s.vzz), Quadratic(s.vp + s.vvdd, -2 * s.vvd, s.vv)
+def over_draws(form: Form, draws: Matrix, s: Sums, confidence: float) -> Correction:
+    """The statistic of each drawn true map (a column), summarised. `s` is of their mean."""
+    z = draws - draws.mean(axis=0)
+    squares = np.einsum("ij,ij->j", z, z)
+    values = form.scale * np.einsum("ij,ij->j", z, form.matrix @ z) / squares
+    observed, mean = form.scale * s.z_lag / s.zz, float(values.mean())
+    low, high = np.quantile(values, tails(confidence)).tolist()
+    reliability = s.zz / float(squares.mean())
+    return Correction(
+        observed, mean, reliability, 1.0, mean - observed, float(values.std(ddof=1)), (low, high)
+    )
 
 
-def _fieller_offsets(
-    ratio: float, denominator: float, q: Quadratic, t: Quadratic, quantile: float
-) -> Interval:
+def _fieller_offsets(ratio: float, denominator: float, noise: Noise, quantile: float) -> Interval:
     """Ends of `{x : (D x)² <= quantile² V(ratio + x)}`.
 
-    V is the larger of two quadratics, so the set is the union of two sets.
+    V is the largest of some quadratics, so the set is the union of their sets.
     """
-    branches = (
-        Quadratic(*(4 * a - 2 * b for a, b in zip(q, t, strict=True))),
-        Quadratic(*(2 * b for b in t)),
-    )
     ends = [0.0]
-    for variance in branches:
+    for variance in noise.variances():
         leading = (denominator / quantile) ** 2 - variance.square
         if leading <= 0:
             return UNBOUNDED

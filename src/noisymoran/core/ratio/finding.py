@@ -1,13 +1,16 @@
 """The statistics that are one ratio, and the record of what was found about one."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from scipy import sparse
 
 from noisymoran.core.ratio.correction import Correction, correct
 from noisymoran.core.ratio.forms import Form, geary_form, moran_form
-from noisymoran.core.ratio.nulls import Simulation, null_moments
+from noisymoran.core.ratio.noise import Noise
+from noisymoran.core.ratio.nulls import Moments, Simulation, null_moments, shared_moments
 from noisymoran.core.ratio.significance import (
     AnalyticTests,
     PermutationTest,
@@ -37,10 +40,17 @@ class Totals:
     sums: Sums
     #: With the error variances that the null implies.
     null_sums: Sums
+    noise: Noise
     #: The constant in front of the ratio.
     scale: float
     #: The unit, of the values, that the sums are in.
     unit: float
+
+
+class ErrorKind(NamedTuple):
+    #: Whether the errors' covariance was given, as a matrix, a function, replicates or draws.
+    shared: bool = False
+    modelled: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +63,7 @@ class Finding:
     #: Of the observed values' deviations from their mean, in their own unit.
     sum_of_squares: float
     tests: AnalyticTests
+    errors: ErrorKind = ErrorKind()
     permuted: PermutationTest | None = None
 
     def with_permutations(self, simulation: Simulation) -> "Finding":
@@ -60,13 +71,27 @@ class Finding:
         return replace(self, permuted=permutation_test(simulation, c.corrected, c.stretch))
 
 
-def find(statistic: Statistic, totals: Totals, confidence: float, two_tailed: bool) -> Finding:
-    correction = correct(totals.sums, totals.scale, confidence)
-    null = null_moments(totals.sums, totals.null_sums, totals.scale)
+def find(
+    statistic: Statistic,
+    totals: Totals,
+    confidence: float,
+    two_tailed: bool,
+    drawn: Correction | None = None,
+) -> Finding:
+    """`drawn` stands in for the correction where there are draws of the true map."""
+    sums, noise, scale = totals.sums, totals.noise, totals.scale
+    correction = drawn or correct(sums, noise, scale, confidence)
+    errors = ErrorKind(noise.cross is not None or drawn is not None, noise.modelled)
+    null = null_moments(sums, totals.null_sums, scale)
+    if errors.modelled:  # smoothing makes autocorrelation, so no test of its absence is valid
+        null = null._replace(unequal=Moments(math.nan, math.nan), recommended=None)
+    elif errors.shared:
+        null = null._replace(unequal=shared_moments(sums, noise, scale), recommended="p_het")
     return Finding(
         statistic=statistic,
         confidence=confidence,
         correction=correction,
-        sum_of_squares=totals.sums.zz * totals.unit * totals.unit,
+        sum_of_squares=sums.zz * totals.unit * totals.unit,
         tests=analytic_tests(correction, null, two_tailed),
+        errors=errors,
     )

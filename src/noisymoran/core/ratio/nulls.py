@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from noisymoran.core.ratio.correction import numerator_noise
+from noisymoran.core.ratio.noise import Noise, independent_noise
 from noisymoran.core.ratio.sums import Sums
 from noisymoran.core.types import Vector
 
@@ -26,7 +26,8 @@ class NullMoments(NamedTuple):
     normal: Moments
     randomisation: Moments
     unequal: Moments
-    variances_differ: bool
+    #: The name of the p-value to report; None where none is valid.
+    recommended: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ def null_moments(s: Sums, under_null: Sums, scale: float) -> NullMoments:
         normal=normal_moments(s, scale),
         randomisation=randomisation_moments(s, scale),
         unequal=unequal_moments(under_null, scale),
-        variances_differ=variances_differ(under_null),
+        recommended="p_het" if variances_differ(under_null) else "p_rand",
     )
 
 
@@ -108,7 +109,9 @@ def unequal_moments(s: Sums, scale: float) -> Moments:
     """For independent values of variance `t = true_variance + v` (Zhang and Lin)."""
     common = true_variance(s)
     total = s.n * common + s.v
-    mean = (common * _centred_traces(s)[0] + numerator_noise(s)) / ((1 - 1 / s.n) * total)
+    mean = (common * _centred_traces(s)[0] + independent_noise(s).numerator) / (
+        (1 - 1 / s.n) * total
+    )
     pairs = common**2 * s.o + 2 * common * s.vo + s.vp
     # Self-weights add variance only as far as they differ from their t-weighted mean.
     typical = (common * s.d + s.vd) / total
@@ -118,6 +121,22 @@ def unequal_moments(s: Sums, scale: float) -> Moments:
     own = ttdd - 2 * typical * ttd + typical**2 * tt
     varies = normal_moments(s, scale).variance > 0
     return Moments(scale * mean, 2 * scale**2 * (pairs + own) / total**2 if varies else 0.0)
+
+
+def shared_moments(s: Sums, noise: Noise, scale: float) -> Moments:
+    """For independent true values of one variance, with errors that covary.
+
+    Their variance is estimated from the same map, so this tests N - tD at the null's own t.
+    """
+    assert noise.cross is not None
+    trace, square_trace = _centred_traces(s)
+    t, denominator = trace / (s.n - 1), noise.true_forms(s)[1]
+    common = max(0.0, denominator / (s.n - 1))
+    of_errors = noise.t.at(t) * (1 + 1 / noise.replicates)
+    squares = common**2 * (square_trace - t * trace) + 2 * common * noise.cross.at(t) + of_errors
+    mean = scale * (noise.numerator + t * denominator) / s.zz
+    varies = normal_moments(s, scale).variance > 0
+    return Moments(mean, 2 * (scale / s.zz) ** 2 * squares if varies else 0.0)
 
 
 def _centred_traces(s: Sums) -> tuple[float, float]:

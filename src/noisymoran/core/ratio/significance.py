@@ -32,8 +32,7 @@ class AnalyticTests:
     randomisation: ZTest
     unequal: ZTest
     two_tailed: bool
-    #: The name of the p-value to report.
-    recommended: str
+    recommended: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +55,7 @@ def analytic_tests(c: Correction, null: NullMoments, two_tailed: bool) -> Analyt
         randomisation=test(null.randomisation),
         unequal=test(null.unequal),
         two_tailed=two_tailed,
-        recommended="p_het" if null.variances_differ else "p_rand",
+        recommended=null.recommended,
     )
 
 

@@ -22,8 +22,8 @@ class Sums(NamedTuple):
     """Each field is the sum over sites of the product that it spells.
 
     `z` is the centred value and `v` its error variance. From the site's row of `A`, `d` is
-    the diagonal entry, `r` the sum, `lag` the entry of `Az`, `o` the sum of squared
-    off-diagonal entries, and `p` that sum with each term weighted by the neighbour's `v`.
+    the diagonal entry, `r` the sum, `e` their difference, `lag` the entry of `Az`, `o` the sum of
+    squared off-diagonal entries, and `p` that sum with each term weighted by the neighbour's `v`.
     """
 
     n: float
@@ -51,6 +51,8 @@ class Sums(NamedTuple):
     v_lag: float
     vz_lag: float
     v_lag_lag: float
+    rzz: float
+    vvee: float
 
 
 SUM_COUNT = len(Sums._fields)
@@ -129,6 +131,8 @@ def add_site(
     sums[22] += v * lag
     sums[23] += v * z * lag
     sums[24] += v * lag * lag
+    sums[25] += r * z * z
+    sums[26] += v * (r - d) * (v * (r - d))
 
 
 @kernel

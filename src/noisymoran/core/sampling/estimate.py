@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import stdtrit
 
-from noisymoran.core.ratio.correction import UNBOUNDED, error_variance
+from noisymoran.core.ratio.correction import UNBOUNDED
+from noisymoran.core.ratio.noise import Noise, Quadratic
 from noisymoran.core.types import Interval, Matrix, Positions, Vector
 
 
@@ -160,4 +161,5 @@ def _noise_variance(terms: Terms, z: Vector, v: Vector, ratio: float) -> float:
     cross = (pairs.link * pairs.entry * v[pairs.a] * v[pairs.b]).sum() / (total * unit)
     own = lags.first[np.arange(len(lags.site)), lags.site] / unit
     t = cross + np.average(((own - ratio) * v[lags.site]) ** 2, weights=lags.mass)
-    return error_variance(float(q), float(t)) / terms.n
+    at_estimate = Noise(0.0, 0.0, Quadratic(float(q), 0, 0), Quadratic(float(t), 0, 0))
+    return at_estimate.variance_at(0) / terms.n

@@ -44,7 +44,7 @@ class SmallMap:
             normal=on_whole_map(small.normal),
             randomisation=on_whole_map(small.randomisation),
             unequal=on_whole_map(small.unequal),
-            variances_differ=small.variances_differ,
+            recommended=small.recommended,
         )
         stretch = 1 / found.reliability if found.reliability > 0 else math.nan
         correction = Correction(

@@ -13,6 +13,8 @@ from noisymoran.inputs.columns.notes import REASONS, STANDARD_ERRORS_IN_MARGIN, 
 from noisymoran.inputs.columns.numbers import Column, read_column, read_interval, refuse
 from noisymoran.inputs.labels import Labels
 from noisymoran.inputs.options import check_choice, check_fraction
+from noisymoran.inputs.shared.matrices import Between
+from noisymoran.inputs.shared.replicates import Versions
 
 KINDS = ("variance", "se", "moe", "limits")
 _EXACTLY_ONE = "Give exactly one of variance=, se=, moe= or limits="
@@ -28,6 +30,9 @@ class Uncertainty:
     standard_errors: float = 1.0
     keep_open_ended: bool = False
     keep_codes: bool = False
+    #: How the sites' errors covary, if they do.
+    shared: Between | Versions | None = None
+    modelled: bool = False
 
     def required(self) -> "Uncertainty":
         if self.kind is None:

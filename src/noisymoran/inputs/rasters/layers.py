@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from noisymoran.core.grid.blocks import QUEEN_STEPS, ROOK_STEPS
-from noisymoran.core.types import Vector
+from noisymoran.core.types import Matrix, Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.columns.uncertainty import Uncertainty
 from noisymoran.inputs.options import check_choice
@@ -19,6 +19,8 @@ from noisymoran.inputs.rasters.decoding import Decoder, Encoding
 from noisymoran.inputs.rasters.extras import require
 from noisymoran.inputs.rasters.files import open_layer
 from noisymoran.inputs.rasters.packing import unpack
+from noisymoran.inputs.rasters.spacing import cell_size
+from noisymoran.inputs.shared.distances import between_cells
 from noisymoran.inputs.types import NoData
 
 _LAYERS = ("values", "errors")
@@ -33,6 +35,9 @@ class Raster:
     decode: Decoder
     contiguity: str
     standardise: bool
+    #: The errors' correlations by offset, if they have any.
+    correlations: Matrix | None = None
+    modelled: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -76,6 +81,7 @@ def read_raster(
     contiguity: str,
     transformation: str,
     nodata: NoData,
+    error_correlation: Any = None,
 ) -> Raster:
     contiguity = check_choice("contiguity", contiguity, ("queen", "rook"))
     standardise = check_choice("A raster's transformation", transformation, ("r", "b")) == "r"
@@ -86,6 +92,7 @@ def read_raster(
     )
     if _is_xarray(values) and _is_xarray(errors) and errors.ndim:
         errors = _on_same_grid(errors.squeeze(), values.squeeze(), kind)
+    cell, unit = cell_size(values) if error_correlation is not None else ((1.0, 1.0), "")
     value_marks, error_marks = _read_nodata(nodata)
     values, value_encoding = _read_layer(values, "values", value_marks)
     if np.isscalar(errors) or getattr(errors, "ndim", 2) == 0:
@@ -102,7 +109,11 @@ def read_raster(
                 "on one grid first."
             )
     decode = Decoder(value_encoding, error_encoding, uncertainty.standard_errors)
-    return Raster(values, errors, decode, contiguity, standardise)
+    raster = Raster(values, errors, decode, contiguity, standardise, modelled=uncertainty.modelled)
+    if error_correlation is None:
+        return raster
+    correlations = between_cells(error_correlation, raster.shape, cell, unit)
+    return replace(raster, correlations=correlations if len(correlations) > 1 else None)
 
 
 def _read_nodata(nodata: NoData) -> list[tuple[float, ...]]:

@@ -27,6 +27,7 @@ from noisymoran.inputs.sites import (
     report_omissions,
 )
 from noisymoran.inputs.weights.record import Weights
+from noisymoran.results.doubts import CHECK_KIND
 from noisymoran.results.whole_map import MapAnalysis, analyse_sites
 
 _FEW_DRAWS = 60
@@ -188,6 +189,8 @@ def _doubts(found: SampleEstimate) -> list[str]:
         )
     elif math.isinf(found.half_width) or abs(found.corrected) > 1 + found.half_width:
         doubts.append("I is unbounded or lies outside [-1, 1]. Check the stated errors.")
+        if found.noise_variance and found.ci[0] > 1:
+            doubts.append(CHECK_KIND)
     return doubts
 
 

@@ -1,0 +1,39 @@
+"""Whether a map refutes the assumption of independent errors of the stated size."""
+
+import math
+
+from noisymoran.core.ratio.exact import attainable_range
+from noisymoran.core.ratio.finding import Statistic, Totals
+from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.sums import Sums
+
+#: Each check fires on at most one honest map in 200, and far fewer unless the truth is flat.
+_QUANTILE = 2.58
+_MOST_SITES_FOR_RANGE = 20_000
+
+
+def neighbours_too_alike(s: Sums) -> bool:
+    """Independent errors put a floor under neighbours' differences: E(y_i - y_j)² >= v_i + v_j."""
+    # diag(r) - A is the graph Laplacian for Moran's form, and its negative for Geary's.
+    excess = math.copysign(1, s.r - s.d) * (s.rzz - s.z_lag - (s.vr - s.vd))
+    return s.v > 0 and excess < -_QUANTILE * math.sqrt(2 * (s.vp + s.vvee))
+
+
+def beyond_the_weights(statistic: Statistic, totals: Totals, form: Form | None) -> bool:
+    """Whether the corrected statistic is clearly outside what any map can have."""
+    noise, (numerator, denominator) = totals.noise, totals.noise.true_forms(totals.sums)
+
+    def outside(low: float, high: float) -> bool:
+        ends = ((-1, low / totals.scale), (1, high / totals.scale))
+        return any(
+            side * (numerator - t * denominator) > _QUANTILE * math.sqrt(noise.variance_at(t))
+            for side, t in ends
+        )
+
+    if form is None or form.n > _MOST_SITES_FOR_RANGE or not totals.sums.v:
+        return False
+    # The range takes eigenvalues. It is much narrower than usual only where neighbours are many.
+    observed = totals.scale * totals.sums.z_lag / totals.sums.zz
+    crowded = form.matrix.nnz > max(0.1 * form.n**2, 20 * form.n)
+    usual = (observed, observed) if crowded else (statistic.neutral - 1, statistic.neutral + 1)
+    return outside(*usual) and outside(*attainable_range(form))

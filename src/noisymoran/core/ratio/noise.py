@@ -1,0 +1,97 @@
+"""All that the correction needs to know of the errors, whatever their kind.
+
+With the errors' covariance Σ, the centring matrix M, and G(t) = MAM - tM, the estimate is the t
+at which y'G(t)y equals its share of noise. docs/method.md has the formulas.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from noisymoran.core.ratio.sums import Sums
+from noisymoran.core.types import Matrix
+
+
+class Quadratic(NamedTuple):
+    constant: float
+    linear: float
+    square: float
+
+    def at(self, t: float) -> float:
+        return self.constant + t * (self.linear + t * self.square)
+
+    def slope_at(self, t: float) -> float:
+        return self.linear + 2 * t * self.square
+
+    def times(self, factor: float) -> "Quadratic":
+        return Quadratic(*(factor * term for term in self))
+
+    def plus(self, other: "Quadratic") -> "Quadratic":
+        return Quadratic(*(a + b for a, b in zip(self, other, strict=True)))
+
+    @classmethod
+    def of_bilinear(cls, values: Matrix) -> "Quadratic":
+        """f(A - t Id, A - t Id), from the values of a bilinear f at A and Id."""
+        (aa, ai), (ia, ii) = np.asarray(values).tolist()
+        return cls(aa, -(ai + ia), ii)
+
+
+@dataclass(frozen=True)
+class Noise:
+    #: tr(MAMΣ) and tr(MΣ): the errors' shares of the numerator and the denominator.
+    numerator: float
+    denominator: float
+    #: Q(t) = (Gy)'Σ(Gy), and T(t) = tr((GΣ)²).
+    q: Quadratic
+    t: Quadratic
+    #: tr(G²Σ), for the test under errors that are shared; None where they are independent.
+    cross: Quadratic | None = None
+    #: How many replicates Σ was estimated from.
+    replicates: float = math.inf
+    #: Whether the truth is the values plus the errors, as after smoothing, and not the reverse.
+    modelled: bool = False
+
+    def variances(self) -> list[Quadratic]:
+        """The variance of N - tD is the largest of these."""
+        own = self.t.times(2 / self.replicates)
+        if self.modelled:
+            return [self.q.times(4).plus(self.t.times(2)).plus(own)]
+        # Its linear part, 4Q - 4T, cannot be negative.
+        return [self.q.times(4).plus(self.t.times(-2)).plus(own), self.t.times(2).plus(own)]
+
+    def variance_at(self, t: float) -> float:
+        return max(0.0, *(variance.at(t) for variance in self.variances()))
+
+    def true_forms(self, s: Sums) -> tuple[float, float]:
+        """N and D, which are unbiased for the true map's numerator and denominator."""
+        sign = 1 if self.modelled else -1
+        return s.z_lag + sign * self.numerator, s.zz + sign * self.denominator
+
+    def scaled(self, factor: float) -> "Noise":
+        """With standard errors `factor` times as large."""
+        square = factor**2
+        return replace(
+            self,
+            numerator=square * self.numerator,
+            denominator=square * self.denominator,
+            q=self.q.times(square),
+            t=self.t.times(square**2),
+            cross=self.cross and self.cross.times(square),
+        )
+
+
+def independent_noise(s: Sums) -> Noise:
+    """T leaves the centring out, which changes it by about 1/n."""
+    mean_lag = s.lag / s.n
+    vuu = s.v_lag_lag - 2 * mean_lag * s.v_lag + mean_lag**2 * s.v
+    vuz = s.vz_lag - mean_lag * s.vz
+    return Noise(
+        # v times the doubly centred diagonal.
+        numerator=s.vd - 2 * s.vr / s.n + s.v * s.r / s.n**2,
+        # Centring removes a 1/n share of each site's noise.
+        denominator=(1 - 1 / s.n) * s.v,
+        q=Quadratic(vuu, -2 * vuz, s.vzz),
+        t=Quadratic(s.vp + s.vvdd, -2 * s.vvd, s.vv),
+    )

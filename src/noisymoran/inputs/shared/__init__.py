@@ -1,0 +1,1 @@
+"""Errors that sites share: covariances, correlations, replicates and draws."""

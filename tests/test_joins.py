@@ -106,6 +106,18 @@ def test_another_geography_is_refused(ours, theirs):
             join_table(pd.DataFrame(first), pd.DataFrame(second))
 
 
+@pytest.mark.parametrize("names", [("GEOID", "county_id"), ("state", "place"), ("block", "zip")])
+def test_ordinary_words_in_a_name_are_no_census_geography(names):
+    ours, theirs = (pd.DataFrame({name: range(1001, 1200), "v": 1}) for name in names)
+    assert len(join_table(ours, theirs, names)) == 199
+    assert len(join_table(theirs, theirs, [names[1]])) == 199
+
+
+def test_an_id_with_a_space_is_no_note(tmp_path):
+    (tmp_path / "t.csv").write_text("GEOID,v\nA1,5\nA2,6\nB 7,3\nSource: a survey,2020\n")
+    assert read_table(tmp_path / "t.csv")["GEOID"].tolist() == ["A1", "A2", "B 7"]
+
+
 @pytest.mark.parametrize(
     "others",
     [

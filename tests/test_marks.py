@@ -136,6 +136,8 @@ def test_other_forms_of_an_interval(cell):
 
 def test_cells_that_are_no_interval():
     cells = np.array([f"({a}, {b})" for a, b in zip(LOW, HIGH, strict=True)], object)
+    listed = CorrectedMoran.from_dataframe(pd.DataFrame({"y": Y}), "y", ROOK, limits=list(cells))
+    assert listed.ci == CorrectedMoran(Y, ROOK, limits=(LOW, HIGH)).ci
     for mark in ("", "Suppressed", "(*, *)"):
         with pytest.warns(NoisyMoranWarning, match="Left out 1"):
             CorrectedMoran(Y, ROOK, limits=starting_with(mark, cells))

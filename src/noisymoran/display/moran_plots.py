@@ -41,7 +41,8 @@ def simulation(
     line = {"color": style.CORRECTED, "lw": 2, "label": f"{label} = {number(statistic)}"}
     ax.axvline(statistic, **style.styled(line, fitline_kwds, "lines.Line2D"))
     ax.set(xlabel=label, ylabel="Density")
-    ax.set_title(f"Reference distribution ({p_value(permuted.p)})")
+    verdict = "no valid test" if finding.errors.modelled else p_value(permuted.p)
+    ax.set_title(f"Reference distribution ({verdict})")
     if legend:
         ax.set_ylim(top=1.3 * ax.get_ylim()[1])
         ax.legend(loc="upper center", fontsize="small")

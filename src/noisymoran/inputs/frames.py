@@ -42,7 +42,11 @@ def unpack_frame(
     y: Any = without_marks(get_column(frame, column), missing)
     _resolve_shared(frame, column, options)
     for kind in KINDS:
-        if kind == "limits" and isinstance(options.get(kind), tuple | list):
+        if (
+            kind == "limits"
+            and isinstance(options.get(kind), tuple | list)
+            and len(options[kind]) == 2
+        ):
             options[kind] = tuple(map(resolve, options[kind]))
         elif kind in options:
             options[kind] = resolve(options[kind])

@@ -97,7 +97,8 @@ def spelled_id(table: pd.DataFrame) -> tuple[pd.Series, str] | None:
     geoid = parts[chosen[0]].str.zfill(chosen[0].width)
     for geography in chosen[1:]:
         geoid = geoid + parts[geography].str.zfill(geography.width)
-    return geoid.where(parts[chosen[-1]] != "", "").astype(object), chosen[-1].level
+    level = chosen[-1].level if len(chosen) > 1 else level_by_name(chosen[0])
+    return geoid.where(parts[chosen[-1]] != "", "").astype(object), level
 
 
 def _one_hierarchy(parts: dict[Geography, pd.Series], crossed: bool) -> list[Geography]:
@@ -125,6 +126,12 @@ def _repeats(columns: list[pd.Series]) -> bool:
 
 def same_level(level: str) -> str:
     return _SAME_LEVEL.get(level, level)
+
+
+def level_by_name(geography: Geography | None) -> str:
+    """That of a lone column. A state, a place or a block could be anywhere in the world."""
+    is_census = geography and (geography.level in (COUNTIES, "310") or geography.level >= "400")
+    return geography.level if geography and is_census else ""
 
 
 def level_by_numbering(ids: pd.Index) -> str:

@@ -16,6 +16,7 @@ IsKey = Callable[[str], bool]
 _SEARCHED_ROWS = 100
 _CODE = r"^\S*\d\S*$"
 _NUMBER = re.compile(r"[-+±$]?[\d.,\s]*\d[\d.,]*\s?%?")
+_PROSE = re.compile(r":|---|(\S+ ){4}")
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|united states")
 
 
@@ -82,7 +83,7 @@ def _notes(
             return [k for k in suspects if _is_note(grid.row(k), column[k].as_py())]
     # Without a column of codes, only lone sentences after the last full row are plainly notes.
     footer = np.flatnonzero(data & (np.arange(len(data)) > np.flatnonzero(filled > 1)[-1]))
-    is_prose = any(re.search(r":|---|(\S+ ){4}", "".join(grid.row(int(k)))) for k in footer)
+    is_prose = any(_PROSE.search("".join(grid.row(int(k)))) for k in footer)
     return footer.tolist() if is_prose else []
 
 
@@ -91,4 +92,5 @@ def _is_note(row: list[str], key: str) -> bool:
     if len(cells) == 1 or any(_TOTAL.fullmatch(fold(cell)) for cell in cells):
         return True
     # A place whose id was lost still has its numbers, and should be reported as unmatched.
-    return " " in key or (not key and not any(map(_NUMBER.fullmatch, cells)))
+    has_numbers = any(map(_NUMBER.fullmatch, cells))
+    return bool(_PROSE.search(key)) or ((not key or " " in key) and not has_numbers)

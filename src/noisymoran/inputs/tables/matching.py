@@ -11,8 +11,11 @@ from noisymoran.errors import InputError
 from noisymoran.inputs.keys import comparable, names_whole_id, squash, summary_levels, usual_keys
 from noisymoran.inputs.names import find_column, fold, get_column, unknown_column
 from noisymoran.inputs.tables.geographies import (
+    COUNTIES,
+    NOT_COUNTIES,
     as_codes,
     geography_of,
+    level_by_name,
     level_by_numbering,
     same_level,
     spelled_id,
@@ -48,7 +51,12 @@ class Ids:
     def level(self) -> str:
         """That of most rows, by their prefixes, their column's name or their numbering."""
         stated = self.levels[self.levels != ""].value_counts()
-        return stated.index[0] if len(stated) else self.named_level or level_by_numbering(self.keys)
+        if len(stated):
+            return stated.index[0]
+        numbered = level_by_numbering(self.keys)
+        # Other countries have counties too, which are numbered otherwise.
+        is_foreign = self.named_level == COUNTIES and numbered == NOT_COUNTIES
+        return numbered if is_foreign else self.named_level or numbered
 
     def __getitem__(self, rows: object) -> "Ids":
         return replace(self, raw=self.raw[rows])
@@ -66,6 +74,8 @@ def key_names(on: On) -> list[str]:
 
 def choose_ids(frame: pd.DataFrame, table: pd.DataFrame, on: On) -> tuple[Ids, Ids]:
     sides = [_with_index(frame), _with_index(table)]
+    if isinstance(on, list | tuple) and len(on) == 1:
+        on = on[0]
     if on is not None and not isinstance(on, str):
         if len(on) != 2:
             raise InputError(
@@ -158,7 +168,7 @@ def _with_level(ids: Ids, side: pd.DataFrame) -> Ids:
         if (geography or usual_keys([name])) and comparable(column).equals(head):
             if summary_levels(column).any():
                 return replace(ids, raw=pd.Index(get_column(side, name)))
-            levels.append(geography.level if geography else "")
+            levels.append(level_by_name(geography))
     spelled = spelled_id(side.head(_SAMPLE))
     if spelled and comparable(spelled[0]).equals(head):
         levels.append(spelled[1])

@@ -133,7 +133,10 @@ def test_a_site_without_errors_is_left_out():
     for errors in ({"covariance": sigma}, {"replicates": replicates, "replicate_scale": 1 / 80}):
         with pytest.warns(NoisyMoranWarning, match="1 missing uncertainty; first: 3"):
             assert CorrectedMoran(Y, ROOK, **errors).n == 48
-    assert np.isnan(sigma[3]).all()
+    replicates[3, 9] = -999
+    with pytest.warns(NoisyMoranWarning) as caught:
+        assert CorrectedMoran(Y, ROOK, replicates=replicates, replicate_scale=1 / 80).n == 48
+    assert "-999, far outside" in str(caught[0].message)
 
 
 def changed(matrix, place, value):

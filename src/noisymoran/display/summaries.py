@@ -5,8 +5,9 @@ import math
 from noisymoran.core.latent.outcome import Parameters, TrueMoran
 from noisymoran.core.ratio.finding import Finding
 from noisymoran.display.report import Row, Summary, interval, lay_out, number, p_value
+from noisymoran.inputs.omissions import count_reasons
 from noisymoran.inputs.settings import Effort
-from noisymoran.inputs.sites import MapFacts, count_reasons
+from noisymoran.inputs.sites import MapFacts
 
 _TRANSFORMATIONS = {
     "r": "row-standardised",

@@ -9,6 +9,7 @@ import pandas as pd
 
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.columns.declared import without_marks
+from noisymoran.inputs.columns.levels import settle_level
 from noisymoran.inputs.columns.rates import Rates
 from noisymoran.inputs.columns.uncertainty import KINDS
 from noisymoran.inputs.names import fold, get_column
@@ -17,20 +18,11 @@ from noisymoran.inputs.shared.replicates import CENSUS_COLUMNS
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, weights_for
 
-_DEFAULT_LEVELS = {"moe": 0.90, "limits": 0.95}
-_INTERVAL = r"(?:[lu]?c[il]|conf|cred|moe|margin|lower|upper|[lu]b)"
-# As in "90% CI Lower Bound", "Crude95CI" and "lb90", but not in "under 50% of poverty".
-_LEVEL = re.compile(
-    rf"(?<![\d.])(80|90|95|99)[ _]?(?:%|percent)?[ _]?{_INTERVAL}"
-    r"|(?:c[il]|[lu]b|lower|upper)[ _(]*(90|95|99)(?!\d)|(?:moe|error)[ _(]*(90|95|99) ?%"
-)
-
 
 def unpack_frame(
     frame: pd.DataFrame, column: Hashable, w: Any, options: dict[str, Any]
 ) -> tuple[Any, Weights, dict[str, Any]]:
     """`y`, `w` and keyword arguments for a constructor, with column names looked up."""
-
     options = dict(options)
     missing = options.pop("missing", None)
 
@@ -51,7 +43,7 @@ def unpack_frame(
         elif kind in options:
             options[kind] = resolve(options[kind])
     for kind in ("moe", "limits"):
-        _settle_level(kind, options)
+        settle_level(kind, options)
     if "population" in options:
         y = Rates(y, resolve(options.pop("population")), options.pop("distribution", "poisson"))
     return y, take_weights(frame, w, options), options
@@ -80,26 +72,6 @@ def _resolve_shared(frame: pd.DataFrame, column: Hashable, options: dict[str, An
         is_census = set(map(fold, names)) == set(CENSUS_COLUMNS) and fold(column) == "estimate"
         if is_census and "moe" in map(fold, frame.columns) and not set(KINDS) & set(options):
             options["moe"] = "MOE"
-
-
-def _settle_level(kind: str, options: dict[str, Any]) -> None:
-    """Take the level that the columns' names state, unless the caller gave one."""
-    sources = options.get(kind)
-    names = [
-        x.name
-        for x in (sources if isinstance(sources, tuple) else [sources])
-        if isinstance(x, pd.Series)
-    ]
-    stated = {int(m[m.lastindex or 0]) / 100 for name in names if (m := _LEVEL.search(fold(name)))}
-    key = f"{kind}_level"
-    if len(stated) != 1 or (level := stated.pop()) == options.get(key, _DEFAULT_LEVELS[kind]):
-        return
-    advice = f"{key}= (--{kind}-level)"
-    if (given := options.get(key)) is not None:
-        warn(f"The name {names[0]!r} suggests a level of {level:g}, but {advice} is {given!r}.")
-    else:
-        options[key] = level
-        warn(f"Took a level of {level:g} from the name {names[0]!r}. To choose, give {advice}.")
 
 
 def _names_column(frame: pd.DataFrame, source: Any, values: Hashable) -> bool:

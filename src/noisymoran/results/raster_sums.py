@@ -21,10 +21,10 @@ from noisymoran.core.ratio.sums import SUM_COUNT, Centring, Sums, centre, merge,
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.display.progress import progress
 from noisymoran.errors import InputError
+from noisymoran.inputs.omissions import check_enough
 from noisymoran.inputs.rasters.decoding import Decoder
 from noisymoran.inputs.rasters.layers import Raster
 from noisymoran.inputs.rasters.lazy_chunks import LazyChunks
-from noisymoran.inputs.sites import check_enough
 
 # A tile's copies stay in cache, and bound the memory that a large chunk needs.
 _TILE = 256

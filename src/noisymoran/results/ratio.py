@@ -95,7 +95,8 @@ class RatioResult(Result):
             The constructor's other arguments, except an uncertainty.
         """
         construct: Callable[..., Self] = cls
-        return construct(read_draws(draws), w, **({"permutations": 0} | options))
+        versions = read_draws(draws, keep_codes=options.get("codes") == "keep")
+        return construct(versions, w, **({"permutations": 0} | options))
 
     @property
     def y(self) -> Vector:

@@ -40,7 +40,9 @@ def with_kind_of_error(
     if error_correlation is not None:
         return replace(stated, shared=read_between(error_correlation, "error_correlation"))
     if replicates is not None:
-        return replace(stated, shared=read_replicates(replicates, replicate_scale))
+        return replace(
+            stated, shared=read_replicates(replicates, replicate_scale, stated.keep_codes)
+        )
     return stated
 
 

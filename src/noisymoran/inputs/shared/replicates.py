@@ -12,6 +12,7 @@ from scipy import sparse
 from noisymoran.core.ratio.covariance import Covariance
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.errors import InputError, warn
+from noisymoran.inputs.columns.codes import say_codes
 from noisymoran.inputs.columns.numbers import read_column
 from noisymoran.inputs.names import fold
 from noisymoran.inputs.options import check_positive
@@ -36,7 +37,7 @@ class Versions:
         return column if self.index is None else pd.Series(column, self.index)
 
 
-def read_replicates(data: Any, scale: float | None) -> Versions:
+def read_replicates(data: Any, scale: float | None, keep_codes: bool) -> Versions:
     if isinstance(data, pd.DataFrame) and set(CENSUS_COLUMNS) <= set(map(fold, data.columns)):
         data = data.loc[:, [fold(name) in CENSUS_COLUMNS for name in data.columns]]
         scale = CENSUS_SCALE if scale is None else scale
@@ -47,12 +48,14 @@ def read_replicates(data: Any, scale: float | None) -> Versions:
             "bootstrap replicates, and (R - 1) / R for a jackknife."
         )
     return Versions(
-        "replicates", *_read_table(data, "replicates"), check_positive("replicate_scale", scale)
+        "replicates",
+        *_read_table(data, "replicates", keep_codes),
+        check_positive("replicate_scale", scale),
     )
 
 
-def read_draws(data: Any) -> Versions:
-    table, index = _read_table(data, "draws")
+def read_draws(data: Any, keep_codes: bool) -> Versions:
+    table, index = _read_table(data, "draws", keep_codes)
     if (count := table.shape[1]) < _FEW_DRAWS:
         warn(f"With {count} draws the interval is too narrow. Take a few hundred.")
     return Versions("draws", table, index, 1 / count)
@@ -80,7 +83,7 @@ def replicate_covariance(
     return Covariance(sparse.diags_array(stated - own, format="csr"), deviations), stated
 
 
-def _read_table(data: Any, name: str) -> tuple[Matrix, pd.Index | None]:
+def _read_table(data: Any, name: str, keep_codes: bool) -> tuple[Matrix, pd.Index | None]:
     if hasattr(data, "data_vars"):
         raise InputError(f"{name} is an xarray Dataset. Pick one variable, as in data['name'].")
     if hasattr(data, "dims"):
@@ -95,7 +98,10 @@ def _read_table(data: Any, name: str) -> tuple[Matrix, pd.Index | None]:
     with suppress(TypeError, ValueError):  # far quicker than cell by cell
         cells = cells.astype(float)
     labels = range(len(cells)) if index is None else index
-    return np.column_stack([read_column(x, name, labels, True).numbers for x in cells.T]), index
+    columns = [read_column(column, name, labels, keep_codes) for column in cells.T]
+    if codes := tuple(code for column in columns for code in column.codes):
+        warn(say_codes(codes))
+    return np.column_stack([column.numbers for column in columns]), index
 
 
 def _sites_by_draws(array: Any, name: str) -> pd.DataFrame:

@@ -17,15 +17,9 @@ from noisymoran.core.types import Mask, Positions, Vector
 from noisymoran.display.progress import progress
 from noisymoran.errors import CHECK_UNITS, InputError, warn
 from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty
+from noisymoran.inputs.omissions import MIN_SITES, check_enough, extremes, report_omissions
 from noisymoran.inputs.settings import Effort, Settings
-from noisymoran.inputs.sites import (
-    MIN_SITES,
-    MapFacts,
-    check_enough,
-    extremes,
-    read_sites,
-    report_omissions,
-)
+from noisymoran.inputs.sites import MapFacts, read_sites
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.results.doubts import CHECK_KIND
 from noisymoran.results.whole_map import MapAnalysis, analyse_sites

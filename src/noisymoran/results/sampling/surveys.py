@@ -18,10 +18,10 @@ from noisymoran.display.progress import progress
 from noisymoran.errors import InputError
 from noisymoran.inputs.columns.lookup import Lookup
 from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty, measure
+from noisymoran.inputs.omissions import check_enough, extremes, report_omissions, with_unlocated
 from noisymoran.inputs.rasters.cells import RasterCells
 from noisymoran.inputs.rasters.layers import Raster
 from noisymoran.inputs.settings import DEFAULT_BUDGET, Effort, Settings
-from noisymoran.inputs.sites import check_enough, extremes, report_omissions, with_unlocated
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.results.sampling.analysis import (
     SampleAnalysis,

@@ -33,7 +33,7 @@ def true_map(place):
 
 
 def mixing(se, w):
-    """Turns independent draws into errors that correlate at about 0.45 between neighbours."""
+    """Turns independent draws into errors that correlate at 0.4 to 0.5 between neighbours."""
     mix = sparse.eye_array(len(se)) + 0.3 * sparse.csr_array(w > 0, dtype=float)
     return sparse.csr_array(sparse.diags_array(se / np.sqrt(mix.power(2).sum(axis=1))) @ mix)
 

@@ -454,13 +454,15 @@ def test_smoothed_values_are_noticed(kind):
         nm.SampledMoran(y, w, se=0.5, budget=800, seed=1)
 
 
-def test_a_statistic_beyond_the_weights_is_noticed():
+def test_a_statistic_beyond_the_weights_is_noticed(monkeypatch):
     xy = np.indices((20, 20)).reshape(2, -1).T
     wide = sparse.csr_array((cdist(xy, xy) < 9) * (1 - np.eye(400)))
     y = np.cos(xy[:, 0] * np.pi / 19)
     with pytest.warns(NoisyMoranWarning, match="beyond what these weights permit.*modelled"):
         m = CorrectedMoran(y, wide, se=0.3)
     assert m.I_range[1] < m.I < 1
+    monkeypatch.setattr("noisymoran.core.ratio.assumption.attainable_range", None)
+    assert m.I_observed < CorrectedMoran(y, wide, se=0.05).I  # the range is not found again
 
 
 @quiet

@@ -66,7 +66,7 @@ def probability_positive(weights: Vector) -> float:
     return min(1.0, max(_SMALLEST_P, float(np.exp(log_p))))
 
 
-def attainable_range(form: Form) -> Interval:
+def attainable_range(form: Form, tolerance: float = 1e-7) -> Interval:
     """The least and greatest ratio over all maps, by Lanczos iteration."""
     matrix, n = form.matrix, form.n
     # The constant map is no map. Give it the mean eigenvalue, which cannot be extreme.
@@ -81,7 +81,7 @@ def attainable_range(form: Form) -> Interval:
     operator = LinearOperator((n, n), matvec=multiply, dtype=float)
     start = np.random.default_rng(0).standard_normal(n)
     low, high = (
-        eigsh(operator, 1, which=end, v0=start, ncv=min(n, 40), tol=1e-7)[0][0]
+        eigsh(operator, 1, which=end, v0=start, ncv=min(n, 40), tol=tolerance)[0][0]
         for end in ("SA", "LA")
     )
     return form.scale * float(low - offset), form.scale * float(high - offset)

@@ -54,7 +54,8 @@ def between_sites(frame: pd.DataFrame, source: Any) -> Square:
         matrix[np.ix_(rows, rows)] += squareform(of_line(pdist(points)))
         return matrix
     lines = np.linalg.norm(np.ptp(points, axis=0)) * np.geomspace(1e-9, 1.01, 2000)
-    reach = lines[min(np.flatnonzero(abs(of_line(lines)) >= NEGLIGIBLE).max(initial=0) + 1, 1999)]
+    last = int(np.flatnonzero(abs(of_line(lines)) >= NEGLIGIBLE).max(initial=0))
+    reach = lines[: last + 2].max()
     if (count := (tree.count_neighbors(tree, reach) - len(points)) // 2) > _MAX_PAIRS:
         raise InputError(
             f"error_correlation is {NEGLIGIBLE} or more for {count:,} pairs of sites, over the "

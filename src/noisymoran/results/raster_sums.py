@@ -33,8 +33,8 @@ Reducer = Callable[[Matrix, Matrix], Vector]
 Window = tuple[slice, ...]
 
 
-def sum_raster(raster: Raster, n_jobs: int) -> tuple[Sums, Noise, float, int]:
-    """The sums, the errors' share of them, the unit that they are in, and the number of islands."""
+def sum_raster(raster: Raster, n_jobs: int) -> tuple[Sums, Noise, Centring, int]:
+    """The sums, the errors' share of them, how they were centred, and the number of islands."""
     margin = HALO if raster.correlations is None else halo_for(raster.correlations)
     chunks = LazyChunks([raster.values, raster.errors], margin) if raster.chunks else None
 
@@ -61,7 +61,7 @@ def sum_raster(raster: Raster, n_jobs: int) -> tuple[Sums, Noise, float, int]:
     noise = independent_noise(sums)
     if raster.correlations is not None:
         noise = centred_noise(Products.of_flat(parts[:, SUM_COUNT + 1 :].sum(axis=0)))
-    return sums, noise, unit, round(parts[:, SUM_COUNT].sum())
+    return sums, noise, centring, round(parts[:, SUM_COUNT].sum())
 
 
 def _describe(values: Matrix, spread: Matrix) -> Vector:

@@ -13,7 +13,7 @@ from noisymoran.core.ratio.finding import Finding, Statistic, Totals, find
 from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import independent_noise
 from noisymoran.core.ratio.nulls import Simulation
-from noisymoran.core.ratio.sums import centre, centring_of, sum_sites
+from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.simulation.permutations import permute
 from noisymoran.core.types import Vector
 from noisymoran.display.progress import progress
@@ -33,6 +33,7 @@ class MapAnalysis:
     finding: Finding
     #: None for a raster, whose cells are never held together.
     held: Sites | None
+    centring: Centring
 
     def sites(self, wanted: str) -> Sites:
         if self.held is None:
@@ -48,8 +49,7 @@ class MapAnalysis:
         return self.sites(wanted).weights.prepare(build, self.settings.transformation)
 
     def centred(self) -> Vector:
-        values = self.sites("z").values
-        return centre(values, centring_of(values))
+        return centre(self.sites("z").values, self.centring)
 
     def standardised(self) -> Vector:
         return self.centred() / math.sqrt(self.totals.sums.zz / self.facts.n)
@@ -109,7 +109,7 @@ def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> Map
     )
     finding = find(statistic, totals, settings.confidence, settings.two_tailed, drawn)
     facts = warn_of_doubts(finding, totals, form, sites.facts(settings.transformation))
-    analysis = MapAnalysis(settings, facts, totals, finding, sites)
+    analysis = MapAnalysis(settings, facts, totals, finding, sites, centring)
     if not settings.permutations:
         return analysis
     simulation = analysis.simulate(permute, "Permutations", stream=0)
@@ -117,9 +117,9 @@ def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> Map
 
 
 def analyse_raster(statistic: Statistic, raster: Raster, settings: Settings) -> MapAnalysis:
-    sums, noise, unit, n_islands = sum_raster(raster, settings.n_jobs)
+    sums, noise, centring, n_islands = sum_raster(raster, settings.n_jobs)
     noise, n = replace(noise, modelled=raster.modelled), round(sums.n)
-    totals = Totals(sums, sums, noise, sums.n / sums.r, unit)
+    totals = Totals(sums, sums, noise, sums.n / sums.r, centring.unit)
     facts = MapFacts(
         n=n,
         n_islands=n_islands,
@@ -130,4 +130,4 @@ def analyse_raster(statistic: Statistic, raster: Raster, settings: Settings) -> 
     )
     finding = find(statistic, totals, settings.confidence, settings.two_tailed)
     facts = warn_of_doubts(finding, totals, None, facts)
-    return MapAnalysis(replace(settings, permutations=0), facts, totals, finding, None)
+    return MapAnalysis(replace(settings, permutations=0), facts, totals, finding, None, centring)

@@ -8,7 +8,14 @@ from itertools import product
 import pandas as pd
 
 from noisymoran.errors import InputError
-from noisymoran.inputs.keys import comparable, names_whole_id, squash, summary_levels, usual_keys
+from noisymoran.inputs.keys import (
+    comparable,
+    is_usual_key,
+    names_whole_id,
+    squash,
+    summary_levels,
+    usual_keys,
+)
 from noisymoran.inputs.names import find_column, fold, get_column, unknown_column
 from noisymoran.inputs.tables.geographies import (
     COUNTIES,
@@ -165,7 +172,7 @@ def _with_level(ids: Ids, side: pd.DataFrame) -> Ids:
     head, levels = ids.keys[:_SAMPLE], [ids.named_level]
     for name, column in side.head(_SAMPLE).items():
         geography = geography_of(name)
-        if (geography or usual_keys([name])) and comparable(column).equals(head):
+        if (geography or is_usual_key(name)) and comparable(column).equals(head):
             if summary_levels(column).any():
                 return replace(ids, raw=pd.Index(get_column(side, name)))
             levels.append(level_by_name(geography))

@@ -41,16 +41,11 @@ def weights_from_geometry(frame: pd.DataFrame, rule: str | None, k: int) -> Weig
     neighbours = _Neighbours(frame, rule, k)
     located = neighbours.located
     weights = neighbours.among(located)
-    links, rows = weights.matrix.tocoo(), np.flatnonzero(located)
-    shape = len(frame), len(frame)
-    return replace(
-        weights,
-        matrix=matrix_of(sparse.coo_array((links.data, (rows[links.row], rows[links.col])), shape)),
-        ids=frame.index,
-        unlocated=None if located.all() else ~located,
-        rebuild=neighbours.among,
-        follows_rows=neighbours.rule == "knn",
-    )
+    if not located.all():
+        links, rows, shape = weights.matrix.tocoo(), np.flatnonzero(located), (len(frame),) * 2
+        spread = sparse.coo_array((links.data, (rows[links.row], rows[links.col])), shape)
+        weights = replace(weights, matrix=matrix_of(spread), ids=frame.index, unlocated=~located)
+    return replace(weights, rebuild=neighbours.among, follows_rows=neighbours.rule == "knn")
 
 
 class _Neighbours:

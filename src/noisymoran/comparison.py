@@ -47,7 +47,8 @@ def compare(
     -------
     DataFrame
         Indexed by variable, with ``n``, ``I_observed``, ``I``, ``seI``, ``ci_low``,
-        ``ci_high``, ``reliability``, ``p_norm``, ``p_rand`` and ``p_het``.
+        ``ci_high``, ``reliability``, ``p_norm``, ``p_rand``, ``p_het`` and ``p_weighted``.
+        ``p`` repeats the one to report for that row, and is NaN where no test is valid.
 
     Examples
     --------
@@ -72,15 +73,14 @@ def compare(
             m = CorrectedMoran.from_dataframe(
                 gdf, column, weights, **options, **{kind: uncertainty}
             )
-        row = {"n": m.n, "I_observed": m.I_observed, "I": m.I, "seI": m.seI}
-        row |= {"ci_low": m.ci[0], "ci_high": m.ci[1], "reliability": m.reliability}
-        row |= {"p_norm": m.p_norm, "p_rand": m.p_rand, "p_het": m.p_het}
-        rows.append(
-            row
-            | (
-                {"p_sim": m.p_sim, "p_het_sim": getattr(m, "p_het_sim", math.nan)}
-                if m.permutations
-                else {}
-            )
-        )
+        rows.append(_row(m))
     return pd.DataFrame(rows, index=pd.Index(list(columns), name="variable", tupleize_cols=False))
+
+
+def _row(m: CorrectedMoran) -> dict[str, float]:
+    row = {"n": m.n, "I_observed": m.I_observed, "I": m.I, "seI": m.seI}
+    row |= {"ci_low": m.ci[0], "ci_high": m.ci[1], "reliability": m.reliability}
+    permuted = ("p_sim", "p_het_sim") if m.permutations else ()
+    for name in ("p_norm", "p_rand", "p_het", *permuted, "p_weighted"):
+        row[name] = getattr(m, name, math.nan)
+    return row | {"p": row.get(m.recommended_test or "", math.nan)}

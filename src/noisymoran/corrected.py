@@ -12,6 +12,7 @@ from noisymoran.core.ratio.significance import permutation_test
 from noisymoran.core.simulation.permutations import flip_signs
 from noisymoran.core.types import Interval, Vector
 from noisymoran.display import scatterplot
+from noisymoran.display.report import verdict
 from noisymoran.inputs.columns.uncertainty import choose_uncertainty
 from noisymoran.inputs.rasters.layers import Raster, read_raster
 from noisymoran.inputs.settings import read_settings
@@ -110,11 +111,14 @@ class CorrectedMoran(RatioResult):
         The standard error of ``I`` from measurement error on this map.
     ci : (float, float)
         The interval for the true map's I; ``(-inf, inf)`` when the data cannot bound it.
+    z_weighted, p_weighted : float
+        The most powerful test where errors differ: it weighs each site by its precision. It needs
+        independent errors, and is not offered for a raster.
     z_het, p_het : float
-        The test that allows for unequal error variances, and for their covariance.
+        The test of the observed I that allows for unequal errors, and for their covariance.
     recommended_test : str or None
-        The p-value to report: "p_het" where the errors differ or are shared, else "p_rand". None
-        for modelled values, on which no test is valid.
+        The p-value to report: "p_weighted" where the errors differ; "p_het" where they are shared,
+        or differ on a raster; else "p_rand". None for modelled values, on which no test is valid.
     z_norm, p_norm, z_rand, p_rand, p_sim, z_sim, p_z_sim : float
         esda's tests, with esda's values. They assume equal, independent errors.
     EI, VI_norm, seI_norm, VI_rand, seI_rand, sim, EI_sim, VI_sim, seI_sim
@@ -214,8 +218,8 @@ class CorrectedMoran(RatioResult):
         """Analyse a grid block by block, without building weights.
 
         The result has ``I``, its interval and the analytic tests. It has no permutations,
-        ``p_exact``, ``I_range``, ``y``, ``z``, ``w``, ``to_esda`` or scatterplot, and
-        ``omitted`` is empty: ``n_nodata`` counts the cells left out.
+        ``p_weighted``, ``p_exact``, ``I_range``, ``y``, ``z``, ``w``, ``to_esda`` or scatterplot,
+        and ``omitted`` is empty: ``n_nodata`` counts the cells left out.
 
         Parameters
         ----------
@@ -316,4 +320,5 @@ class CorrectedMoran(RatioResult):
         ax = scatterplot.draw_points(
             self.name, self.z, sites, self.transformation, finding, ax, scatter_kwds, error_bars
         )
+        ax.set_title(f"Moran scatterplot ({verdict(self)})")
         return scatterplot.draw_slopes(finding, self._analysis.totals, ax, fitline_kwds, legend)

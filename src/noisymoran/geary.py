@@ -30,8 +30,10 @@ class CorrectedGeary(RatioResult):
         Geary's c of the observed values: esda's number.
     seC : float
         The standard error of ``C`` from measurement error on this map.
-    ci, reliability, z_het, p_het, n, n_islands, omitted
+    ci, reliability, z_het, p_het, recommended_test, n, n_islands, omitted
         As on `CorrectedMoran`.
+    z_weighted, p_weighted : float
+        `CorrectedMoran`'s weighted test, with Geary's sign and one tail.
     z_norm, p_norm, z_rand, p_rand, p_sim, z_sim, p_z_sim : float
         esda's tests, with esda's values.
     EC, VC_norm, seC_norm, VC_rand, seC_rand, sim, EC_sim, VC_sim, seC_sim

@@ -12,7 +12,7 @@ from libpysal.weights import W
 
 from noisymoran.core.types import Positions, Vector
 from noisymoran.display import moran_plots, sampling_plots
-from noisymoran.display.report import Summary
+from noisymoran.display.report import Summary, verdict
 from noisymoran.display.summaries import summarise_sampled
 from noisymoran.errors import InputError, NotAvailableError
 from noisymoran.inputs.columns.lookup import Lookup
@@ -324,7 +324,9 @@ class SampledMoran(Result):
         """
         finding = self._analysis.finding
         permuted = permutations_of(finding, "plot_simulation")
-        return moran_plots.simulation(finding, permuted, ax, legend, fitline_kwds, kwargs)
+        return moran_plots.simulation(
+            finding, permuted, verdict(self), ax, legend, fitline_kwds, kwargs
+        )
 
 
 class SamplingPlan(Plan):

@@ -17,6 +17,17 @@ ROUNDING = 1e-9
 ROUNDING_OF_A_FIT = 1e-6
 
 
+def as_advised_now(recorded):
+    """The one deliberate change, in the changelog: a whole map with unequal errors has a better
+    test to recommend. p_het itself is still compared."""
+    if not isinstance(recorded, dict):
+        return recorded
+    is_whole_map = "budget" not in recorded and "n_nodata" not in recorded
+    if is_whole_map and recorded.get("recommended_test") == "p_het":
+        return recorded | {"recommended_test": "p_weighted"}
+    return {key: as_advised_now(part) for key, part in recorded.items()}
+
+
 def each(section):
     entries = [
         pytest.param(name, recorded, id=f"{version} {name}")
@@ -76,13 +87,14 @@ def test_flags(name, recorded):
 
 @each("results")
 def test_seeded_results(name, recorded):
-    assert differences(programs.describe(quietly(programs.RESULTS[name])), recorded) == []
+    found = programs.describe(quietly(programs.RESULTS[name]))
+    assert differences(found, as_advised_now(recorded)) == []
 
 
 @each("calls")
 def test_functions_and_commands(name, recorded):
     found = plain(quietly(programs.CALLS[name]))
-    assert differences(found, recorded) == []
+    assert differences(found, as_advised_now(recorded)) == []
     if name.startswith("compare"):
         assert [column for column in found if column in recorded] == list(recorded)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from noisymoran.display import style
+from noisymoran.display.report import p_value
 from noisymoran.inputs.names import get_column
 
 if TYPE_CHECKING:
@@ -44,6 +45,11 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, legend: bool = 
     ]
     ax.set_yticks(rows, labels)
     ax.set(xlabel="Moran's I", ylim=(len(table) - 0.5, -0.5))
+    if "p" in table:
+        right = ax.secondary_yaxis("right")
+        right.set_yticks(rows, ["no test" if np.isnan(p) else p_value(p) for p in table["p"]])
+        right.tick_params(length=0)
+        right.set_ylabel("Recommended test")
     if legend:
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax

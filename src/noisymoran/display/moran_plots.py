@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 def simulation(
     finding: Finding,
     permuted: PermutationTest,
+    verdict: str,
     ax: Axes | None,
     legend: bool,
     fitline_kwds: Keywords,
@@ -29,11 +30,12 @@ def simulation(
         draws, statistic, label = permuted.uncorrected.draws, c.observed, f"Observed {label}"
     elif c.reliability != 1:
         label = f"Corrected {label}"
+    one_tail = "" if finding.errors.modelled else f" ({p_value(permuted.p, 'p_sim')}, one tail)"
     bars: dict[str, Any] = {
         "bins": 30,
         "density": True,
         "color": "#BABABA",
-        "label": f"{len(draws):,} permutations",
+        "label": f"{len(draws):,} permutations{one_tail}",
     }
     bars |= {"histtype": "stepfilled" if histogram_kwds.pop("shade", True) else "step"}
     ax.hist(draws, **(bars | histogram_kwds))
@@ -41,7 +43,6 @@ def simulation(
     line = {"color": style.CORRECTED, "lw": 2, "label": f"{label} = {number(statistic)}"}
     ax.axvline(statistic, **style.styled(line, fitline_kwds, "lines.Line2D"))
     ax.set(xlabel=label, ylabel="Density")
-    verdict = "no valid test" if finding.errors.modelled else p_value(permuted.p)
     ax.set_title(f"Reference distribution ({verdict})")
     if legend:
         ax.set_ylim(top=1.3 * ax.get_ylim()[1])

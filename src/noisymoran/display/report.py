@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 from html import escape
+from typing import Any
 
 from noisymoran.core.types import Interval
 
@@ -52,7 +53,13 @@ def interval(ends: Interval, confidence: float) -> str:
     return f"{level} {ends[0]:.3f} to {ends[1]:.3f}"
 
 
-def p_value(p: float) -> str:
+def verdict(result: Any) -> str:
+    """A result's recommended p-value, by name."""
+    name = result.recommended_test
+    return "no valid test" if name is None else p_value(getattr(result, name), name)
+
+
+def p_value(p: float, name: str = "p") -> str:
     if math.isnan(p):
         return "undefined"
-    return "p < 0.0001" if p < 1e-4 else f"p = {p:.4f}" if p < 0.001 else f"p = {p:.3f}"
+    return f"{name} < 0.0001" if p < 1e-4 else f"{name} = {p:.{4 if p < 0.001 else 3}f}"

@@ -68,7 +68,7 @@ def draw_points(
         )
     _frame_quadrants(ax)
     ax.set_xlabel(f"{style.literal(name or 'Value')}, standardised")
-    ax.set(ylabel="Spatial lag", title="Moran scatterplot")
+    ax.set_ylabel("Spatial lag")
     return ax
 
 

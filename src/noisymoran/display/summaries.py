@@ -4,7 +4,9 @@ import math
 
 from noisymoran.core.latent.outcome import Parameters, TrueMoran
 from noisymoran.core.ratio.finding import Finding
+from noisymoran.core.ratio.significance import ZTest
 from noisymoran.display.report import Row, Summary, interval, lay_out, number, p_value
+from noisymoran.display.verdicts import describe_tests
 from noisymoran.inputs.omissions import count_reasons
 from noisymoran.inputs.settings import Effort
 from noisymoran.inputs.sites import MapFacts
@@ -16,18 +18,21 @@ _TRANSFORMATIONS = {
     "o": "untransformed",
     "v": "variance-stabilised",
 }
-_LEVEL = 0.05
 
 
-def summarise_corrected(name: str | None, facts: MapFacts, finding: Finding) -> Summary:
+def summarise_corrected(
+    name: str | None, facts: MapFacts, finding: Finding, weighted: ZTest | None, doubts: list[str]
+) -> Summary:
+    """`weighted` is given where it is the test to report."""
+    tests, about_tests = describe_tests(finding, weighted)
     c, letter = finding.correction, finding.statistic.letter
     rows = [
         (f"Corrected {letter}", f"{number(c.corrected)} ({interval(c.ci, finding.confidence)})"),
         (f"Observed {letter}", number(c.observed)),
         ("Reliability", number(c.reliability)),
-        *_test_rows(finding),
+        *tests,
     ]
-    notes = [_effect_of_correcting(finding), *_disagreement(finding)]
+    notes = [_effect_of_correcting(finding), *about_tests, *doubts]
     if finding.errors.modelled:
         notes = _of_modelled(finding)
     if c.reliability < 0.7 and c.ci[1] - c.ci[0] > 0.5 and not any(finding.errors):
@@ -50,7 +55,8 @@ def summarise_sampled(
     rows = [("Estimated I", f"{number(c.corrected)} ({interval(c.ci, finding.confidence)})")]
     if c.reliability != 1:
         rows += [("Uncorrected I", number(c.observed)), ("Reliability", number(c.reliability))]
-    rows += _test_rows(finding)
+    tests, about_tests = describe_tests(finding, None)
+    rows += tests
     budget = "no budget" if effort.budget is None else f"budget {effort.budget:,}"
     budget += " (the default)" if effort.budget_is_default else ""
     rows.append(("Looked up", f"{n_evaluated:,} sites; {budget}; {effort.design} design"))
@@ -61,7 +67,7 @@ def summarise_sampled(
     else:
         sources = "sampling error" if c.reliability == 1 else "sampling and measurement error"
         notes = [f"This estimates the whole map's I from a sample; the interval counts {sources}."]
-    notes += _disagreement(finding) + doubts
+    notes += about_tests + doubts
     return _summary("Sampled Moran's I", name, facts, rows, notes)
 
 
@@ -88,38 +94,6 @@ def _summary(
 ) -> Summary:
     title = title if name is None else f"{title} of {name}"
     return lay_out(title, rows + _map_rows(facts), [*facts.doubts, *notes])
-
-
-def _test_rows(finding: Finding) -> list[Row]:
-    """The test that is valid for these data comes first."""
-    tests = finding.tests
-    if tests.recommended is None:
-        return []
-    assumed, allowed = "equal variances", "unequal variances"
-    if finding.errors.shared:
-        assumed, allowed = "equal, independent errors", "for the errors' covariance"
-    tails = "two-tailed" if tests.two_tailed else "one-tailed"
-    usual = f"{p_value(tests.randomisation.p)} (p_rand, {tails}; assumes {assumed})"
-    rows = [("Test", usual)]
-    if tests.recommended == "p_het":
-        unequal = f"{p_value(tests.unequal.p)} (p_het, {tails}; allows {allowed})"
-        rows = [("Test", unequal), ("Usual test", usual)]
-    if permuted := finding.permuted:
-        count = len(permuted.draws)
-        rows.append(("Permutations", f"{p_value(permuted.p)} (p_sim, one tail of {count:,})"))
-    return rows
-
-
-def _disagreement(finding: Finding) -> list[str]:
-    tests = finding.tests
-    agree = (tests.unequal.p < _LEVEL) == (tests.randomisation.p < _LEVEL)
-    if tests.recommended != "p_het" or agree:
-        return []
-    cause = "The errors are shared" if finding.errors.shared else "The error variances are unequal"
-    return [
-        f"The two tests disagree at the 5% level. {cause}, which the usual test does not allow "
-        "for: report p_het."
-    ]
 
 
 def _map_rows(facts: MapFacts) -> list[Row]:

@@ -11,7 +11,7 @@ from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.columns.alignment import align_companion, align_to_weights
 from noisymoran.inputs.columns.notes import Note
-from noisymoran.inputs.columns.rates import Rates, measure_rates
+from noisymoran.inputs.columns.rates import Counts, Rates, measure_rates
 from noisymoran.inputs.columns.uncertainty import Uncertainty, measure
 from noisymoran.inputs.omissions import check_enough, extremes, report_omissions, with_unlocated
 from noisymoran.inputs.shared.replicates import Versions
@@ -42,8 +42,6 @@ class Sites:
 
     values: Vector
     variance: Vector
-    #: The error variances under the null: `variance` itself, except for rates.
-    null_variance: Vector
     weights: Weights
     #: The reason for each site left out, by the caller's label.
     omitted: pd.Series
@@ -51,11 +49,18 @@ class Sites:
     index: pd.Index
     order: Positions | None
     used: Mask | None
+    counts: Counts | None = None
     #: Where the errors are not independent; its diagonal is `variance`.
     covariance: Covariance | None = None
     modelled: bool = False
     #: Drawn true maps, a column each, of which `values` is the mean.
     draws: Matrix | None = None
+
+    @property
+    def null_variance(self) -> Vector:
+        """The error variances under the null: `variance` itself, except for rates."""
+        counts = self.counts
+        return counts.pooled_variance / counts.population if counts else self.variance
 
     def facts(self, transformation: str) -> MapFacts:
         weights = self.weights
@@ -95,12 +100,12 @@ def read_sites(y: Any, w: Any, uncertainty: Uncertainty, nan_policy: str = "omit
         for name, source in sources.items()
     ]
     if is_rate:
-        measured, null_variance = measure_rates(
+        measured, counts = measure_rates(
             values.all(), companions[0], y.distribution, labels, uncertainty.keep_codes
         )
     else:
         measured = measure(values.all(), companions, uncertainty, labels, name_of(y) or "y")
-        null_variance = measured.variance
+        counts = None
 
     notes = with_unlocated(measured.notes, weights.unlocated)
     if shared:
@@ -112,11 +117,11 @@ def read_sites(y: Any, w: Any, uncertainty: Uncertainty, nan_policy: str = "omit
     if notes is not None and len(omitted):
         used = notes == Note.NONE
         numbers, variance = numbers[used], variance[used]
-        null_variance = null_variance[used] if is_rate else variance
+        counts = counts and counts._replace(population=counts.population[used])
     check_enough(len(numbers), *extremes(numbers))
     weights = weights.detached() if used is None else weights.subset(used)
     weights.warn_of_doubts()
-    sites = Sites(numbers, variance, null_variance, weights, omitted, index, values.order, used)
+    sites = Sites(numbers, variance, weights, omitted, index, values.order, used, counts)
     if not shared:
         return replace(sites, modelled=uncertainty.modelled)
     kept = np.ones(len(labels), bool) if used is None else used
@@ -125,7 +130,6 @@ def read_sites(y: Any, w: Any, uncertainty: Uncertainty, nan_policy: str = "omit
     return replace(
         sites,
         variance=variance,
-        null_variance=variance,
         covariance=None if draws else covariance,
         modelled=uncertainty.modelled,
         draws=draws.table[shared.rows[kept]] if draws else None,

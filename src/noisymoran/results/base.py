@@ -77,10 +77,13 @@ class Result:
         """The scalar results by attribute name, fit for strict JSON: None where not finite."""
         scalars = {
             name: _plain(value)
-            for name, value in vars(self).items()
+            for name, value in self._scalars().items()
             if not name.startswith("_") and isinstance(value, str | int | float | tuple | None)
         }
         return {**scalars, "n_omitted": len(self.omitted)}
+
+    def _scalars(self) -> dict[str, Any]:
+        return vars(self)
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -14,7 +14,7 @@ from noisymoran.core.ratio.exact import MAX_EXACT_SITES, tail_probabilities
 from noisymoran.core.ratio.nulls import true_variance
 from noisymoran.core.types import Vector
 from noisymoran.display import moran_plots, sensitivity
-from noisymoran.display.report import Summary
+from noisymoran.display.report import Summary, verdict
 from noisymoran.display.summaries import summarise_corrected
 from noisymoran.errors import InputError, NotAvailableError
 from noisymoran.inputs import options
@@ -44,7 +44,7 @@ class RatioResult(Result):
         self.ci = finding.correction.ci
         self.reliability = finding.correction.reliability
         self.modelled = finding.errors.modelled
-        self.recommended_test = tests.recommended
+        self.recommended_test = analysis.recommended
         self.z_het, self.p_het = tests.unequal.z, tests.unequal.p
         self.z_norm, self.p_norm = tests.normal.z, tests.normal.p
         self.z_rand, self.p_rand = tests.randomisation.z, tests.randomisation.p
@@ -109,6 +109,16 @@ class RatioResult(Result):
         return self._analysis.sites("variance").variance.copy()
 
     @property
+    def z_weighted(self) -> float:
+        """The score of the test that weighs each site by its precision."""
+        return self._analysis.weighted[0].z
+
+    @property
+    def p_weighted(self) -> float:
+        """The p-value to report where independent errors differ, computed when first read."""
+        return self._analysis.weighted[0].p
+
+    @property
     def sim(self) -> Vector:
         """The statistic on each permutation, on the corrected scale."""
         return permutations_of(self._analysis.finding, "sim").draws.copy()
@@ -158,7 +168,16 @@ class RatioResult(Result):
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
-        return summarise_corrected(self.name, self._facts, self._analysis.finding)
+        analysis = self._analysis
+        weighted, doubts = (
+            analysis.weighted if self.recommended_test == "p_weighted" else (None, [])
+        )
+        return summarise_corrected(self.name, self._facts, analysis.finding, weighted, doubts)
+
+    def _scalars(self) -> dict[str, Any]:
+        if not self._analysis.can_weigh:
+            return vars(self)
+        return vars(self) | {"z_weighted": self.z_weighted, "p_weighted": self.p_weighted}
 
     def plot_simulation(
         self,
@@ -173,7 +192,9 @@ class RatioResult(Result):
         """
         finding = self._analysis.finding
         permuted = permutations_of(finding, "plot_simulation")
-        return moran_plots.simulation(finding, permuted, ax, legend, fitline_kwds, kwargs)
+        return moran_plots.simulation(
+            finding, permuted, verdict(self), ax, legend, fitline_kwds, kwargs
+        )
 
     def plot_sensitivity(
         self, ax: Axes | None = None, max_scale: float = 2.0, *, against: str | None = None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,11 @@ from noisymoran.core.ratio.finding import Finding, Statistic, Totals, find
 from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import independent_noise
 from noisymoran.core.ratio.nulls import Simulation
+from noisymoran.core.ratio.significance import ZTest
 from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.simulation.permutations import permute
 from noisymoran.core.types import Vector
+from noisymoran.core.weighted.score import weighted_test
 from noisymoran.display.progress import progress
 from noisymoran.errors import NotAvailableError
 from noisymoran.inputs.rasters.layers import Raster
@@ -23,6 +26,7 @@ from noisymoran.inputs.settings import Settings
 from noisymoran.inputs.sites import MapFacts, Sites
 from noisymoran.results.doubts import warn_of_doubts
 from noisymoran.results.raster_sums import sum_raster
+from noisymoran.results.weighting import null_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +71,23 @@ class MapAnalysis:
             )
             raise NotAvailableError(f"{wanted} assumes independent measurement errors. {way}")
 
+    @property
+    def can_weigh(self) -> bool:
+        return self.held is not None and not any(self.finding.errors)
+
+    @property
+    def recommended(self) -> str | None:
+        analytic = self.finding.tests.recommended
+        return "p_weighted" if analytic == "p_het" and self.can_weigh else analytic
+
+    @cached_property
+    def weighted(self) -> tuple[ZTest, list[str]]:
+        """The precision-weighted test, and any doubts about it."""
+        self.need_independence("p_weighted")
+        null, doubts = null_of(self.sites("p_weighted"), self.centring)
+        form, two_tailed = self.form("p_weighted"), self.settings.two_tailed
+        return weighted_test(form, self.centred(), null, two_tailed), doubts
+
     def by_correlation(self, correlations: Vector) -> Vector:
         """The corrected statistic if neighbours' errors had each of these `correlations`."""
         sums, modelled = self.totals.sums, self.finding.errors.modelled
@@ -97,7 +118,7 @@ def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> Map
     form = sites.weights.prepare(statistic.build_form, settings.transformation)
     centring = centring_of(sites.values)
     sums = null_sums = sum_sites(form, sites.values, sites.variance, centring, settings.n_jobs)
-    if sites.null_variance is not sites.variance:
+    if sites.counts:
         null_sums = sum_sites(form, sites.values, sites.null_variance, centring, settings.n_jobs)
     noise, drawn = independent_noise(sums), None
     if sites.covariance is not None:

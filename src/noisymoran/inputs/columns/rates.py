@@ -1,7 +1,7 @@
 """Rates and their sampling variances, from counts and populations."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,16 +23,25 @@ class Rates:
     distribution: str = "poisson"
 
 
+class Counts(NamedTuple):
+    """What lies behind rates."""
+
+    population: Vector
+    binomial: bool
+    #: The variance for one person, at the pooled rate.
+    pooled_variance: float
+
+
 def measure_rates(
     event_cells: np.ndarray,
     population_cells: np.ndarray,
     distribution: str,
     labels: Labels,
     keep_codes: bool,
-) -> tuple[Measurements, Vector]:
-    """Rates with unbiased variances, and the variances that one common rate would give.
+) -> tuple[Measurements, Counts]:
+    """Rates with unbiased variances, and what a test needs in their place.
 
-    The unbiased ones are zero where there are no events, which no test or model can use.
+    They are zero where there are no events, which no test or model can use.
     """
     binomial = check_choice("distribution", distribution, ("poisson", "binomial")) == "binomial"
     columns = (
@@ -78,9 +87,8 @@ def measure_rates(
         variance, common = rates * (1 - rates) / (population - 1), pooled * (1 - pooled)
     else:
         variance, common = rates / population, pooled
-    return Measurements(
-        rates, variance, notes, codes=columns[0].codes + columns[1].codes
-    ), common / population
+    measured = Measurements(rates, variance, notes, codes=columns[0].codes + columns[1].codes)
+    return measured, Counts(population, binomial, common)
 
 
 def _sign_of_rates(events: Vector, population: Vector) -> str | None:

@@ -1,0 +1,1 @@
+"""Tests that weigh each site by its precision."""

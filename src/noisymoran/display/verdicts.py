@@ -1,0 +1,53 @@
+"""The test that a summary reports, and any other that disagrees with it."""
+
+from noisymoran.core.ratio.finding import Finding
+from noisymoran.core.ratio.significance import ZTest
+from noisymoran.display.report import Row, p_value
+
+_LEVEL = 0.05
+
+
+def describe_tests(finding: Finding, weighted: ZTest | None) -> tuple[list[Row], list[str]]:
+    """Rows and notes. `weighted` is given where it is the test to report."""
+    tests, shared = finding.tests, finding.errors.shared
+    if tests.recommended is None:
+        return [], []
+    tails = "two-tailed" if tests.two_tailed else "one-tailed"
+    allowed = "for the errors' covariance" if shared else "unequal variances"
+    assumed = "equal, independent errors" if shared else "equal variances"
+    known = {
+        "p_rand": (tests.randomisation.p, f"assumes {assumed}"),
+        "p_het": (tests.unequal.p, f"allows {allowed}"),
+    }
+    if weighted:
+        known["p_weighted"] = weighted.p, "weighs sites by precision"
+
+    def row(label: str, name: str) -> Row:
+        return label, f"{p_value(known[name][0])} ({name}, {tails}; {known[name][1]})"
+
+    best = "p_weighted" if weighted else tests.recommended
+    significant = known[best][0] < _LEVEL
+    rows, notes = [row("Test", best)], []
+    if weighted and (tests.unequal.p < _LEVEL) != significant:
+        rows.append(row("Unweighted test", "p_het"))
+    if (tests.randomisation.p < _LEVEL) != significant:
+        rows.append(row("Usual test", "p_rand"))
+    if permuted := finding.permuted:
+        count, level = len(permuted.draws), _LEVEL / (2 if tests.two_tailed else 1)
+        # Too few permutations to reach the level cannot disagree.
+        if (permuted.p < level) != significant and (count + 1) * level > 1:
+            rows.append(("Permutations", f"{p_value(permuted.p)} (p_sim, one tail of {count:,})"))
+    if len(rows) > 1:
+        notes.append(f"The tests disagree at the 5% level. {_advice(best, shared)}")
+    if best == "p_het" and not shared:
+        notes.append("Rasters and samples have no p_weighted, so p_het is the test to report.")
+    return rows, notes
+
+
+def _advice(best: str, shared: bool) -> str:
+    if best == "p_rand":
+        return "With skewed values or few sites, trust the permutations."
+    if best == "p_weighted":
+        return "The errors differ, and the noisiest sites sway the others most: report p_weighted."
+    cause = "The errors are shared" if shared else "The error variances are unequal"
+    return f"{cause}, which the usual test does not allow for: report p_het."

@@ -88,6 +88,16 @@ def timed(work):
     return time.perf_counter() - start, result
 
 
+def race(calls, rounds):
+    """Median seconds of each call. They take turns, so that a busy spell slows all alike."""
+    times = [[timed(call)[0] for call in calls] for _ in range(rounds)]
+    return np.median(times, axis=0)
+
+
+def seconds(value):
+    return f"{1000 * value:.3g} ms" if value < 1 else f"{value:.3g} s"
+
+
 def peak_megabytes():
     status = Path("/proc/self/status")
     if status.exists():  # unlike ru_maxrss, this is not inherited from the parent

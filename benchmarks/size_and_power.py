@@ -1,75 +1,104 @@
-"""How often each two-tailed test rejects at 5%, on the US counties."""
+"""How often each two-tailed test rejects at 5%, on the US counties and on smaller maps."""
 
 from functools import partial
 
 import esda
 import numpy as np
-from common import in_parallel, percent, print_table, real_map, replicates
+from common import (
+    centroids,
+    in_parallel,
+    kernel_weights,
+    percent,
+    print_table,
+    real_map,
+    replicates,
+)
+from simulated import clustered, counts, gaussian, independent, published_rates, shares, skewed
 
 from noisymoran import CorrectedGeary, CorrectedMoran
 
-
-def clustered(w, rng):
-    """A standardised field with Moran's I near 0.6."""
-    field = rng.normal(size=w.n)
-    field = field + w.sparse @ field
-    return (field - field.mean()) / field.std()
-
-
-def counts(rate, variation, pattern, frame, w, rng):
-    population = frame["pop.at.risk.male"].to_numpy()
-    shape = clustered(w, rng) if pattern else rng.normal(size=w.n)
-    events = rng.poisson(rate * np.exp(variation * shape) * population)
-    return events, population, None
-
-
-def gaussian(column, ratio, pattern, frame, w, rng):
-    se = frame[f"{column}.se"].to_numpy()
-    shape = clustered(w, rng) if pattern else rng.normal(size=w.n)
-    return ratio * np.sqrt(np.mean(se**2)) * shape + se * rng.normal(size=w.n), None, se
-
-
 SIZE = {
-    "Poisson, rate 0.012": partial(counts, 0.012, 0, False),
-    "Poisson, rate 0.012, independent 10% variation": partial(counts, 0.012, 0.1, False),
-    "Poisson, rate 0.001": partial(counts, 0.001, 0, False),
-    "Poisson, rate 0.001, independent 30% variation": partial(counts, 0.001, 0.3, False),
-    "Gaussian, income's errors": partial(gaussian, "income", 0, False),
-    "Gaussian, income's errors, as much true variation": partial(gaussian, "income", 1, False),
-    "Gaussian, insurance's errors": partial(gaussian, "insurance", 0, False),
+    "Poisson, rate 0.012": (partial(counts, 0.012, 0), independent),
+    "Poisson, rate 0.012, independent 10% variation": (partial(counts, 0.012, 0.1), independent),
+    "Poisson, rate 0.001": (partial(counts, 0.001, 0), independent),
+    "Poisson, rate 0.001, independent 30% variation": (partial(counts, 0.001, 0.3), independent),
+    "Gaussian, income's errors": (partial(gaussian, "income", 0), independent),
+    "Gaussian, income's errors, as much true variation": (
+        partial(gaussian, "income", 1),
+        independent,
+    ),
+    "Gaussian, insurance's errors": (partial(gaussian, "insurance", 0), independent),
 }
 POWER = {
-    "Poisson, rate 0.012, clustered 2% variation": partial(counts, 0.012, 0.02, True),
-    "Poisson, rate 0.012, clustered 5% variation": partial(counts, 0.012, 0.05, True),
-    "Poisson, rate 0.001, clustered 10% variation": partial(counts, 0.001, 0.1, True),
-    "Gaussian, income's errors, clustered at 0.3 of them": partial(gaussian, "income", 0.3, True),
+    "Poisson, rate 0.012, clustered 1% variation": (partial(counts, 0.012, 0.01), clustered),
+    "Poisson, rate 0.012, clustered 2% variation": (partial(counts, 0.012, 0.02), clustered),
+    "Poisson, rate 0.012, clustered 5% variation": (partial(counts, 0.012, 0.05), clustered),
+    "Poisson, rate 0.001, clustered 5% variation": (partial(counts, 0.001, 0.05), clustered),
+    "Poisson, rate 0.001, clustered 10% variation": (partial(counts, 0.001, 0.1), clustered),
+    "Gaussian, income's errors, clustered at 0.1 of them": (
+        partial(gaussian, "income", 0.1),
+        clustered,
+    ),
+    "Gaussian, income's errors, clustered at 0.3 of them": (
+        partial(gaussian, "income", 0.3),
+        clustered,
+    ),
 }
+HARD = {
+    "Counts at rate 0.0001": (partial(counts, 1e-4, 0), independent),
+    "Lognormal true values": (partial(gaussian, "insurance", 1), skewed),
+    "Self-weights": (partial(gaussian, "insurance", 0), independent),
+    "The fullest fifth exact": (partial(gaussian, "insurance", 0.2, exact=0.2), independent),
+    "A share of 0.1, with its own variance": (partial(shares, 0.1, 0), independent),
+    "A share of 0.95, with its own variance": (partial(shares, 0.95, 0), independent),
+    "A rate of 0.001, with its own variance": (partial(published_rates, 0.001), independent),
+    "A rate of 0.001, with exact limits": (
+        partial(published_rates, 0.001, limits=True),
+        independent,
+    ),
+}
+# The constants of core/weighted were chosen on the counties, Texas and North Carolina.
+MAPS = {"Iowa": "19", "Kansas": "20", "Georgia": "13", "Milwaukee": "milwaukee"}
+MAPS |= {"Counties": "counties"}
 
 
-def simulate(job):
+def compare_tests(job):
     label, count = job
     frame, w = real_map("counties")
-    standardised = w.transform("r")
-    rng = np.random.default_rng(2)
+    standardised, rng = w.transform("r"), np.random.default_rng(2)
+    measure, shape = (SIZE | POWER)[label]
     rejections = []
     for _ in range(count):
-        y, population, se = (SIZE | POWER)[label](frame, w, rng)
-        if se is None:
-            m = CorrectedMoran.from_rates(y, population, w, permutations=399, seed=rng, n_jobs=1)
-            g = CorrectedGeary.from_rates(y, population, w, permutations=0)
-            bayes = esda.Moran_Rate(y, population, standardised, permutations=0).p_rand
-        else:
-            m = CorrectedMoran(y, w, permutations=399, se=se, seed=rng, n_jobs=1)
-            g, bayes = CorrectedGeary(y, w, permutations=0, se=se), np.nan
+        data = measure(frame, rng, shape(frame, w, rng))
+        m = data.analyse(CorrectedMoran, w, permutations=399, seed=rng, n_jobs=1)
+        g, bayes = data.analyse(CorrectedGeary, w, permutations=0), np.nan
+        if data.variance is None:
+            bayes = esda.Moran_Rate(data.y, data.population, standardised, permutations=0).p_rand
         # p_rand equals esda.Moran's. The one-tailed p-values are doubled.
-        rejections.append([m.p_rand, bayes, m.p_het, 2 * m.p_het_sim, 2 * g.p_rand, 2 * g.p_het])
+        rejections.append([m.p_rand, bayes, m.p_weighted, m.p_het, 2 * m.p_het_sim, 2 * g.p_het])
     columns = np.array(rejections).T
     return [label, *("n/a" if np.isnan(p).all() else percent(p <= 0.05) for p in columns)]
 
 
+def weighted_size(job):
+    label, count = job
+    measure, shape = HARD[label]
+    row = [label]
+    for name in MAPS.values():
+        (frame, w), rng = real_map(name), np.random.default_rng(3)
+        w = kernel_weights(centroids(frame)) if label == "Self-weights" else w
+        maps = (measure(frame, rng, shape(frame, w, rng)) for _ in range(count))
+        p = [data.analyse(CorrectedMoran, w, permutations=0).p_weighted for data in maps]
+        row.append(percent(np.less_equal(p, 0.05)))
+    return row
+
+
 if __name__ == "__main__":
     count = replicates(__doc__, 4000)
-    tests = ["`esda.Moran`", "`esda.Moran_Rate`", "`p_het`", "`p_het_sim`"]
-    tests += ["Geary, usual", "Geary, `p_het`"]
-    print_table(["Size", *tests], in_parallel(simulate, [(label, count) for label in SIZE]))
-    print_table(["Power", *tests], in_parallel(simulate, [(label, count // 4) for label in POWER]))
+    sizes = [f"{label} ({real_map(name)[1].n:,})" for label, name in MAPS.items()]
+    print_table(["Size", *sizes], in_parallel(weighted_size, [(label, count) for label in HARD]))
+    tests = ["`esda.Moran`", "`esda.Moran_Rate`", "`p_weighted`", "`p_het`", "`p_het_sim`"]
+    tests += ["Geary's `p_het`"]
+    print_table(["Size", *tests], in_parallel(compare_tests, [(label, count) for label in SIZE]))
+    jobs = [(label, count // 4) for label in POWER]
+    print_table(["Power", *tests], in_parallel(compare_tests, jobs))

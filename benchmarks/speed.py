@@ -10,7 +10,7 @@ import tracemalloc
 import esda
 import numpy as np
 import scanpy
-from common import lattice, print_hardware, print_table, smooth_field, timed
+from common import lattice, print_hardware, print_table, race, seconds, smooth_field, timed
 from libpysal.graph import Graph
 from libpysal.weights import lat2W
 from scipy import sparse
@@ -31,22 +31,12 @@ print(imported - start, time.perf_counter() - ready)
 """
 
 
-def race(calls, rounds):
-    """Median seconds of each call. They take turns, so that a busy spell slows all alike."""
-    times = [[timed(call)[0] for call in calls] for _ in range(rounds)]
-    return np.median(times, axis=0)
-
-
 def peak(call):
     tracemalloc.start()
     call()
     megabytes = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     return megabytes
-
-
-def seconds(value):
-    return f"{1000 * value:.3g} ms" if value < 1 else f"{value:.3g} s"
 
 
 def triangulation(n, rng):

@@ -7,9 +7,15 @@ from functools import cached_property
 import pytest
 from helpers import field, make_w
 
-from noisymoran import CorrectedGeary, CorrectedMoran, LatentMoran, SampledMoran
+from noisymoran import (
+    CorrectedGeary,
+    CorrectedMoran,
+    CorrectedMoran_Local,
+    LatentMoran,
+    SampledMoran,
+)
 
-CLASSES = [CorrectedMoran, CorrectedGeary, SampledMoran, LatentMoran]
+CLASSES = [CorrectedMoran, CorrectedMoran_Local, CorrectedGeary, SampledMoran, LatentMoran]
 
 
 def ancestry(kind):

@@ -14,6 +14,7 @@ from .inputs.tables.joins import join_table as join_table
 from .inputs.tables.reading import read_table as read_table
 from .inputs.weights.files import read_weights_file as read_weights_file
 from .latent import LatentMoran as LatentMoran
+from .local import CorrectedMoran_Local as CorrectedMoran_Local
 from .margins import as_numbers as as_numbers
 from .margins import moe_product as moe_product
 from .margins import moe_proportion as moe_proportion

@@ -14,10 +14,10 @@ from noisymoran.core.types import Interval, Vector
 from noisymoran.display import scatterplot
 from noisymoran.display.report import verdict
 from noisymoran.inputs.columns.uncertainty import choose_uncertainty
+from noisymoran.inputs.options import check_flag
 from noisymoran.inputs.rasters.layers import Raster, read_raster
 from noisymoran.inputs.settings import read_settings
 from noisymoran.inputs.shared.options import (
-    check_modelled,
     refuse_kinds_of_error,
     with_kind_of_error,
 )
@@ -254,7 +254,7 @@ class CorrectedMoran(RatioResult):
         """
         refuse_kinds_of_error("from_raster", unsupported)
         errors = choose_uncertainty(variance, se, moe, None, moe_level).required()
-        errors = replace(errors, modelled=check_modelled(modelled))
+        errors = replace(errors, modelled=check_flag("modelled", modelled))
         raster = read_raster(values, errors, contiguity, transformation, nodata, error_correlation)
         return cls(
             raster, None, transformation, 0, two_tailed, confidence=confidence, n_jobs=n_jobs

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Never, Self
+from typing import TYPE_CHECKING, Any, Never
 
 import numpy as np
 from geopandas import GeoDataFrame
@@ -15,7 +15,6 @@ from noisymoran.display import latent_maps
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_latent
 from noisymoran.inputs import options
-from noisymoran.inputs.columns.rates import Rates
 from noisymoran.inputs.columns.uncertainty import choose_uncertainty
 from noisymoran.inputs.settings import read_settings
 from noisymoran.inputs.shared.options import refuse_kinds_of_error
@@ -31,8 +30,8 @@ if TYPE_CHECKING:
 class LatentMoran(Result):
     """Fit a spatial model to noisy values, and describe the true maps that it implies.
 
-    Use it when `CorrectedMoran` is too imprecise, or to see where the clusters are. Its
-    estimate is steadier, but is biased where the model is wrong.
+    Use it when `CorrectedMoran` is too imprecise. Its estimate is steadier, but is biased where
+    the model is wrong. To find clusters, use `CorrectedMoran_Local`.
 
     Parameters
     ----------
@@ -132,18 +131,6 @@ class LatentMoran(Result):
         self.on_boundary = fit.rho_on_boundary or fit.sigma2_on_boundary
         self.sites = analysis.site_table.copy()
 
-    @classmethod
-    def from_rates(
-        cls,
-        events: Values,
-        population: Values,
-        w: SpatialWeights,
-        distribution: str = "poisson",
-        **options: Any,
-    ) -> Self:
-        """Model ``events / population``. The arguments are those of `CorrectedMoran.from_rates`."""
-        return cls(Rates(events, population, distribution), w, **options)
-
     @property
     def y(self) -> Vector:
         """The values in use, in the order of the weights."""
@@ -171,6 +158,7 @@ class LatentMoran(Result):
         kind : {"observed", "estimate", "clusters"}
             The observed values and the estimated true ones share one colour scale. "clusters"
             shades each site by the probability of high-high, or of low-low if that is larger.
+            That is no test: shuffled values give many sites near 1.
         **kwargs
             Passed to ``GeoDataFrame.plot``.
         """

@@ -20,15 +20,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("default", UserWarning)
             result = run(args)
+            report = (
+                json.dumps(result.to_dict(), allow_nan=False) if args.json else result.summary()
+            )
     except (InputError, ImportError, OSError) as error:
         print(f"noisymoran: error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("noisymoran: interrupted", file=sys.stderr)
         return 130
-    for warning in caught:
-        print(f"noisymoran: warning: {warning.message}", file=sys.stderr)
-    report = json.dumps(result.to_dict(), allow_nan=False) if args.json else str(result.summary())
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"noisymoran: warning: {message}", file=sys.stderr)
     encoding = sys.stdout.encoding or "utf-8"
     try:
         print(report.encode(encoding, "backslashreplace").decode(encoding), flush=True)

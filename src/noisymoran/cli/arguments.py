@@ -13,7 +13,7 @@ _EXAMPLES = """examples:
   noisymoran --example sids
   noisymoran tracts.gpkg income --se income.se
   noisymoran tracts.gpkg B19013_001E --moe B19013_001M --table acs.csv --json
-  noisymoran counties.gpkg --events deaths --population at_risk --plot scatter.png
+  noisymoran counties.gpkg --events deaths --population at_risk --local hot_spots.gpkg
   noisymoran biomass.tif --se biomass_se.tif
 """
 
@@ -94,6 +94,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--permutations", type=int, default=999, metavar="N", help="for p_sim (999)")
     add("--seed", type=int, help="makes permutations and samples repeatable")
     add("--json", action="store_true", help="print one JSON object; warnings go to standard error")
+    add("--local", metavar="FILE", help="save hot spots: .gpkg, .geojson, .parquet, .shp or .csv")
     add("--plot", metavar="FILE", help="save the scatterplot, or a sample's convergence")
     return parser
 
@@ -137,6 +138,8 @@ def _conflict(args: argparse.Namespace) -> str | None:
     if len(stated) > 1 or not (stated or rates or args.example or sampling or args.replicates):
         got = " and ".join(stated) or "none"
         return f"give exactly one of --se, --variance, --moe or --limits; got {got}"
+    if args.local is not None and (raster or sampling or args.modelled or args.replicates):
+        return "--local needs every site of a map of shapes, with independent measurement errors"
     if unclear := [condition for condition in args.where or () if "=" not in condition]:
         return f"--where takes COLUMN=VALUE; got {unclear[0]!r}"
     needs = {

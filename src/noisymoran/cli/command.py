@@ -6,6 +6,7 @@ from typing import Any
 
 from noisymoran.cli.maps import analyse_map
 from noisymoran.cli.rasters import analyse_raster
+from noisymoran.cli.report import Report
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.display.style import pyplot
 from noisymoran.errors import InputError
@@ -13,17 +14,18 @@ from noisymoran.inputs.rasters.paths import is_raster_file
 from noisymoran.sampled import SampledMoran
 
 
-def run(args: Namespace) -> CorrectedMoran | SampledMoran:
+def run(args: Namespace) -> Report:
     figure = _new_figure(args.plot) if args.plot else None
     is_raster = args.map is not None and is_raster_file(args.map)
-    result = analyse_raster(args) if is_raster else analyse_map(args)
+    report = Report(analyse_raster(args)) if is_raster else analyse_map(args)
+    result = report.overall
     if figure is not None:
         if isinstance(result, SampledMoran):
             result.plot_convergence(figure.subplots())
-        else:
+        elif isinstance(result, CorrectedMoran):
             (result.plot_sensitivity if is_raster else result.plot_scatter)(figure.subplots())
         figure.savefig(args.plot, dpi=150)
-    return result
+    return report
 
 
 def _new_figure(path: str) -> Any:

@@ -7,6 +7,8 @@ import libpysal
 import numpy as np
 import pandas as pd
 
+from noisymoran.cli.report import Report
+from noisymoran.cli.site_files import check_destination, write_sites
 from noisymoran.cli.values import as_number, is_default, sampling_options
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import EvaluationError, InputError, warn
@@ -19,16 +21,19 @@ from noisymoran.inputs.tables.joins import join_table
 from noisymoran.inputs.tables.selection import select_rows
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, is_weights_file, weights_for
+from noisymoran.local import CorrectedMoran_Local
 from noisymoran.sampled import SampledMoran
 
 _PASSED_ON = ("transformation", "permutations", "confidence", "seed", "nan_policy", "open_ended")
 _READING = ("encoding", "decimal", "sheet", "member")
 
 
-def analyse_map(args: Namespace) -> CorrectedMoran | SampledMoran:
+def analyse_map(args: Namespace) -> Report:
     if args.example:
         args.map = libpysal.examples.get_path("sids2.shp")
         args.events, args.population = "SID74", "BIR74"
+    if args.local is not None:
+        check_destination(args)
     whole = read_map(args.map, args.layer)
     # A stored index, as in GeoParquet, may hold the ids, and may repeat.
     whole = whole.reset_index(drop=whole.index.name in (None, *whole.columns))
@@ -46,9 +51,15 @@ def analyse_map(args: Namespace) -> CorrectedMoran | SampledMoran:
     with naming_sites_of(frame):
         weights = _weights(args, whole, frame)
         options, sampling = _options(args, frame), sampling_options(args)
+        column = args.events or args.column
         if sampling:
-            return _sample(frame, args.events or args.column, weights, options | sampling)
-        return CorrectedMoran.from_dataframe(frame, args.events or args.column, weights, **options)
+            return Report(_sample(frame, column, weights, options | sampling))
+        overall = CorrectedMoran.from_dataframe(frame, column, weights, **options)
+        if args.local is None:
+            return Report(overall)
+        local = CorrectedMoran_Local.from_dataframe(frame, column, weights, **options)
+    write_sites(frame, local.sites, args.local)
+    return Report(overall, local)
 
 
 def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:

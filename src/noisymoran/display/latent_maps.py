@@ -1,4 +1,4 @@
-"""Maps of observed values, estimated true values and cluster probabilities."""
+"""Maps of observed values, estimated true values and quadrant probabilities."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from noisymoran.display import style
-from noisymoran.inputs.columns.alignment import align_to_index
+from noisymoran.display.maps import on_shapes, outline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ KINDS = ("observed", "estimate", "clusters")
 _TITLES = {
     "observed": "Observed values",
     "estimate": "Estimated true values",
-    "clusters": "Cluster probability (not a significance test)",
+    "clusters": "Likely quadrant (not a test of clustering)",
 }
 
 
@@ -33,25 +33,21 @@ def draw(
     gdf: GeoDataFrame, sites: pd.DataFrame, kind: str, ax: Axes | None, keywords: dict[str, Any]
 ) -> Axes:
     ax = style.axes(ax)
-    rows = pd.Series(np.arange(len(gdf)), index=gdf.index)
-    # Values that came without labels are in the map's order.
-    if sites.index.equals(pd.RangeIndex(len(sites))) and not gdf.index.isin(sites.index).all():
-        rows = rows.to_numpy()
-    order = align_to_index(rows, "gdf", sites.index)
-
+    shapes = on_shapes(gdf, sites)
     if kind == "clusters":
-        high, low = sites["prob_HH"], sites["prob_LL"]
+        high, low = shapes["prob_HH"], shapes["prob_LL"]
         shade = high.where(high >= low, -low)
-        colours = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
+        # Red and blue would pass for a map of hot spots.
+        colours = {"cmap": "BrBG", "vmin": -1, "vmax": 1}
     else:
-        shade, both = sites[kind], sites[["observed", "estimate"]].to_numpy()
+        shade, both = shapes[kind], sites[["observed", "estimate"]].to_numpy()
         colours = {"cmap": "viridis", "vmin": np.nanmin(both), "vmax": np.nanmax(both)}
     look = {"legend": True, "legend_kwds": {"shrink": 0.8}, "missing_kwds": {"color": "#D9D9D9"}}
-    look |= {"edgecolor": "#666666", "linewidth": 0.2 if len(gdf) < 5000 else 0}
+    look |= outline(shapes)
     before = len(ax.figure.axes)
-    gdf.iloc[order].plot(shade.to_numpy(), ax=ax, **(colours | look | keywords))
+    shapes.plot(shade.to_numpy(), ax=ax, **(colours | look | keywords))
     if kind == "clusters" and len(ax.figure.axes) > before and "legend_kwds" not in keywords:
-        labels = ["low-low, 1", "0.5", "0", "0.5", "high-high, 1"]
+        labels = ["1, both below\nthe mean", "0.5", "0", "0.5", "1, both above\nthe mean"]
         ax.figure.axes[-1].set_yticks(np.linspace(-1, 1, 5), labels)
     ax.set_title(_TITLES[kind])
     ax.set_axis_off()

@@ -37,7 +37,7 @@ def summarise_corrected(
         notes = _of_modelled(finding)
     if c.reliability < 0.7 and c.ci[1] - c.ci[0] > 0.5 and not any(finding.errors):
         notes.append("On a map this noisy, LatentMoran gives a steadier estimate from a model.")
-    return _summary(f"Corrected {finding.statistic.title}", name, facts, rows, notes)
+    return summary_of_map(f"Corrected {finding.statistic.title}", name, facts, rows, notes)
 
 
 def summarise_sampled(
@@ -68,7 +68,7 @@ def summarise_sampled(
         sources = "sampling error" if c.reliability == 1 else "sampling and measurement error"
         notes = [f"This estimates the whole map's I from a sample; the interval counts {sources}."]
     notes += about_tests + doubts
-    return _summary("Sampled Moran's I", name, facts, rows, notes)
+    return summary_of_map("Sampled Moran's I", name, facts, rows, notes)
 
 
 def summarise_latent(
@@ -84,12 +84,13 @@ def summarise_latent(
     ]
     notes = [
         "I describes the true maps that the model finds plausible, and depends on that model. "
-        "The quadrant probabilities in `sites` are not significance tests."
+        "The quadrant probabilities in `sites` are not significance tests: for clusters, use "
+        "CorrectedMoran_Local."
     ]
-    return _summary("Latent Moran's I", name, facts, rows, notes + doubts)
+    return summary_of_map("Latent Moran's I", name, facts, rows, notes + doubts)
 
 
-def _summary(
+def summary_of_map(
     title: str, name: str | None, facts: MapFacts, rows: list[Row], notes: list[str]
 ) -> Summary:
     title = title if name is None else f"{title} of {name}"

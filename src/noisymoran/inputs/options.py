@@ -79,6 +79,14 @@ def check_two_tailed(two_tailed: Any) -> bool:
     return bool(two_tailed)
 
 
+def check_flag(name: str, value: Any) -> bool:
+    if np.ndim(value):
+        raise InputError(f"{name} must be True or False, but got an array. {BY_POSITION}")
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {value!r:.60}.")
+    return bool(value)
+
+
 def check_jobs(n_jobs: Any) -> int:
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise InputError(f"n_jobs must be a number of threads, or -1 for all; got {n_jobs!r}.")

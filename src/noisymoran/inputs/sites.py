@@ -73,10 +73,14 @@ class Sites:
             doubts=weights.doubts,
         )
 
+    def callers_rows(self) -> Positions:
+        """The place of each site in use among the caller's rows."""
+        rows = np.arange(len(self.index)) if self.order is None else self.order
+        return rows if self.used is None else rows[self.used]
+
     def on_callers_index(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
         """A table in the caller's row order, with NaN at the sites left out."""
-        rows = np.arange(len(self.index)) if self.order is None else self.order
-        table = pd.DataFrame(columns, index=rows if self.used is None else rows[self.used])
+        table = pd.DataFrame(columns, index=self.callers_rows())
         return table.reindex(range(len(self.index))).set_axis(self.index)
 
 

@@ -14,11 +14,12 @@ from noisymoran.core.ratio.finding import Finding
 from noisymoran.core.ratio.significance import PermutationTest
 from noisymoran.display.report import Summary
 from noisymoran.errors import NotAvailableError, warn
+from noisymoran.inputs.columns.rates import Rates
 from noisymoran.inputs.frames import unpack_frame
 from noisymoran.inputs.labels import naming_sites_of
 from noisymoran.inputs.shared.sources import doubt_of_source
 from noisymoran.inputs.sites import MapFacts
-from noisymoran.inputs.types import WeightsOrRule
+from noisymoran.inputs.types import SpatialWeights, Values, WeightsOrRule
 
 Value = TypeVar("Value")
 
@@ -56,9 +57,9 @@ class Result:
             file. By default queen contiguity, or 8 nearest neighbours for points.
         **options
             The constructor's other arguments. ``se``, ``variance``, ``moe`` and ``limits``
-            may name columns. Classes that have ``from_rates`` also take ``population`` and
-            ``distribution``. ``missing`` lists other text or numbers that stand for missing
-            data. A weights file takes the options of `read_weights_file`.
+            may name columns. For rates give ``population``, and perhaps ``distribution``.
+            ``missing`` lists other text or numbers that stand for missing data. A weights file
+            takes the options of `read_weights_file`.
         """
         construct: Callable[..., Self] = cls
         with naming_sites_of(gdf):
@@ -68,6 +69,31 @@ class Result:
             warn(doubt)
             result._facts = replace(result._facts, doubts=(*result._facts.doubts, doubt))
         return result
+
+    @classmethod
+    def from_rates(
+        cls,
+        events: Values,
+        population: Values,
+        w: SpatialWeights,
+        distribution: str = "poisson",
+        **options: Any,
+    ) -> Self:
+        """Analyse ``events / population``, with the error variances that the counts imply.
+
+        Parameters
+        ----------
+        events, population : array_like or Series
+            Counts, and the populations at risk. An area with neither is left out.
+        w : W, Graph or sparse matrix
+            Spatial weights.
+        distribution : {"poisson", "binomial"}
+            Use "binomial" for the successes among ``population`` trials.
+        **options
+            The constructor's other arguments, except an uncertainty.
+        """
+        construct: Callable[..., Self] = cls
+        return construct(Rates(events, population, distribution), w, **options)
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
@@ -101,16 +127,16 @@ class Simulated(Generic[Value]):
     def __get__(self, result: object, owner: type | None = None) -> Value:
         if result is None:
             return self  # type: ignore[return-value]
-        raise _no_permutations(self.name)
+        raise no_permutations(self.name)
 
 
 def permutations_of(finding: Finding, wanted: str) -> PermutationTest:
     if finding.permuted is None:
-        raise _no_permutations(wanted)
+        raise no_permutations(wanted)
     return finding.permuted
 
 
-def _no_permutations(name: str) -> NotAvailableError:
+def no_permutations(name: str) -> NotAvailableError:
     return NotAvailableError(
         f"{name} needs permutations, and this result has none: it was made with permutations=0, "
         "or by CorrectedMoran.from_raster, which offers the analytic tests alone."

@@ -18,9 +18,8 @@ from noisymoran.display.report import Summary, verdict
 from noisymoran.display.summaries import summarise_corrected
 from noisymoran.errors import InputError, NotAvailableError
 from noisymoran.inputs import options
-from noisymoran.inputs.columns.rates import Rates
 from noisymoran.inputs.shared.replicates import read_draws
-from noisymoran.inputs.types import SiteTable, SpatialWeights, Values
+from noisymoran.inputs.types import SiteTable, SpatialWeights
 from noisymoran.results.base import Result, Simulated, permutations_of
 from noisymoran.results.whole_map import MapAnalysis
 
@@ -51,31 +50,6 @@ class RatioResult(Result):
         if permuted := finding.permuted:
             self.p_sim = permuted.p
             self.z_sim, self.p_z_sim = permuted.approximation.z, permuted.approximation.p
-
-    @classmethod
-    def from_rates(
-        cls,
-        events: Values,
-        population: Values,
-        w: SpatialWeights,
-        distribution: str = "poisson",
-        **options: Any,
-    ) -> Self:
-        """Analyse ``events / population``, with the error variances that the counts imply.
-
-        Parameters
-        ----------
-        events, population : array_like or Series
-            Counts, and the populations at risk. An area with neither is left out.
-        w : W, Graph or sparse matrix
-            Spatial weights.
-        distribution : {"poisson", "binomial"}
-            Use "binomial" for the successes among ``population`` trials.
-        **options
-            The constructor's other arguments, except an uncertainty.
-        """
-        construct: Callable[..., Self] = cls
-        return construct(Rates(events, population, distribution), w, **options)
 
     @classmethod
     def from_draws(cls, draws: SiteTable, w: SpatialWeights, **options: Any) -> Self:

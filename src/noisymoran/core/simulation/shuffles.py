@@ -20,7 +20,7 @@ _REDRAWS = np.uint64(1 << 62)
 
 
 @numba.njit(inline="always")
-def _word(seed: np.uint64, k: np.uint64) -> np.uint64:
+def random_word(seed: np.uint64, k: np.uint64) -> np.uint64:
     x = seed + k * _GAMMA
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -32,7 +32,7 @@ def bounded_draws(seed: np.uint64, start: int, picks: np.ndarray) -> None:
     """Fill `picks[k]` uniformly from `0..start + k`, two to a word, by Lemire's method."""
     doubtful = False
     for k in range(_WORDS):
-        word = _word(seed, np.uint64(start + k))
+        word = random_word(seed, np.uint64(start + k))
         # The masks show the compiler that these are cheap 32-bit multiplications.
         first, second = (
             np.uint64(start + k + 1) & _LOW_HALF,
@@ -44,13 +44,13 @@ def bounded_draws(seed: np.uint64, start: int, picks: np.ndarray) -> None:
     if not doubtful:
         return
     for k in range(_BLOCK):
-        size, word = np.uint64(start + k + 1), _word(seed, np.uint64(start + k % _WORDS))
+        size, word = np.uint64(start + k + 1), random_word(seed, np.uint64(start + k % _WORDS))
         product = (word & _LOW_HALF if k < _WORDS else word >> _HALF) * size
         attempt = _REDRAWS + size
         # Rejecting 2**32 mod size of the outcomes makes the draw exactly uniform.
         while product & _LOW_HALF < size and product & _LOW_HALF < (np.uint64(1) << _HALF) % size:
             attempt += np.uint64(1) << _HALF
-            product = (_word(seed, attempt) >> _HALF) * size
+            product = (random_word(seed, attempt) >> _HALF) * size
         picks[k] = product >> _HALF
 
 
@@ -74,7 +74,7 @@ def fill_signs(seed: np.uint64, z: Vector, flips: np.ndarray) -> float:
     """Fill `flips` with random bits. Return the sum of `z`, negated where they are 1."""
     total = 0.0
     for start in range(0, len(z), 64):
-        bits = _word(seed, np.uint64(start // 64))
+        bits = random_word(seed, np.uint64(start // 64))
         for k in range(min(64, len(z) - start)):
             flips[start + k] = bit = (bits >> np.uint64(k)) & np.uint64(1)
             total += z[start + k] * (1.0 - 2.0 * bit)

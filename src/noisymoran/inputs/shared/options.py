@@ -3,10 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from noisymoran.errors import InputError
 from noisymoran.inputs.columns.uncertainty import Uncertainty
+from noisymoran.inputs.options import check_flag
 from noisymoran.inputs.shared.matrices import read_between
 from noisymoran.inputs.shared.replicates import read_replicates
 
@@ -27,7 +26,7 @@ def with_kind_of_error(
         raise InputError(f"Give only one of {' and '.join(f'{name}=' for name in given)}.")
     if replicate_scale is not None and replicates is None:
         raise InputError("replicate_scale goes with replicates=. Give both, or neither.")
-    stated = replace(stated, modelled=check_modelled(modelled))
+    stated = replace(stated, modelled=check_flag("modelled", modelled))
     if covariance is not None:
         if stated.kind is not None:
             raise InputError(
@@ -44,12 +43,6 @@ def with_kind_of_error(
             stated, shared=read_replicates(replicates, replicate_scale, stated.keep_codes)
         )
     return stated
-
-
-def check_modelled(modelled: Any) -> bool:
-    if not isinstance(modelled, bool | np.bool_):
-        raise InputError(f"modelled must be True or False; got {modelled!r:.60}.")
-    return bool(modelled)
 
 
 def refuse_kinds_of_error(owner: str, options: dict[str, Any]) -> None:

@@ -1,0 +1,1 @@
+"""A statistic and a test for each site."""

@@ -1,0 +1,64 @@
+"""Test whether each site's neighbours are unusually high or low, and control false discoveries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from noisymoran.core.local.scores import Scores
+from noisymoran.core.ratio.forms import with_data
+from noisymoran.core.simulation.conditional import Conditional
+from noisymoran.core.types import Advance, Mask, Positions, Vector
+
+_FIRST_DRAWS = 512
+# A site stops at this many draws in its smaller tail, which leaves an error of a tenth of its p.
+# Far in the tail, where a few sites would take all the time, a fifth will do.
+_ENOUGH, _ENOUGH_FAR_OUT, _FAR_OUT = 100, 25, 1 << 17
+# With these draws for each site of the map, a lone hot spot can reach p_fdr = 0.01.
+_MOST_DRAWS, _MOST_ON_A_SMALL_MAP = 200, 200_000
+# Where many sites go on, they share this many for each site, and all can reach p_fdr = 0.0005.
+_SHARED_DRAWS, _SHARED_ON_A_SMALL_MAP = 4000, 50_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class HotSpots:
+    #: Two-sided, and NaN at a site without neighbours.
+    p: Vector
+    p_fdr: Vector
+    neighbours_high: Mask
+    #: The distance of the site's value from the mean, in units of its measurement error.
+    own: Vector
+
+
+def find_hot_spots(
+    links: sparse.csr_array, scores: Scores, seed: int, n_jobs: int, advance: Advance
+) -> HotSpots:
+    """Draws double until a site's p-value is known well enough, after Besag and Clifford."""
+    links = with_data(links, links.data * scores.weight[links.indices])
+    sampler, observed = Conditional(links, scores.pool, seed), links @ scores.observed
+    n, tested = links.shape[0], with_neighbours(links)
+    most = max(_MOST_DRAWS * n, _MOST_ON_A_SMALL_MAP)
+    shared = max(_SHARED_DRAWS * n, _SHARED_ON_A_SMALL_MAP)
+    tails, p = np.zeros((2, n), np.int64), np.full(n, np.nan)
+    going, done = tested, 0
+    while len(going) and done < most and done * len(going) < shared:
+        draws = range(done, min(max(2 * done, _FIRST_DRAWS), most))
+        tails[:, going] += sampler.count_tails(observed, going, draws, n_jobs, advance)
+        smaller, done = tails[:, going].min(axis=0), draws.stop
+        p[going] = np.minimum(1, 2 * (smaller + 1) / (done + 1))
+        going = going[smaller < (_ENOUGH if done < _FAR_OUT else _ENOUGH_FAR_OUT)]
+    return HotSpots(p, false_discovery(p), tails[0] < tails[1], scores.own)
+
+
+def with_neighbours(links: sparse.csr_array) -> Positions:
+    return np.flatnonzero(links.sum(axis=1) > 0)
+
+
+def false_discovery(p: Vector) -> Vector:
+    """Benjamini and Hochberg's adjusted p-values. A NaN is no test, and stays NaN."""
+    # scipy.stats has this, but takes longer to import than most maps take to analyse.
+    order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
+    scaled = p[order] * len(order) / np.arange(1, len(order) + 1)
+    adjusted = np.full(len(p), np.nan)
+    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return adjusted

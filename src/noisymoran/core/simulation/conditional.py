@@ -1,0 +1,178 @@
+"""Conditional permutations: a site's neighbours take values drawn from all the other sites.
+
+One table of draws serves many sites, so a site costs a few passes over contiguous memory. Draw d
+depends only on the seed and d, so the work can be split in any way.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from scipy import sparse
+
+from noisymoran.core.compiled import kernel, map_on_threads
+from noisymoran.core.ratio.forms import unsigned
+from noisymoran.core.simulation.shuffles import random_word
+from noisymoran.core.types import Advance, Matrix, Positions, Vector, ignore_progress
+
+_BLOCK = 256
+# Products in one task, and the cost in products of drawing one entry of the table.
+_TASK_WORK, _DRAWING = 1 << 25, 20
+_TASK_LINKS = 1 << 14
+_FEW_SLOTS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    """Site i's statistic is row i of `links`, which has no diagonal, times drawn values."""
+
+    links: sparse.csr_array
+    pool: Vector
+    seed: int
+
+    def count_tails(
+        self,
+        observed: Vector,
+        sites: Positions,
+        draws: range,
+        n_jobs: int,
+        advance: Advance = ignore_progress,
+    ) -> np.ndarray:
+        """For each of `sites`, the `draws` at or above its statistic, and at or below it."""
+        sizes = np.diff(self.links.indptr)[sites]
+        tasks = []
+        for part in _runs(sizes, _TASK_LINKS):
+            cost = int(sizes[part].sum()) + _DRAWING * int(sizes[part].max())
+            step = _BLOCK * max(1, _TASK_WORK // (_BLOCK * cost))
+            tasks += [(part, draws[k : k + step]) for k in range(0, len(draws), step)]
+        rounding = 1e-12 * float(np.abs(self.pool).max())
+
+        def count(task: tuple[slice, range]) -> np.ndarray:
+            part, some = task
+            return _count(*self._parts(), sites[part], some.start, some.stop, observed, rounding)
+
+        tails = np.zeros((2, len(sites)), np.int64)
+        for (part, _), counts in zip(
+            tasks, map_on_threads(count, tasks, n_jobs, advance), strict=True
+        ):
+            tails[:, part] += counts
+        return tails
+
+    def statistics(self, count: int) -> Iterator[tuple[slice, Matrix]]:
+        """The first `count` draws themselves, a row for each site, for a few sites at a time."""
+        n, step = len(self.pool), max(1, (1 << 21) // count)
+        for start in range(0, n, step):
+            sites = np.arange(start, min(start + step, n))
+            yield slice(start, start + step), _keep(*self._parts(), sites, count)
+
+    def _parts(self) -> tuple[np.ndarray, Vector, Vector, np.uint64]:
+        return unsigned(self.links.indptr), self.links.data, self.pool, np.uint64(self.seed)
+
+
+def _runs(sizes: np.ndarray, total: int) -> list[slice]:
+    """Consecutive runs whose `sizes` add up to about `total`."""
+    starts = np.flatnonzero(np.diff((sizes.cumsum() - sizes) // total, prepend=-1)).tolist()
+    return [slice(*ends) for ends in zip(starts, [*starts[1:], len(sizes)], strict=False)]
+
+
+@kernel
+def _new_table(indptr: np.ndarray, sites: Positions, n: int) -> tuple[np.ndarray, ...]:
+    slots = np.int64(0)
+    for i in sites:
+        slots = max(slots, np.int64(indptr[i + 1] - indptr[i]))
+    return np.empty((slots, _BLOCK), np.int32), np.empty((slots, _BLOCK)), np.zeros(n, np.uint8)
+
+
+@numba.njit(inline="always")
+def _pick(stream: np.uint64, k: int, choices: int) -> np.int32:
+    fraction = np.int64(random_word(stream, np.uint64(k)) >> np.uint64(12)) / 2.0**52
+    return np.int32(fraction * choices)
+
+
+@kernel
+def _draw(
+    pool: Vector, seed: np.uint64, start: int, picks: np.ndarray, values: Matrix, taken: np.ndarray
+) -> None:
+    """Fill each column with distinct sites, from all but the last, and with their values."""
+    slots, choices = len(picks), len(pool) - 1
+    streams, repeats = np.empty(_BLOCK, np.uint64), np.full(_BLOCK, np.int32(slots > _FEW_SLOTS))
+    for column in range(_BLOCK):
+        streams[column] = random_word(seed, np.uint64(start + column))
+    # Repeats are rare among a few picks, so first draw whole rows in vector registers.
+    for slot in range(slots if slots <= _FEW_SLOTS else 0):
+        row = picks[slot]
+        for column in range(_BLOCK):
+            row[column] = _pick(streams[column], slot, choices)
+        for earlier in range(slot):
+            other = picks[earlier]
+            for column in range(_BLOCK):
+                repeats[column] |= row[column] == other[column]
+    for column in range(_BLOCK):
+        if repeats[column]:
+            slot = k = 0
+            while slot < slots:
+                pick = picks[slot, column] = _pick(streams[column], k, choices)
+                slot, k, taken[pick] = slot + int(taken[pick] == 0), k + 1, 1
+            for slot in range(slots):
+                taken[picks[slot, column]] = 0
+    for slot in range(slots):
+        row, drawn = picks[slot], values[slot]
+        for column in range(_BLOCK):
+            drawn[column] = pool[np.uint32(row[column])]
+
+
+@kernel
+def _weigh(
+    weights: Vector, site: int, last: float, picks: np.ndarray, values: Matrix, sums: Vector
+) -> None:
+    """Where a site drew itself, the last site stands in."""
+    sums[:] = 0.0
+    for slot in range(len(weights)):
+        weight, picked, drawn = weights[slot], picks[slot], values[slot]
+        for column in range(_BLOCK):
+            value = drawn[column]
+            sums[column] += weight * (last if picked[column] == np.int32(site) else value)
+
+
+@kernel
+def _count(
+    indptr: np.ndarray,
+    entries: Vector,
+    pool: Vector,
+    seed: np.uint64,
+    sites: Positions,
+    start: int,
+    stop: int,
+    observed: Vector,
+    rounding: float,
+) -> np.ndarray:
+    picks, values, taken = _new_table(indptr, sites, len(pool))
+    tails, sums = np.zeros((2, len(sites)), np.int64), np.empty(_BLOCK)
+    for first in range(start, stop, _BLOCK):
+        _draw(pool, seed, first, picks, values, taken)
+        for k, i in enumerate(sites):
+            weights = entries[indptr[i] : indptr[i + 1]]
+            _weigh(weights, i, pool[-1], picks, values, sums)
+            slack = rounding * weights.sum()
+            low, high, above, below = observed[i] - slack, observed[i] + slack, 0, 0
+            for column in range(np.uint64(min(_BLOCK, stop - first))):
+                above += sums[column] >= low
+                below += sums[column] <= high
+            tails[0, k] += above
+            tails[1, k] += below
+    return tails
+
+
+@kernel
+def _keep(
+    indptr: np.ndarray, entries: Vector, pool: Vector, seed: np.uint64, sites: Positions, count: int
+) -> Matrix:
+    picks, values, taken = _new_table(indptr, sites, len(pool))
+    kept = np.empty((len(sites), count + _BLOCK))
+    for first in range(0, count, _BLOCK):
+        _draw(pool, seed, first, picks, values, taken)
+        for k, i in enumerate(sites):
+            weights = entries[indptr[i] : indptr[i + 1]]
+            _weigh(weights, i, pool[-1], picks, values, kept[k, first : first + _BLOCK])
+    return kept[:, :count]

@@ -57,8 +57,8 @@ HARD = {
         independent,
     ),
 }
-# The constants of core/weighted were chosen on the counties, Texas and North Carolina.
-MAPS = {"Iowa": "19", "Kansas": "20", "Georgia": "13", "Milwaukee": "milwaukee"}
+# core/weighted was designed on the counties, Texas, North Carolina, Kansas and Georgia.
+MAPS = {"Illinois": "17", "Missouri": "29", "Kentucky": "21", "Milwaukee": "milwaukee"}
 MAPS |= {"Counties": "counties"}
 
 

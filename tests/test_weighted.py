@@ -38,7 +38,7 @@ def restricted_variance(y, v):
 def test_the_true_variance_is_that_of_restricted_likelihood(rng):
     v = rng.uniform(0.2, 4, 500)
     y = rng.normal(0, np.sqrt(1 + v))
-    found = fit_null(y, ErrorVariances(v, v)).true_variance
+    found = fit_null(y, ErrorVariances(v, v), np.ones((len(v), 1))).true_variance
     assert found == pytest.approx(restricted_variance(y, v), rel=2e-3)
 
 
@@ -48,7 +48,7 @@ def test_moments_are_those_of_every_pattern_of_signs(kind, rng):
     w, population = make_w(kind, 3), rng.integers(200, 900, 9)
     events = rng.poisson(0.1 * population)
     y, v = events / population, events.sum() / population.sum() / population
-    p = fit_null(y, ErrorVariances(v, v)).precision
+    p = fit_null(y, ErrorVariances(v, v), np.ones((len(v), 1))).precision
     links = dense(w) - np.diag(np.diag(dense(w)))
 
     def score(values):
@@ -80,7 +80,7 @@ def test_variances_at_the_mean_no_longer_follow_the_values(power, rng):
     population = np.exp(rng.uniform(8, 11, 20_000))
     y = rng.poisson(0.002 * population) / population
     stated = 0.002 * (y / 0.002) ** power / population
-    left = np.log(at_the_mean(y, stated).at_mean * population)[y > 0]
+    left = np.log(at_the_mean(y, stated, y).at_mean * population)[y > 0]
     assert abs(np.polyfit(np.log(y[y > 0]), left, 1)[0]) < 0.15
 
 

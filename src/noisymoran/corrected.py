@@ -13,6 +13,7 @@ from noisymoran.core.simulation.permutations import flip_signs
 from noisymoran.core.types import Interval, Vector
 from noisymoran.display import scatterplot
 from noisymoran.display.report import verdict
+from noisymoran.errors import NotAvailableError
 from noisymoran.inputs.columns.uncertainty import choose_uncertainty
 from noisymoran.inputs.options import check_flag
 from noisymoran.inputs.rasters.layers import Raster, read_raster
@@ -24,6 +25,7 @@ from noisymoran.inputs.shared.options import (
 from noisymoran.inputs.sites import name_of, read_sites
 from noisymoran.inputs.types import (
     CorrelationFunction,
+    Covariates,
     Layer,
     Limits,
     NoData,
@@ -81,6 +83,10 @@ class CorrectedMoran(RatioResult):
         default for the columns ``Var_Rep1`` to ``Var_Rep80``.
     modelled : bool
         Whether a model has smoothed the values, as in small-area estimates and kriging.
+    covariates : array, Series or DataFrame
+        Exact variables, a row for each site. The result is then that of the least-squares
+        residuals, with an intercept. Text and ``category`` columns are categories. Residuals
+        cannot be permuted, so there is no ``p_rand`` or ``p_sim``.
     confidence : float
         The level of ``ci``.
     nan_policy : {"omit", "raise"}
@@ -118,7 +124,8 @@ class CorrectedMoran(RatioResult):
         The test of the observed I that allows for unequal errors, and for their covariance.
     recommended_test : str or None
         The p-value to report: "p_weighted" where the errors differ; "p_het" where they are shared,
-        or differ on a raster; else "p_rand". None for modelled values, on which no test is valid.
+        or differ on a raster; else "p_rand", or "p_norm" for residuals. None for modelled values,
+        on which no test is valid.
     z_norm, p_norm, z_rand, p_rand, p_sim, z_sim, p_z_sim : float
         esda's tests, with esda's values. They assume equal, independent errors.
     EI, VI_norm, seI_norm, VI_rand, seI_rand, sim, EI_sim, VI_sim, seI_sim
@@ -138,6 +145,8 @@ class CorrectedMoran(RatioResult):
     0.231 observed, 0.456 corrected, standard error 0.207
     """
 
+    VI_rand = Simulated[float]()
+    seI_rand = Simulated[float]()
     EI_sim = Simulated[float]()
     VI_sim = Simulated[float]()
     seI_sim = Simulated[float]()
@@ -161,6 +170,7 @@ class CorrectedMoran(RatioResult):
         replicates: SiteTable | None = None,
         replicate_scale: float | None = None,
         modelled: bool = False,
+        covariates: Covariates | None = None,
         confidence: float = 0.95,
         nan_policy: str = "omit",
         open_ended: str = "omit",
@@ -180,7 +190,8 @@ class CorrectedMoran(RatioResult):
         if isinstance(y, Raster):
             analysis = analyse_raster(MORAN, y, settings)
         else:
-            analysis = analyse_sites(MORAN, read_sites(y, w, errors, settings.nan_policy), settings)
+            sites = read_sites(y, w, errors, settings.nan_policy, covariates)
+            analysis = analyse_sites(MORAN, sites, settings)
 
         super().__init__(name_of(y), analysis)
         correction, tests = analysis.finding.correction, analysis.finding.tests
@@ -189,7 +200,8 @@ class CorrectedMoran(RatioResult):
         self.seI = correction.se
         self.EI = tests.normal.mean
         self.VI_norm, self.seI_norm = tests.normal.variance, tests.normal.se
-        self.VI_rand, self.seI_rand = tests.randomisation.variance, tests.randomisation.se
+        if not self._of_residuals:
+            self.VI_rand, self.seI_rand = tests.randomisation.variance, tests.randomisation.se
         if permuted := analysis.finding.permuted:
             shuffled = permuted.approximation
             self.EI_sim, self.VI_sim, self.seI_sim = shuffled.mean, shuffled.variance, shuffled.se
@@ -262,7 +274,7 @@ class CorrectedMoran(RatioResult):
 
     @property
     def z(self) -> Vector:
-        """The values in use, standardised as in esda."""
+        """The values in use, or their residuals, standardised as in esda."""
         return self._analysis.standardised()
 
     @cached_property
@@ -285,6 +297,10 @@ class CorrectedMoran(RatioResult):
 
         It has its own copy of the weights, and this result's permutations.
         """
+        if self._of_residuals:
+            raise NotAvailableError(
+                "esda's tests do not hold for residuals. For a plot, use esda.Moran(m.z, m.w)."
+            )
         from esda import Moran
 
         weights = self._analysis.sites("to_esda").weights.to_libpysal(self.transformation)

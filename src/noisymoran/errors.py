@@ -22,6 +22,10 @@ class InputError(ValueError):
     """The input cannot give a right answer. The message says why, and what to do."""
 
 
+class UnusableMap(InputError):
+    """Too few sites or neighbours, or no variation. One row of a table of results may be so."""
+
+
 class EvaluationError(InputError):
     """A sampled estimate failed after values had been looked up. None of them is lost.
 

@@ -10,7 +10,7 @@ import numpy as np
 from noisymoran.core.ratio.correction import normal_quantile, tails
 from noisymoran.core.ratio.finding import Finding, Totals
 from noisymoran.core.ratio.forms import transform
-from noisymoran.core.ratio.nulls import randomisation_moments
+from noisymoran.core.ratio.nulls import normal_moments, randomisation_moments
 from noisymoran.core.types import Vector
 from noisymoran.display import style
 from noisymoran.display.report import interval
@@ -67,7 +67,8 @@ def draw_points(
             label=f"±1 standard error{which}",
         )
     _frame_quadrants(ax)
-    ax.set_xlabel(f"{style.literal(name or 'Value')}, standardised")
+    kind = "standardised" if finding.covariates is None else "standardised residual"
+    ax.set_xlabel(f"{style.literal(name or 'Value')}, {kind}")
     ax.set_ylabel("Spatial lag")
     return ax
 
@@ -101,10 +102,12 @@ def draw_slopes(
         low, high = np.quantile(finding.permuted.uncorrected.draws, tails(finding.confidence))
     else:
         null = randomisation_moments(totals.sums, totals.scale)
+        if totals.regression:
+            null = normal_moments(totals.sums, totals.scale, totals.regression)
         reach = normal_quantile(finding.confidence) * math.sqrt(null.variance)
         low, high = null.mean - reach, null.mean + reach
     band: dict[str, Any] = {"linewidth": 0, "zorder": 1.5}
-    label = "Observed slopes of shuffled maps"
+    label = f"Observed slopes of {'patternless' if totals.regression else 'shuffled'} maps"
     ax.fill_between(x, low * x, high * x, color=style.NEUTRAL, alpha=0.25, label=label, **band)
     label = f"Observed I = {c.observed:.3f}"
     ax.plot(x, c.observed * x, "--", color=style.OBSERVED, linewidth=2, zorder=3, label=label)

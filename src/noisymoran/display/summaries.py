@@ -32,10 +32,12 @@ def summarise_corrected(
         ("Reliability", number(c.reliability)),
         *tests,
     ]
+    if finding.covariates is not None:
+        rows.append(("Residuals", f"of an intercept and {finding.covariates:,} exact covariates"))
     notes = [_effect_of_correcting(finding), *about_tests, *doubts]
     if finding.errors.modelled:
         notes = _of_modelled(finding)
-    if c.reliability < 0.7 and c.ci[1] - c.ci[0] > 0.5 and not any(finding.errors):
+    if c.reliability < 0.7 and c.ci[1] - c.ci[0] > 0.5 and finding.suits_a_model:
         notes.append("On a map this noisy, LatentMoran gives a steadier estimate from a model.")
     return summary_of_map(f"Corrected {finding.statistic.title}", name, facts, rows, notes)
 

@@ -15,8 +15,11 @@ def describe_tests(finding: Finding, weighted: ZTest | None) -> tuple[list[Row],
     tails = "two-tailed" if tests.two_tailed else "one-tailed"
     allowed = "for the errors' covariance" if shared else "unequal variances"
     assumed = "equal, independent errors" if shared else "equal variances"
+    usual, usual_test = (
+        ("p_rand", tests.randomisation) if finding.covariates is None else ("p_norm", tests.normal)
+    )
     known = {
-        "p_rand": (tests.randomisation.p, f"assumes {assumed}"),
+        usual: (usual_test.p, f"assumes {assumed}"),
         "p_het": (tests.unequal.p, f"allows {allowed}"),
     }
     if weighted:
@@ -30,8 +33,8 @@ def describe_tests(finding: Finding, weighted: ZTest | None) -> tuple[list[Row],
     rows, notes = [row("Test", best)], []
     if weighted and (tests.unequal.p < _LEVEL) != significant:
         rows.append(row("Unweighted test", "p_het"))
-    if (tests.randomisation.p < _LEVEL) != significant:
-        rows.append(row("Usual test", "p_rand"))
+    if (usual_test.p < _LEVEL) != significant:
+        rows.append(row("Usual test", usual))
     if permuted := finding.permuted:
         count, level = len(permuted.draws), _LEVEL / (2 if tests.two_tailed else 1)
         # Too few permutations to reach the level cannot disagree.

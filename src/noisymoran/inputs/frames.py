@@ -23,6 +23,14 @@ def unpack_frame(
     frame: pd.DataFrame, column: Hashable, w: Any, options: dict[str, Any]
 ) -> tuple[Any, Weights, dict[str, Any]]:
     """`y`, `w` and keyword arguments for a constructor, with column names looked up."""
+    y, options = take_columns(frame, column, options)
+    return y, take_weights(frame, w, options), options
+
+
+def take_columns(
+    frame: pd.DataFrame, column: Hashable, options: dict[str, Any]
+) -> tuple[Any, dict[str, Any]]:
+    """One variable, and the `options` with its other columns in place of their names."""
     options = dict(options)
     missing = options.pop("missing", None)
 
@@ -46,7 +54,17 @@ def unpack_frame(
         settle_level(kind, options)
     if "population" in options:
         y = Rates(y, resolve(options.pop("population")), options.pop("distribution", "poisson"))
-    return y, take_weights(frame, w, options), options
+    if names := _covariate_names(frame, options.get("covariates")):
+        options["covariates"] = {x: without_marks(get_column(frame, x), missing) for x in names}
+    return y, options
+
+
+def _covariate_names(frame: pd.DataFrame, source: Any) -> list[Hashable]:
+    """A list of labels names columns, unless it has an entry for each row."""
+    if isinstance(source, str):
+        return [source]
+    listed = isinstance(source, list | tuple | pd.Index) and len(source) != len(frame)
+    return list(source) if listed and all(map(pd.api.types.is_scalar, source)) else []
 
 
 def take_weights(frame: pd.DataFrame, w: Any, options: dict[str, Any]) -> Weights:

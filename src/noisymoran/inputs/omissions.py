@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from noisymoran.core.types import Mask, Vector
-from noisymoran.errors import InputError, warn
+from noisymoran.errors import InputError, UnusableMap, warn
 from noisymoran.inputs.columns.codes import say_codes
 from noisymoran.inputs.columns.notes import REASONS, Note
 from noisymoran.inputs.columns.uncertainty import Measurements
@@ -27,9 +27,9 @@ def extremes(values: Vector) -> tuple[float, float]:
 def check_enough(n: int, low: float, high: float, which: str = "") -> None:
     """Refuse a map on which the statistic is undefined."""
     if n < MIN_SITES:
-        raise InputError(f"Too few {which}sites: {n} usable, and at least {MIN_SITES} are needed.")
+        raise UnusableMap(f"Too few {which}sites: {n} usable, and at least {MIN_SITES} are needed.")
     if high - low <= 4 * np.spacing(max(abs(low), abs(high))):
-        raise InputError(
+        raise UnusableMap(
             f"The {which}values are constant (all {low:g}), so they have no autocorrelation to "
             "measure. Check that this is the right column."
         )

@@ -9,10 +9,11 @@ import pandas as pd
 from noisymoran.core.ratio.covariance import Covariance
 from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.columns.alignment import align_companion, align_to_weights
+from noisymoran.inputs.columns.alignment import Aligned, align_companion, align_to_weights
+from noisymoran.inputs.columns.covariates import incomplete, read_covariates, regression_basis
 from noisymoran.inputs.columns.notes import Note
 from noisymoran.inputs.columns.rates import Counts, Rates, measure_rates
-from noisymoran.inputs.columns.uncertainty import Uncertainty, measure
+from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty, measure
 from noisymoran.inputs.omissions import check_enough, extremes, report_omissions, with_unlocated
 from noisymoran.inputs.shared.replicates import Versions
 from noisymoran.inputs.shared.rows import check_rows, match_rows
@@ -55,6 +56,8 @@ class Sites:
     modelled: bool = False
     #: Drawn true maps, a column each, of which `values` is the mean.
     draws: Matrix | None = None
+    #: An orthonormal basis of the constant and the covariates, where any were given.
+    basis: Matrix | None = None
 
     @property
     def null_variance(self) -> Vector:
@@ -84,63 +87,106 @@ class Sites:
         return table.reindex(range(len(self.index))).set_axis(self.index)
 
 
-def read_sites(y: Any, w: Any, uncertainty: Uncertainty, nan_policy: str = "omit") -> Sites:
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One variable at every row of the weights, before any site is left out."""
+
+    values: Aligned
+    measured: Measurements
+    counts: Counts | None
+
+    def at(self, used: Mask | None, weights: Weights, omitted: pd.Series, ids: pd.Index) -> Sites:
+        """The sites in use. `weights` are theirs, and `ids` those of all the rows."""
+        rows = slice(None) if used is None else used
+        counts = self.counts and self.counts._replace(population=self.counts.population[rows])
+        index = ids if self.values.index is None else self.values.index
+        numbers, variance = self.measured.values[rows], self.measured.variance[rows]
+        return Sites(numbers, variance, weights, omitted, index, self.values.order, used, counts)
+
+
+def read_sites(
+    y: Any, w: Any, uncertainty: Uncertainty, nan_policy: str = "omit", covariates: Any = None
+) -> Sites:
     """`y` may be `Rates`, or the `Versions` that are draws of the true map."""
     weights, draws = read_weights(w), y if isinstance(y, Versions) else None
-    _check_combination(y, uncertainty)
+    check_combination(y, uncertainty)
     if draws is not None:
         check_rows(draws, weights)
         y = draws.labelled(draws.table.mean(axis=1))
         uncertainty = replace(uncertainty, shared=draws, modelled=True)
     is_rate = isinstance(y, Rates)
     values = align_to_weights(y.events if is_rate else y, "events" if is_rate else "y", weights)
-    labels = values.labels(weights.ids)
     shared = uncertainty.shared and match_rows(uncertainty.shared, values, weights)
-    if not (is_rate or isinstance(uncertainty.shared, Versions)):
-        uncertainty.required()
-    sources = {"population": y.population} if is_rate else uncertainty.sources
-    companions = [
-        align_companion(source, name, values, weights.ids, weights.ids_are_positions).all()
-        for name, source in sources.items()
-    ]
-    if is_rate:
-        measured, counts = measure_rates(
-            values.all(), companions[0], y.distribution, labels, uncertainty.keep_codes
-        )
-    else:
-        measured = measure(values.all(), companions, uncertainty, labels, name_of(y) or "y")
-        counts = None
+    variable = read_variable(y, values, uncertainty, weights)
+    gaps = {Note.MISSING_UNCERTAINTY: shared.incomplete()} if shared else {}
+    if covariates is not None:
+        covariates = read_covariates(covariates, values, weights, uncertainty.keep_codes)
+        gaps[Note.MISSING_COVARIATE] = incomplete(covariates)
+    (sites,) = keep_usable([variable], gaps, weights, nan_policy)
 
-    notes = with_unlocated(measured.notes, weights.unlocated)
-    if shared:
-        incomplete = np.where(shared.incomplete(), Note.MISSING_UNCERTAINTY, Note.NONE)
-        notes = incomplete if notes is None else np.maximum(notes, incomplete)
-    omitted = report_omissions(measured._replace(notes=notes), labels, nan_policy)
-    index = weights.ids if values.index is None else values.index
-    numbers, variance, used = measured.values, measured.variance, None
-    if notes is not None and len(omitted):
-        used = notes == Note.NONE
-        numbers, variance = numbers[used], variance[used]
-        counts = counts and counts._replace(population=counts.population[used])
-    check_enough(len(numbers), *extremes(numbers))
-    weights = weights.detached() if used is None else weights.subset(used)
-    weights.warn_of_doubts()
-    sites = Sites(numbers, variance, weights, omitted, index, values.order, used, counts)
+    sites = replace(sites, modelled=uncertainty.modelled)
+    if not (shared or covariates):
+        return sites
+    kept = np.ones(weights.n, bool) if sites.used is None else sites.used
+    if covariates:
+        sites = replace(sites, basis=regression_basis(covariates, kept, sites.values))
     if not shared:
-        return replace(sites, modelled=uncertainty.modelled)
-    kept = np.ones(len(labels), bool) if used is None else used
-    stated = variance if uncertainty.kind else None
-    covariance, variance = shared.covariance(kept, numbers, stated, labels[kept])
+        return sites
+    stated, labels = sites.variance if uncertainty.kind else None, values.labels(weights.ids)
+    covariance, variance = shared.covariance(kept, sites.values, stated, labels[kept])
     return replace(
         sites,
         variance=variance,
         covariance=None if draws else covariance,
-        modelled=uncertainty.modelled,
         draws=draws.table[shared.rows[kept]] if draws else None,
     )
 
 
-def _check_combination(y: Any, uncertainty: Uncertainty) -> None:
+def read_variable(
+    y: Any, values: Aligned, uncertainty: Uncertainty, weights: Weights, name: str = "y"
+) -> Variable:
+    """`values` are the cells of `y`, or of its events, matched to the weights."""
+    is_rate, labels = isinstance(y, Rates), values.labels(weights.ids)
+    if not (is_rate or isinstance(uncertainty.shared, Versions)):
+        uncertainty.required()
+    sources = {"population": y.population} if is_rate else uncertainty.sources
+    companions = [
+        align_companion(source, label, values, weights.ids, weights.ids_are_positions).all()
+        for label, source in sources.items()
+    ]
+    if is_rate:
+        keep = uncertainty.keep_codes
+        return Variable(
+            values, *measure_rates(values.all(), companions[0], y.distribution, labels, keep)
+        )
+    measured = measure(values.all(), companions, uncertainty, labels, name_of(y) or name)
+    return Variable(values, measured, None)
+
+
+def keep_usable(
+    variables: list[Variable], gaps: dict[Note, Mask], weights: Weights, nan_policy: str
+) -> list[Sites]:
+    """Each variable on the sites that all of them have, less the `gaps` of other inputs."""
+    measured = [variable.measured for variable in variables]
+    found = [x.notes for x in measured if x.notes is not None]
+    found += [np.where(rows, note, Note.NONE) for note, rows in gaps.items()]
+    notes = with_unlocated(np.max(found, axis=0) if found else None, weights.unlocated)
+    together = measured[0]._replace(
+        notes=notes,
+        kept_at_bound=sum(x.kept_at_bound for x in measured),
+        codes=tuple(code for x in measured for code in x.codes),
+    )
+    omitted = report_omissions(together, variables[0].values.labels(weights.ids), nan_policy)
+    used = notes == Note.NONE if notes is not None and len(omitted) else None
+    for one in measured:
+        numbers = one.values if used is None else one.values[used]
+        check_enough(len(numbers), *extremes(numbers))
+    linked = weights.detached() if used is None else weights.subset(used)
+    linked.warn_of_doubts()
+    return [variable.at(used, linked, omitted, weights.ids) for variable in variables]
+
+
+def check_combination(y: Any, uncertainty: Uncertainty) -> None:
     stated = [uncertainty.shared and uncertainty.shared.name, uncertainty.kind]
     extra = next(filter(None, stated), None)
     if isinstance(y, Versions) and extra:

@@ -36,3 +36,5 @@ Layer: TypeAlias = ArrayLike | FilePath
 #: A raster's marks for missing cells: for both layers, or by "values" and "errors".
 NoData: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | None
 Seed: TypeAlias = int | np.random.Generator | None
+#: A row for each site; in from_dataframe, also the names of columns.
+Covariates: TypeAlias = ArrayLike | pd.Series | pd.DataFrame

@@ -27,6 +27,8 @@ Value = TypeVar("Value")
 class Result:
     """Base of the public classes."""
 
+    _of_residuals = False
+
     def __init__(self, name: str | None, facts: MapFacts, confidence: float) -> None:
         self._facts = facts
         #: The name of the variable, where it came as a named Series.
@@ -57,7 +59,8 @@ class Result:
             file. By default queen contiguity, or 8 nearest neighbours for points.
         **options
             The constructor's other arguments. ``se``, ``variance``, ``moe`` and ``limits``
-            may name columns. For rates give ``population``, and perhaps ``distribution``.
+            may name columns, as may ``covariates``.
+            For rates give ``population``, and perhaps ``distribution``.
             ``missing`` lists other text or numbers that stand for missing data. A weights file
             takes the options of `read_weights_file`.
         """
@@ -119,24 +122,29 @@ class Result:
 
 
 class Simulated(Generic[Value]):
-    """Stands for an attribute that exists only after permutations, and says so."""
+    """Stands for an attribute that needs the values to be permuted, and says why it is absent."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __get__(self, result: object, owner: type | None = None) -> Value:
+    def __get__(self, result: Result | None, owner: type | None = None) -> Value:
         if result is None:
             return self  # type: ignore[return-value]
-        raise no_permutations(self.name)
+        raise no_permutations(self.name, result._of_residuals)
 
 
 def permutations_of(finding: Finding, wanted: str) -> PermutationTest:
     if finding.permuted is None:
-        raise no_permutations(wanted)
+        raise no_permutations(wanted, finding.covariates is not None)
     return finding.permuted
 
 
-def no_permutations(name: str) -> NotAvailableError:
+def no_permutations(name: str, of_residuals: bool = False) -> NotAvailableError:
+    if of_residuals:
+        return NotAvailableError(
+            f"{name} assumes that values can be swapped or flipped, and a regression's residuals "
+            "cannot. Use the test that recommended_test names."
+        )
     return NotAvailableError(
         f"{name} needs permutations, and this result has none: it was made with permutations=0, "
         "or by CorrectedMoran.from_raster, which offers the analytic tests alone."

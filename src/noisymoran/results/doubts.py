@@ -24,9 +24,9 @@ def warn_of_doubts(
     refutation, imprecision = _refutation(finding, totals, form), _imprecision(finding)
     if refutation or imprecision:
         advice = CHECK_UNITS if totals.sums.v else "These weights allow that."
-        latent = _USE_LATENT if imprecision and totals.sums.v and not any(finding.errors) else ""
+        latent = _USE_LATENT if imprecision and totals.sums.v and finding.suits_a_model else ""
         warn(" ".join(filter(None, [imprecision, refutation, advice, latent])))
-    if math.isnan(finding.tests.randomisation.z):
+    if math.isnan(finding.tests.randomisation.z) and not totals.regression:
         warn(
             f"Every arrangement of these values gives the same {finding.statistic.letter}, so the "
             "randomisation test is undefined. Is every site a neighbour of every other?"
@@ -37,7 +37,7 @@ def warn_of_doubts(
 def _refutation(finding: Finding, totals: Totals, form: Form | None) -> str:
     if any(finding.errors):
         return ""
-    if neighbours_too_alike(totals.sums):
+    if not totals.regression and neighbours_too_alike(totals.sums):
         sign = "Neighbours agree more closely than independent errors of this size allow."
     elif beyond_the_weights(finding.statistic, totals, form):
         sign = f"The corrected {finding.statistic.letter} is beyond what these weights permit."

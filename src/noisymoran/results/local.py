@@ -93,7 +93,7 @@ def analyse_locally(sites: Sites, settings: Settings) -> LocalAnalysis:
     z = centred / spread
     statistics = local_statistics(weights, z, sites.variance / (centring.unit * spread) ** 2)
 
-    null, doubts = null_of(sites, centring)
+    null, doubts = null_of(sites, centring, settings.transformation)
     rng = settings.stream(0)
     usual_seed, seed = rng.integers(1 << 63, size=2).tolist()
     if counts := sites.counts:

@@ -12,6 +12,7 @@ from libpysal.weights import W
 
 from noisymoran.core.ratio.exact import MAX_EXACT_SITES, tail_probabilities
 from noisymoran.core.ratio.nulls import true_variance
+from noisymoran.core.ratio.regression import constant_basis
 from noisymoran.core.types import Vector
 from noisymoran.display import moran_plots, sensitivity
 from noisymoran.display.report import Summary, verdict
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 class RatioResult(Result):
     """A ratio of quadratic forms, corrected for noise and tested."""
 
+    z_rand = Simulated[float]()
+    p_rand = Simulated[float]()
     p_sim = Simulated[float]()
     z_sim = Simulated[float]()
     p_z_sim = Simulated[float]()
@@ -46,7 +49,9 @@ class RatioResult(Result):
         self.recommended_test = analysis.recommended
         self.z_het, self.p_het = tests.unequal.z, tests.unequal.p
         self.z_norm, self.p_norm = tests.normal.z, tests.normal.p
-        self.z_rand, self.p_rand = tests.randomisation.z, tests.randomisation.p
+        self._of_residuals = finding.covariates is not None
+        if not self._of_residuals:
+            self.z_rand, self.p_rand = tests.randomisation.z, tests.randomisation.p
         if permuted := finding.permuted:
             self.p_sim = permuted.p
             self.z_sim, self.p_z_sim = permuted.approximation.z, permuted.approximation.p
@@ -131,12 +136,14 @@ class RatioResult(Result):
                 f"this map has {self.n:,}. Use p_het, or p_norm for equal variances: at this "
                 "size their normal approximation is good."
             )
-        errors = self._analysis.sites("p_exact").null_variance / totals.unit**2
-        variances = (
-            true_variance(totals.null_sums) + errors if null == "unequal" else np.ones(self.n)
-        )
-        form = self._analysis.form("p_exact")
-        lower, upper = tail_probabilities(form, finding.correction.observed, variances)
+        sites, form = self._analysis.sites("p_exact"), self._analysis.form("p_exact")
+        basis, errors, common = sites.basis, sites.null_variance, true_variance(totals.null_sums)
+        if totals.regression:
+            left = totals.noise.true_forms(totals.sums)[1]
+            errors, common = sites.variance, max(0.0, left / totals.regression.freedom)
+        variances = common + errors / totals.unit**2 if null == "unequal" else np.ones(self.n)
+        basis = constant_basis(self.n) if basis is None else basis
+        lower, upper = tail_probabilities(form, finding.correction.observed, variances, basis)
         both = min(1.0, 2 * min(lower, upper))
         return {"greater": upper, "less": lower, "two-sided": both}[alternative]
 
@@ -183,6 +190,7 @@ class RatioResult(Result):
             The standard errors run from 0 to this multiple of those stated.
         against : {"scale", "correlation"}, optional
             One panel alone: the errors' size, or the correlation between neighbours' errors.
+            Residuals have the first only.
         """
         max_scale = options.check_positive("max_scale", max_scale)
         analysis = self._analysis
@@ -190,9 +198,10 @@ class RatioResult(Result):
             raise NotAvailableError(
                 "Draws state no errors to vary, so there is no sensitivity plot."
             )
-        panels = sensitivity.PANELS[: 2 if ax is None else 1]
+        offered = sensitivity.PANELS[: 1 if self._of_residuals else 2]
+        panels = offered if ax is None else offered[:1]
         if against is not None:
-            panels = (options.check_choice("against", against, sensitivity.PANELS),)
+            panels = (options.check_choice("against", against, offered),)
         axes = sensitivity.side_by_side(len(panels)) if ax is None else [ax]
         for panel, one in zip(panels, axes, strict=True):
             if panel == "scale":

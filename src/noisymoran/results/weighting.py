@@ -1,5 +1,7 @@
 """Fit the null of the precision-weighted tests to the sites."""
 
+from noisymoran.core.ratio.forms import moran_form, off_diagonal
+from noisymoran.core.ratio.regression import constant_basis, residuals
 from noisymoran.core.ratio.sums import Centring, centre
 from noisymoran.core.weighted.null import NullMap, fit_null
 from noisymoran.core.weighted.variances import ErrorVariances, at_the_mean
@@ -9,11 +11,18 @@ from noisymoran.inputs.sites import Sites
 _MOSTLY = 0.5
 
 
-def null_of(sites: Sites, centring: Centring) -> tuple[NullMap, list[str]]:
+def null_of(sites: Sites, centring: Centring, transformation: str) -> tuple[NullMap, list[str]]:
     """In the units of `centring`; and what was said in a warning, for the summary to repeat."""
-    z, variance = centre(sites.values, centring), sites.null_variance / centring.unit**2
-    # The variances of rates come from the pooled rate already.
-    errors = ErrorVariances(variance, variance) if sites.counts else at_the_mean(z, variance)
+    z, variance = centre(sites.values, centring), sites.variance / centring.unit**2
+    basis = constant_basis(len(z)) if sites.basis is None else sites.basis
+    if sites.counts:
+        # One pooled rate is the null itself, unless covariates make the rates differ.
+        pooled = sites.null_variance / centring.unit**2
+        errors = ErrorVariances(pooled if sites.basis is None else variance, pooled)
+    else:
+        links = off_diagonal(sites.weights.prepare(moran_form, transformation).matrix)
+        left = residuals(z, basis)
+        errors = at_the_mean(z, variance, links.sum(axis=1) * left - links @ left)
     doubts = []
     if errors.piled > _MOSTLY:
         doubts.append(
@@ -22,4 +31,4 @@ def null_of(sites: Sites, centring: Centring) -> tuple[NullMap, list[str]]:
             "rates, pass the counts to from_rates (--events and --population)."
         )
         warn(doubts[0])
-    return fit_null(z, errors), doubts
+    return fit_null(z, errors, basis), doubts

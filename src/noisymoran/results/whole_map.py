@@ -7,17 +7,19 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from noisymoran.core.ratio.correction import over_draws, ying_ratio
-from noisymoran.core.ratio.covariance import noise_of
+from noisymoran.core.ratio.covariance import Covariance, noise_of
 from noisymoran.core.ratio.finding import Finding, Statistic, Totals, find
 from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import independent_noise
-from noisymoran.core.ratio.nulls import Simulation
+from noisymoran.core.ratio.nulls import Simulation, Traces
+from noisymoran.core.ratio.regression import residuals
 from noisymoran.core.ratio.significance import ZTest
 from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.simulation.permutations import permute
-from noisymoran.core.types import Vector
+from noisymoran.core.types import Matrix, Vector
 from noisymoran.core.weighted.score import weighted_test
 from noisymoran.display.progress import progress
 from noisymoran.errors import NotAvailableError
@@ -53,14 +55,16 @@ class MapAnalysis:
         return self.sites(wanted).weights.prepare(build, self.settings.transformation)
 
     def centred(self) -> Vector:
-        return centre(self.sites("z").values, self.centring)
+        """The deviations from the mean, or the residuals, in the unit of the sums."""
+        sites = self.sites("z")
+        return _deviations(sites.values, self.centring, sites.basis)
 
     def standardised(self) -> Vector:
         return self.centred() / math.sqrt(self.totals.sums.zz / self.facts.n)
 
     def ying_ratio(self) -> float:
-        modelled = self.finding.errors.modelled
-        return math.nan if modelled else ying_ratio(self.totals.sums, self.totals.scale)
+        undefined = self.finding.errors.modelled or self.totals.regression
+        return math.nan if undefined else ying_ratio(self.totals.sums, self.totals.scale)
 
     def need_independence(self, wanted: str) -> None:
         if any(self.finding.errors):
@@ -84,9 +88,10 @@ class MapAnalysis:
     def weighted(self) -> tuple[ZTest, list[str]]:
         """The precision-weighted test, and any doubts about it."""
         self.need_independence("p_weighted")
-        null, doubts = null_of(self.sites("p_weighted"), self.centring)
-        form, two_tailed = self.form("p_weighted"), self.settings.two_tailed
-        return weighted_test(form, self.centred(), null, two_tailed), doubts
+        sites, form = self.sites("p_weighted"), self.form("p_weighted")
+        null, doubts = null_of(sites, self.centring, self.settings.transformation)
+        z = centre(sites.values, self.centring)
+        return weighted_test(form, z, null, self.settings.two_tailed), doubts
 
     def by_correlation(self, correlations: Vector) -> Vector:
         """The corrected statistic if neighbours' errors had each of these `correlations`."""
@@ -117,17 +122,12 @@ class MapAnalysis:
 def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> MapAnalysis:
     form = sites.weights.prepare(statistic.build_form, settings.transformation)
     centring = centring_of(sites.values)
-    sums = null_sums = sum_sites(form, sites.values, sites.variance, centring, settings.n_jobs)
-    if sites.counts:
-        null_sums = sum_sites(form, sites.values, sites.null_variance, centring, settings.n_jobs)
-    noise, drawn = independent_noise(sums), None
-    if sites.covariance is not None:
-        noise = noise_of(form, centre(sites.values, centring), sites.covariance, centring.unit)
+    totals, drawn = _total(form, sites, centring, settings.n_jobs), None
     if sites.draws is not None:
-        drawn = over_draws(form, centre(sites.draws, centring), sums, settings.confidence)
-    totals = Totals(
-        sums, null_sums, replace(noise, modelled=sites.modelled), form.scale, centring.unit
-    )
+        draws = _deviations(sites.draws, centring, sites.basis)
+        drawn = over_draws(form, draws, totals.sums, settings.confidence)
+    if sites.basis is not None:
+        settings = replace(settings, permutations=0)
     finding = find(statistic, totals, settings.confidence, settings.two_tailed, drawn)
     facts = warn_of_doubts(finding, totals, form, sites.facts(settings.transformation))
     analysis = MapAnalysis(settings, facts, totals, finding, sites, centring)
@@ -137,10 +137,36 @@ def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> Map
     return replace(analysis, finding=finding.with_permutations(simulation))
 
 
+def _deviations(values: np.ndarray, centring: Centring, basis: Matrix | None) -> np.ndarray:
+    z = centre(values, centring)
+    return z if basis is None else residuals(z, basis)
+
+
+def _total(form: Form, sites: Sites, centring: Centring, n_jobs: int) -> Totals:
+    values, covariance, basis, unit = sites.values, sites.covariance, sites.basis, centring.unit
+    regression = None
+    if basis is not None:
+        values = _deviations(values, centring, basis) * unit
+        centring = Centring(0.0, unit, 0.0)
+        covariance = covariance or Covariance(sparse.diags_array(sites.variance, format="csr"))
+        white = noise_of(
+            form, values / unit, Covariance(sparse.eye_array(form.n).tocsr()), 1, basis
+        )
+        regression = Traces(white.numerator, white.t.constant, form.n - basis.shape[1])
+    sums = null_sums = sum_sites(form, values, sites.variance, centring, n_jobs)
+    if sites.counts:
+        null_sums = sum_sites(form, values, sites.null_variance, centring, n_jobs)
+    noise = independent_noise(sums)
+    if covariance is not None:
+        noise = noise_of(form, centre(values, centring), covariance, unit, basis)
+    noise, shared = replace(noise, modelled=sites.modelled), sites.covariance is not None
+    return Totals(sums, null_sums, noise, form.scale, unit, shared, regression)
+
+
 def analyse_raster(statistic: Statistic, raster: Raster, settings: Settings) -> MapAnalysis:
     sums, noise, centring, n_islands = sum_raster(raster, settings.n_jobs)
     noise, n = replace(noise, modelled=raster.modelled), round(sums.n)
-    totals = Totals(sums, sums, noise, sums.n / sums.r, centring.unit)
+    totals = Totals(sums, sums, noise, sums.n / sums.r, centring.unit, noise.cross is not None)
     facts = MapFacts(
         n=n,
         n_islands=n_islands,

@@ -25,7 +25,7 @@ class Scores(NamedTuple):
 
 def value_scores(y: Vector, null: NullMap) -> Scores:
     errors, deviations = null.errors, y - null.mean
-    spread = np.sqrt(null.true_variance + errors.at_mean + 1 / null.precision.sum())
+    spread = np.sqrt(null.true_variance + errors.at_mean + null.mean_variance)
     stated = np.where(errors.stated > 0, errors.stated, errors.at_mean)
     own = deviations / np.sqrt(np.maximum(stated, 1e-300))
     return Scores(deviations / spread, deviations / spread, null.precision * spread, own)

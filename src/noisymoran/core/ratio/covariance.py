@@ -1,6 +1,7 @@
 """The `Noise` of errors with any covariance: sparse, dense, or known through replicates.
 
-Centring is a term of low rank, so it is applied to a few inner products and never to a matrix.
+Centring, or a regression on the columns U, is a term of low rank. So it is applied to a few inner
+products and never to a matrix.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from scipy import sparse
 
 from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import Noise, Quadratic
+from noisymoran.core.ratio.regression import constant_basis, residuals
 from noisymoran.core.types import Matrix, Vector
 
 
@@ -29,7 +31,7 @@ class Products(NamedTuple):
     trace: Vector
     square: Matrix
     cross: Matrix
-    #: x'y and x'Σy among A1, 1, As, s, Az and z, where s = Σ1.
+    #: x'y and x'Σy among the columns of AU, U, AS, S, Az and z, where S = ΣU.
     plain: Matrix
     weighted: Matrix
 
@@ -38,6 +40,7 @@ class Products(NamedTuple):
 
     @classmethod
     def of_flat(cls, numbers: Vector) -> "Products":
+        """Where U is one column."""
         trace, square, cross, plain, weighted = np.split(numbers, [2, 6, 10, 46])
         return cls(
             trace,
@@ -48,44 +51,54 @@ class Products(NamedTuple):
         )
 
 
-def noise_of(form: Form, z: Vector, covariance: Covariance, unit: float) -> Noise:
-    """`z` is centred, and in `unit`s."""
+def noise_of(
+    form: Form, z: Vector, covariance: Covariance, unit: float, basis: Matrix | None = None
+) -> Noise:
+    """`z` is centred, or the residuals on `basis`; and in `unit`s."""
     sigma = covariance.matrix / unit / unit
-    noise = centred_noise(_products(form.matrix, z, sigma))
+    basis = constant_basis(len(z)) if basis is None else basis
+    noise = centred_noise(_products(form.matrix, z, sigma, basis))
     if covariance.deviations is None:
         return noise
-    return _with_replicates(noise, form.matrix, z, sigma, covariance.deviations / unit)
+    return _with_replicates(noise, form.matrix, z, sigma, covariance.deviations / unit, basis)
 
 
 def centred_noise(p: Products) -> Noise:
-    """MΣM = Σ - 1h' - h1', where h = s/n - (1's/2n²)1."""
-    # Each vector as its coefficients on the six, and each pair of rows as C = A, Id times it.
-    of_ones, of_sums, of_z = np.eye(6).reshape(3, 2, 6)
-    one = of_ones[1]
-    n = one @ p.plain @ one
-    of_h = of_sums / n - (one @ p.plain @ of_sums[1]) / (2 * n**2) * of_ones
+    """MΣM = Σ - UH' - HU', where H = SK - UKU'SK/2 and K is the inverse of U'U."""
+    # Each matrix as its coefficients on the columns of `plain`, and each pair as A, Id times it.
+    size = len(p.plain)
+    of_u, of_s = np.eye(size)[:-2].reshape(2, 2, -1, size)
+    of_z, u = np.eye(size)[-2:, None], of_u[1]
+    inverse = np.linalg.inv(u @ p.plain @ u.T)
+    of_h = inverse @ (of_s - of_s[1] @ p.plain @ u.T @ inverse @ of_u / 2)
     h = of_h[1]
 
-    def centred(pair: Matrix) -> Matrix:
-        return pair - np.outer(pair @ p.plain @ one / n, one)
+    def centred(pair: np.ndarray) -> np.ndarray:
+        return pair - pair @ p.plain @ u.T @ inverse @ u
+
+    def traces(left: np.ndarray, right: np.ndarray) -> Matrix:
+        """tr(XY') for each X of one pair and Y of the other."""
+        return np.einsum("cij,dij->cd", left, right)
 
     def both_ways(matrix: Matrix) -> Matrix:
         return matrix + matrix.T
 
-    one_h, one_one, h_h = of_ones @ p.plain @ h, of_ones @ p.plain @ one, of_h @ p.plain @ h
-    square = p.square - 2 * both_ways(of_h @ p.weighted @ of_ones.T)
-    square += 2 * np.outer(one_h, one_h) + both_ways(np.outer(one_one, h_h))
-    cross = p.cross - both_ways(of_ones @ p.plain @ of_h.T)
-    cross -= centred(of_ones) @ p.weighted @ centred(of_ones).T / n
-    numerator, denominator = (p.trace - 2 * one_h).tolist()
-    q = centred(of_z) @ p.weighted @ centred(of_z).T
+    u_h, u_u, h_h = of_u @ p.plain @ h.T, of_u @ p.plain @ u.T, of_h @ p.plain @ h.T
+    square = p.square - 2 * both_ways(traces(of_h @ p.weighted, of_u))
+    square += 2 * traces(u_h, u_h.transpose(0, 2, 1)) + both_ways(traces(u_u, h_h))
+    cross = p.cross - both_ways(traces(of_u @ p.plain, of_h))
+    cross -= traces(inverse @ centred(of_u) @ p.weighted, centred(of_u))
+    numerator, denominator = (p.trace - 2 * np.einsum("cii->c", u_h)).tolist()
+    q = traces(centred(of_z) @ p.weighted, centred(of_z))
     of = Quadratic.of_bilinear
     return Noise(numerator, denominator, of(q), of(square), of(cross))
 
 
-def _products(a: sparse.csr_array, z: Vector, sigma: sparse.csr_array | Matrix) -> Products:
-    ones, lagged = np.ones(len(z)), a @ sigma
-    vectors = np.column_stack([x for v in (ones, sigma @ ones, z) for x in (a @ v, v)])
+def _products(
+    a: sparse.csr_array, z: Vector, sigma: sparse.csr_array | Matrix, basis: Matrix
+) -> Products:
+    lagged = a @ sigma
+    vectors = np.column_stack([x for v in (basis, sigma @ basis, z) for x in (a @ v, v)])
     trace = np.array([lagged.trace(), sigma.trace()])
     mixed = (lagged * sigma).sum()
     return Products(
@@ -103,11 +116,11 @@ def _with_replicates(
     z: Vector,
     sigma: sparse.csr_array | Matrix,
     deviations: Matrix,
+    basis: Matrix,
 ) -> Noise:
     assert noise.cross is not None
-    count, errors = deviations.shape[1], deviations - deviations.mean(axis=0)
-    lagged = a @ errors
-    pair = lagged - lagged.mean(axis=0), errors
+    count, errors = deviations.shape[1], residuals(deviations, basis)
+    pair = residuals(a @ errors, basis), errors
 
     def mean_products(left: tuple[Matrix, ...], right: tuple[Matrix, ...]) -> Matrix:
         return np.array([[np.vdot(x, y) for y in right] for x in left]) / count

@@ -5,20 +5,22 @@ from scipy import linalg, optimize
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from noisymoran.core.ratio.forms import Form
-from noisymoran.core.types import Interval, Vector
+from noisymoran.core.types import Interval, Matrix, Vector
 
 #: The eigenvalues need a dense n × n matrix: 200 MB at this size.
 MAX_EXACT_SITES = 5000
 _SMALLEST_P = float(np.finfo(float).tiny)
 
 
-def tail_probabilities(form: Form, observed: float, variances: Vector) -> tuple[float, float]:
+def tail_probabilities(
+    form: Form, observed: float, variances: Vector, basis: Matrix
+) -> tuple[float, float]:
     """P(ratio <= observed) and P(ratio >= observed) for independent Gaussian values."""
     matrix = form.matrix.toarray()
     matrix *= form.scale
     matrix[np.diag_indices(form.n)] -= observed
-    matrix -= matrix.mean(axis=0)
-    matrix -= matrix.mean(axis=1)[:, None]
+    matrix -= basis @ (basis.T @ matrix)
+    matrix -= (matrix @ basis) @ basis.T
     spread = np.sqrt(variances / variances.max())
     matrix *= spread
     matrix *= spread[:, None]

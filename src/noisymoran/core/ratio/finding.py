@@ -10,7 +10,14 @@ from scipy import sparse
 from noisymoran.core.ratio.correction import Correction, correct
 from noisymoran.core.ratio.forms import Form, geary_form, moran_form
 from noisymoran.core.ratio.noise import Noise
-from noisymoran.core.ratio.nulls import Moments, Simulation, null_moments, shared_moments
+from noisymoran.core.ratio.nulls import (
+    Moments,
+    Simulation,
+    Traces,
+    normal_moments,
+    null_moments,
+    shared_moments,
+)
 from noisymoran.core.ratio.significance import (
     AnalyticTests,
     PermutationTest,
@@ -45,6 +52,10 @@ class Totals:
     scale: float
     #: The unit, of the values, that the sums are in.
     unit: float
+    #: Whether the errors' covariance was given.
+    shared: bool = False
+    #: Where the sums are of a regression's residuals.
+    regression: Traces | None = None
 
 
 class ErrorKind(NamedTuple):
@@ -65,6 +76,13 @@ class Finding:
     tests: AnalyticTests
     errors: ErrorKind = ErrorKind()
     permuted: PermutationTest | None = None
+    #: How many independent covariates were taken out; None where none were given.
+    covariates: int | None = None
+
+    @property
+    def suits_a_model(self) -> bool:
+        """Whether LatentMoran could take the same input."""
+        return not any(self.errors) and self.covariates is None
 
     def with_permutations(self, simulation: Simulation) -> "Finding":
         c = self.correction
@@ -81,12 +99,22 @@ def find(
     """`drawn` stands in for the correction where there are draws of the true map."""
     sums, noise, scale = totals.sums, totals.noise, totals.scale
     correction = drawn or correct(sums, noise, scale, confidence)
-    errors = ErrorKind(noise.cross is not None or drawn is not None, noise.modelled)
+    errors = ErrorKind(totals.shared or drawn is not None, noise.modelled)
     null = null_moments(sums, totals.null_sums, scale)
+    regression, undefined = totals.regression, Moments(math.nan, math.nan)
+    if regression:  # residuals are not exchangeable
+        null = null._replace(
+            normal=normal_moments(sums, scale, regression),
+            randomisation=undefined,
+            recommended="p_norm" if null.recommended == "p_rand" else null.recommended,
+        )
     if errors.modelled:  # smoothing makes autocorrelation, so no test of its absence is valid
-        null = null._replace(unequal=Moments(math.nan, math.nan), recommended=None)
-    elif errors.shared:
-        null = null._replace(unequal=shared_moments(sums, noise, scale), recommended="p_het")
+        null = null._replace(unequal=undefined, recommended=None)
+    elif errors.shared or regression:
+        null = null._replace(
+            unequal=shared_moments(sums, noise, scale, regression),
+            recommended="p_het" if errors.shared else null.recommended,
+        )
     return Finding(
         statistic=statistic,
         confidence=confidence,
@@ -94,4 +122,5 @@ def find(
         sum_of_squares=sums.zz * totals.unit * totals.unit,
         tests=analytic_tests(correction, null, two_tailed),
         errors=errors,
+        covariates=round(sums.n - 1 - regression.freedom) if regression else None,
     )

@@ -20,6 +20,14 @@ class Moments(NamedTuple):
         return (observed - self.mean) / math.sqrt(self.variance) if self.variance > 0 else math.nan
 
 
+class Traces(NamedTuple):
+    """tr(B), tr(B²) and tr(M), where B = MAM."""
+
+    first: float
+    second: float
+    freedom: float
+
+
 class NullMoments(NamedTuple):
     """Under each of the three analytic nulls."""
 
@@ -68,22 +76,21 @@ def null_moments(s: Sums, under_null: Sums, scale: float) -> NullMoments:
     )
 
 
-def normal_moments(s: Sums, scale: float) -> Moments:
+def normal_moments(s: Sums, scale: float, traces: Traces | None = None) -> Moments:
     """For independent Gaussian values of one variance. Any diagonal is allowed."""
-    n = s.n
-    trace, square_trace = _centred_traces(s)
-    spread = (n - 1) * square_trace - trace**2
-    if spread <= 1e-12 * n * (s.o + s.dd):
+    trace, square_trace, freedom = traces or _centred_traces(s)
+    spread = freedom * square_trace - trace**2
+    if spread <= 1e-12 * s.n * (s.o + s.dd):
         # Every map gives the same statistic, as on a complete graph.
         spread = 0.0
-    return Moments(scale * trace / (n - 1), 2 * scale**2 * spread / ((n - 1) ** 2 * (n + 1)))
+    return Moments(scale * trace / freedom, 2 * scale**2 * spread / (freedom**2 * (freedom + 2)))
 
 
 def randomisation_moments(s: Sums, scale: float) -> Moments:
     """Exact over all permutations of the values. Any diagonal is allowed."""
     n = s.n
     normal = normal_moments(s, scale)
-    trace, square_trace = _centred_traces(s)
+    trace, square_trace, _ = _centred_traces(s)
     grand = s.r / n**2
     diagonal_squares = (
         s.dd - 4 * s.rd / n + 4 * s.rr / n**2 + 2 * grand * (s.d - 2 * s.r / n) + n * grand**2
@@ -123,22 +130,21 @@ def unequal_moments(s: Sums, scale: float) -> Moments:
     return Moments(scale * mean, 2 * scale**2 * (pairs + own) / total**2 if varies else 0.0)
 
 
-def shared_moments(s: Sums, noise: Noise, scale: float) -> Moments:
-    """For independent true values of one variance, with errors that covary.
+def shared_moments(s: Sums, noise: Noise, scale: float, traces: Traces | None) -> Moments:
+    """For independent true values of one variance, with errors that covary or for residuals.
 
     Their variance is estimated from the same map, so this tests N - tD at the null's own t.
     """
     assert noise.cross is not None
-    trace, square_trace = _centred_traces(s)
-    t, denominator = trace / (s.n - 1), noise.true_forms(s)[1]
-    common = max(0.0, denominator / (s.n - 1))
+    trace, square_trace, freedom = traces or _centred_traces(s)
+    t, denominator = trace / freedom, noise.true_forms(s)[1]
+    common = max(0.0, denominator / freedom)
     of_errors = noise.t.at(t) * (1 + 1 / noise.replicates)
     squares = common**2 * (square_trace - t * trace) + 2 * common * noise.cross.at(t) + of_errors
     mean = scale * (noise.numerator + t * denominator) / s.zz
-    varies = normal_moments(s, scale).variance > 0
+    varies = normal_moments(s, scale, traces).variance > 0
     return Moments(mean, 2 * (scale / s.zz) ** 2 * squares if varies else 0.0)
 
 
-def _centred_traces(s: Sums) -> tuple[float, float]:
-    """tr(B) and tr(B²), where B is A with its rows and columns centred."""
-    return s.d - s.r / s.n, s.o + s.dd - 2 * s.rr / s.n + (s.r / s.n) ** 2
+def _centred_traces(s: Sums) -> Traces:
+    return Traces(s.d - s.r / s.n, s.o + s.dd - 2 * s.rr / s.n + (s.r / s.n) ** 2, s.n - 1)

@@ -26,16 +26,18 @@ class ErrorVariances(NamedTuple):
     piled: float = 0.0
 
 
-def at_the_mean(y: Vector, variance: Vector) -> ErrorVariances:
+def at_the_mean(y: Vector, variance: Vector, contrasts: Vector) -> ErrorVariances:
     """Take a variance as a site's own factor, times a power of its value's distance from one end.
 
-    Under the null those factors are uncorrelated with the values, which gives the power.
+    Under the null those factors are uncorrelated with the `contrasts`, which gives the power. These
+    are differences from the neighbours: values that follow the factors by chance over a whole
+    region would otherwise move the power, and with it the test.
     """
     noisy = variance > 0
     if noisy.sum() < 2 or variance.max() - variance.min() <= 1e-9 * variance.max():
         return ErrorVariances(variance, variance)
     logs = np.log(variance[noisy])
-    rises = (y[noisy] - y[noisy].mean()) @ (logs - logs.mean()) >= 0
+    rises = contrasts[noisy] @ (logs - logs.mean()) >= 0
     distance = y - y.min() if rises else y.max() - y
     typical = float(distance.mean())
     # A share of 0 or 1 has a stated variance of zero, which hides its size. Such a site is weighed
@@ -43,7 +45,7 @@ def at_the_mean(y: Vector, variance: Vector) -> ErrorVariances:
     hidden, ceiling = ~noisy & ((y == y.min()) | (y == y.max())), typical**2
     # No value is known to be nearer the end than its own standard error.
     reach = np.log(np.maximum(distance[noisy], np.sqrt(variance[noisy])) / typical)
-    deviations = distance - distance[noisy | hidden].mean()
+    deviations = (contrasts - contrasts[noisy | hidden].mean()) * (1 if rises else -1)
     of_noisy, of_hidden, top = deviations[noisy], deviations[hidden].sum(), np.log(ceiling)
 
     def covariance(power: float) -> float:

@@ -22,6 +22,8 @@ def without_marks(column: pd.Series, missing: Marks | None) -> pd.Series:
     if column.dtype == np.float32:
         wanted |= {float(np.float32(x)) for x in wanted if isinstance(x, float)}
     found = column.isin([cell for cell in column.unique() if _meaning(cell) in wanted])
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.mask(found)
     return column.astype(object).mask(found) if found.any() else column
 
 

@@ -8,23 +8,25 @@ class Note(IntEnum):
     """Why a cell holds no ordinary number. Where two apply, the later one is reported."""
 
     NONE = 0
-    MISSING_UNCERTAINTY = 1
-    MISSING_POPULATION = 2
-    MISSING_VALUE = 3
-    MISSING_CODE = 4
-    CONTROLLED = 5
-    NO_MARGIN = 6
-    NO_ESTIMATE = 7
-    UNRELIABLE = 8
-    TOO_FEW_CASES = 9
-    SUPPRESSED = 10
-    NOT_APPLICABLE = 11
-    OPEN_ENDED = 12
-    NO_POPULATION = 13
-    NO_GEOMETRY = 14
+    MISSING_COVARIATE = 1
+    MISSING_UNCERTAINTY = 2
+    MISSING_POPULATION = 3
+    MISSING_VALUE = 4
+    MISSING_CODE = 5
+    CONTROLLED = 6
+    NO_MARGIN = 7
+    NO_ESTIMATE = 8
+    UNRELIABLE = 9
+    TOO_FEW_CASES = 10
+    SUPPRESSED = 11
+    NOT_APPLICABLE = 12
+    OPEN_ENDED = 13
+    NO_POPULATION = 14
+    NO_GEOMETRY = 15
 
 
 REASONS = {
+    Note.MISSING_COVARIATE: "missing covariate",
     Note.MISSING_UNCERTAINTY: "missing uncertainty",
     Note.MISSING_POPULATION: "missing population",
     Note.MISSING_VALUE: "missing value",

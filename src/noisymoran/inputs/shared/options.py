@@ -48,11 +48,11 @@ def with_kind_of_error(
 def refuse_kinds_of_error(owner: str, options: dict[str, Any]) -> None:
     """For the keywords left over where these options cannot be used."""
     for name, value in options.items():
-        if name not in OPTIONS:
+        if name not in (*OPTIONS, "covariates"):
             raise TypeError(f"{owner} got an unexpected keyword argument {name!r}")
         if value is not None and value is not False:
             raise InputError(
                 f"{owner} cannot allow for {name}= (--{name.replace('_', '-')}), and would give a "
-                "wrong answer without it. Use the constructor or from_dataframe of CorrectedMoran "
-                "or CorrectedGeary, on every site."
+                "wrong answer without it. Use the constructor or from_dataframe of CorrectedMoran, "
+                "on every site."
             )

@@ -9,7 +9,7 @@ import shapely
 from scipy import sparse
 
 from noisymoran.core.types import Mask
-from noisymoran.errors import InputError
+from noisymoran.errors import InputError, UnusableMap
 from noisymoran.inputs.labels import site_at
 from noisymoran.inputs.weights.contiguity import contiguity, main_parts
 from noisymoran.inputs.weights.coordinates import centroids, in_space
@@ -53,7 +53,7 @@ class _Neighbours:
         self._frame, self._k = frame, k
         self.located, shapes = located_shapes(frame)
         if len(shapes) < 2:
-            raise InputError(f"Too few sites: {len(shapes)} of {len(frame):,} rows have geometry.")
+            raise UnusableMap(f"Too few sites: {len(shapes)} of {len(frame):,} rows have geometry.")
         self.rule = rule or ("queen" if shapely.get_dimensions(shapes).any() else "knn")
         if self.rule == "knn":
             self._points, self._distance = in_space(centroids(shapes), frame.crs)

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from noisymoran.core.ratio.forms import off_diagonal, row_of_each_entry, transform
 from noisymoran.core.types import Mask
-from noisymoran.errors import InputError, warn
+from noisymoran.errors import InputError, UnusableMap, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Weights:
         """`build(transformed weights)`, computed once."""
         if (build, transformation) not in self._prepared:
             if self.islands == self.n:
-                raise InputError(
+                raise UnusableMap(
                     f"None of the {self.n:,} sites in use has a neighbour. Use weights that "
                     "link them, such as w='knn' in from_dataframe (--weights knn), or a wider "
                     "distance band."

@@ -19,8 +19,8 @@ from noisymoran import (
     NoisyMoranWarning,
     NotAvailableError,
 )
-from noisymoran.core.local.hot_spots import false_discovery
 from noisymoran.core.local.scores import count_scores
+from noisymoran.core.ratio.multiple import false_discovery
 from noisymoran.core.simulation.conditional import Conditional
 
 pytestmark = pytest.mark.filterwarnings("ignore:The alternative hypothesis:DeprecationWarning")

@@ -10,12 +10,20 @@ from helpers import field, make_w
 from noisymoran import (
     CorrectedGeary,
     CorrectedMoran,
+    CorrectedMoran_BV,
     CorrectedMoran_Local,
     LatentMoran,
     SampledMoran,
 )
 
-CLASSES = [CorrectedMoran, CorrectedMoran_Local, CorrectedGeary, SampledMoran, LatentMoran]
+CLASSES = [
+    CorrectedMoran,
+    CorrectedMoran_BV,
+    CorrectedMoran_Local,
+    CorrectedGeary,
+    SampledMoran,
+    LatentMoran,
+]
 
 
 def ancestry(kind):
@@ -33,4 +41,5 @@ def test_a_search_finds_where_each_attribute_is_set(kind):
     targets = " ".join(re.findall(r"^ +(self\..*?) = ", source, re.M))
     assigned = set(re.findall(r"self\.(\w+)", targets))
     computed = {name for name, x in inspect.getmembers(kind) if isinstance(x, cached_property)}
-    assert set(vars(kind(field(7), make_w("rook"), se=0.2, seed=1))) <= assigned | computed
+    maps = [field(7, seed=k) for k in range(2 if kind is CorrectedMoran_BV else 1)]
+    assert set(vars(kind(*maps, make_w("rook"), se=0.2, seed=1))) <= assigned | computed

@@ -1,9 +1,13 @@
 # The one list of exports: lazy_loader reads it at run time, and type checkers read it too.
+from .bivariate import CorrectedMoran_BV as CorrectedMoran_BV
 from .bounds import sampling_sizes as sampling_sizes
 from .bounds import sites_for_absolute_error as sites_for_absolute_error
 from .bounds import sites_for_relative_error as sites_for_relative_error
+from .change import Difference as Difference
+from .change import difference as difference
 from .comparison import compare as compare
 from .corrected import CorrectedMoran as CorrectedMoran
+from .display.correlograms import plot_correlogram as plot_correlogram
 from .display.forest import plot_comparison as plot_comparison
 from .errors import EvaluationError as EvaluationError
 from .errors import InputError as InputError
@@ -13,6 +17,7 @@ from .geary import CorrectedGeary as CorrectedGeary
 from .inputs.tables.joins import join_table as join_table
 from .inputs.tables.reading import read_table as read_table
 from .inputs.weights.files import read_weights_file as read_weights_file
+from .lags import correlogram as correlogram
 from .latent import LatentMoran as LatentMoran
 from .local import CorrectedMoran_Local as CorrectedMoran_Local
 from .margins import as_numbers as as_numbers

@@ -1,28 +1,32 @@
-"""Corrected Moran's I for several variables of one map."""
+"""Corrected Moran's I for several variables, years or regions."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from functools import cache, partial
 from typing import Any
 
 import pandas as pd
 
 from noisymoran.corrected import CorrectedMoran
-from noisymoran.errors import InputError, about
+from noisymoran.errors import InputError, about, each_warning_once
 from noisymoran.inputs.columns.uncertainty import KINDS
-from noisymoran.inputs.frames import take_weights
 from noisymoran.inputs.labels import naming_sites_of
 from noisymoran.inputs.options import check_choice
+from noisymoran.inputs.parts import parts_of, weights_of_part
 from noisymoran.inputs.types import WeightsOrRule
+from noisymoran.inputs.weights.record import Weights
+from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, weights_for
+from noisymoran.results.tables import Row, row_of, row_or_reason, tabulate
 
 
 def compare(
     gdf: pd.DataFrame,
     columns: Mapping[Hashable, Any],
     *,
-    kind: str,
+    kind: str | None = None,
     w: WeightsOrRule = None,
+    by: Hashable | list[Hashable] = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Tabulate observed and corrected Moran's I, one row for each variable.
@@ -32,13 +36,18 @@ def compare(
     Parameters
     ----------
     gdf : DataFrame or GeoDataFrame
-        One row for each site.
+        One row for each site; with ``by``, for each site in each group.
     columns : dict
-        Each column of values, and the column that holds its uncertainty.
+        Each column of values, and the column that holds its uncertainty; or a dict of its own
+        options, as in ``{"deaths": {"population": "people"}, "income": {"moe": "margin"}}``.
     kind : {"se", "variance", "moe", "limits", "population"}
-        What the uncertainty columns hold. With "population" the values are event counts.
+        What the bare uncertainty columns hold. With "population" the values are event counts.
     w : W, Graph, sparse matrix, rule or path, optional
         As for `CorrectedMoran.from_dataframe`.
+    by : str or list, optional
+        Analyse the rows of each value, such as a year or a region, as a map of their own. Given
+        weights are cut down to each group, by the table's index. A group that is too small, or
+        has no neighbours, gets an empty row and a warning.
     **options
         Passed to `CorrectedMoran`. With ``permutations``, the table gains ``p_sim`` and
         ``p_het_sim``.
@@ -46,9 +55,10 @@ def compare(
     Returns
     -------
     DataFrame
-        Indexed by variable, with ``n``, ``I_observed``, ``I``, ``seI``, ``ci_low``,
-        ``ci_high``, ``reliability``, ``p_norm``, ``p_rand``, ``p_het`` and ``p_weighted``.
-        ``p`` repeats the one to report for that row, and is NaN where no test is valid.
+        Indexed by any groups and the variable, with ``n``, ``I_observed``, ``I``, ``seI``,
+        ``ci_low``, ``ci_high``, ``reliability``, ``p_norm``, ``p_rand``, ``p_het`` and
+        ``p_weighted``. ``p`` repeats the one to report for that row, and is NaN where no test
+        is valid. ``p_adjusted`` allows for the number of rows, by Holm's method.
 
     Examples
     --------
@@ -59,28 +69,59 @@ def compare(
     >>> table["I"].round(2).to_dict()
     {'SID74': 0.46, 'NWBIR74': 0.73}
     """
-    kind = check_choice("kind", kind, (*KINDS, "population"))
+    of_weights = {name: options.pop(name) for name in WEIGHTS_OPTIONS if name in options}
+    variables = _options_of_each(columns, kind, {"permutations": 0, **options})
+
+    def weights_of(frame: pd.DataFrame, source: Any) -> Weights:
+        with naming_sites_of(frame):
+            return weights_for(frame, source, **of_weights)
+
+    def analyse(frame: pd.DataFrame, column: Hashable, weights: Callable[[], Weights]) -> Row:
+        return row_of(CorrectedMoran.from_dataframe(frame, column, weights(), **variables[column]))
+
+    rows: list[Any] = []
+    with each_warning_once():
+        if by is None:
+            whole = weights_of(gdf, w)
+            for column in variables:
+                with about(f"Column {column!r}"):
+                    rows.append(analyse(gdf, column, lambda: whole))
+            index = pd.Index(list(columns), name="variable", tupleize_cols=False)
+        else:
+            (names, parts), labels = parts_of(gdf, by), []
+            for key, positions in parts:
+                frame = gdf.iloc[positions]
+                weights = cache(partial(weights_of, frame, weights_of_part(gdf, positions, w)))
+                group = ", ".join(f"{name} {value}" for name, value in zip(names, key, strict=True))
+                for column in variables:
+                    with about(f"Column {column!r} in {group}"):
+                        rows.append(row_or_reason(partial(analyse, frame, column, weights)))
+                    labels.append((*key, column))
+            index = pd.MultiIndex.from_tuples(labels, names=[*names, "variable"])
+        return tabulate(rows, index, options.get("confidence", 0.95))
+
+
+def _options_of_each(
+    columns: Any, kind: str | None, shared: dict[str, Any]
+) -> dict[Hashable, dict[str, Any]]:
     if not isinstance(columns, Mapping) or not columns:
         raise InputError(
             "columns must map each variable to its uncertainty, as in {'income': 'income_se'}."
         )
-    options = {"permutations": 0, **options}
-    with naming_sites_of(gdf):
-        weights = take_weights(gdf, w, options)
-    rows = []
-    for column, uncertainty in columns.items():
-        with about(f"Column {column!r}"):
-            m = CorrectedMoran.from_dataframe(
-                gdf, column, weights, **options, **{kind: uncertainty}
-            )
-        rows.append(_row(m))
-    return pd.DataFrame(rows, index=pd.Index(list(columns), name="variable", tupleize_cols=False))
-
-
-def _row(m: CorrectedMoran) -> dict[str, float]:
-    row = {"n": m.n, "I_observed": m.I_observed, "I": m.I, "seI": m.seI}
-    row |= {"ci_low": m.ci[0], "ci_high": m.ci[1], "reliability": m.reliability}
-    permuted = ("p_sim", "p_het_sim") if m.permutations else ()
-    for name in ("p_norm", "p_rand", "p_het", *permuted, "p_weighted"):
-        row[name] = getattr(m, name, math.nan)
-    return row | {"p": row.get(m.recommended_test or "", math.nan)}
+    if kind is not None:
+        kind = check_choice("kind", kind, (*KINDS, "population"))
+    variables = {}
+    for column, own in columns.items():
+        if not isinstance(own, Mapping):
+            if kind is None:
+                raise InputError(
+                    f"Say what the uncertainty of {column!r} is: pass kind='se', 'variance', "
+                    f"'moe', 'limits' or 'population', or write {{{column!r}: {{'se': ...}}}}."
+                )
+            own = {kind: own}
+        if "confidence" in own:
+            raise InputError("The table has one confidence level. Pass confidence= to compare.")
+        variables[column] = shared | dict(own)
+        if "population" not in variables[column]:
+            variables[column].pop("distribution", None)
+    return variables

@@ -333,8 +333,17 @@ class CorrectedMoran(RatioResult):
         span one standard error each way, on at most 300 sites.
         """
         sites, finding = self._analysis.sites("plot_scatter"), self._analysis.finding
-        ax = scatterplot.draw_points(
-            self.name, self.z, sites, self.transformation, finding, ax, scatter_kwds, error_bars
+        weights = sites.weights.transformed(self.transformation)
+        # Weights that sum to n make the slope equal I under every transformation.
+        weights = weights * (self.n / weights.data.sum())
+        z = self.z, sites.variance / (finding.sum_of_squares / self.n)
+        labels = (
+            f"{self.name or 'Value'}, standardised{' residual' * self._of_residuals}",
+            "Spatial lag",
         )
+        ax = scatterplot.draw_points(z, z, weights, labels, ax, scatter_kwds, error_bars)
         ax.set_title(f"Moran scatterplot ({verdict(self)})")
-        return scatterplot.draw_slopes(finding, self._analysis.totals, ax, fitline_kwds, legend)
+        scatterplot.draw_chance(finding, self._analysis.totals, ax)
+        return scatterplot.draw_slopes(
+            finding.correction, self.confidence, ax, fitline_kwds, legend
+        )

@@ -12,6 +12,7 @@ CHECK_UNITS = "Was a standard error given as a variance, or the reverse?"
 
 _PACKAGE = str(Path(__file__).parent)
 _subject: ContextVar[str] = ContextVar("subject", default="")
+_gathered: ContextVar[dict[str, list[str]] | None] = ContextVar("gathered", default=None)
 
 
 class NoisyMoranWarning(UserWarning):
@@ -53,6 +54,9 @@ class NotAvailableError(AttributeError):
 
 def warn(message: str) -> None:
     """Issue a `NoisyMoranWarning` that points at the caller's own line."""
+    if (gathered := _gathered.get()) is not None:
+        gathered.setdefault(message, []).append(_subject.get().removesuffix(": "))
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
@@ -69,3 +73,18 @@ def about(subject: str) -> Iterator[None]:
         raise InputError(f"{subject}: {error}") from None
     finally:
         _subject.reset(token)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Hold back the warnings raised inside, and then issue each with all its subjects."""
+    gathered: dict[str, list[str]] = {}
+    token = _gathered.set(gathered)
+    try:
+        yield
+    finally:
+        _gathered.reset(token)
+    for message, subjects in gathered.items():
+        named = list(dict.fromkeys(filter(None, subjects)))
+        more = f" and {len(named) - 3:,} more" * (len(named) > 3)
+        warn(f"{'; '.join(named[:3])}{more}: {message}" if named else message)

@@ -70,7 +70,9 @@ def test_signatures_accept_the_same_calls(name, recorded):
     found = programs.signatures()[name]
     positional = [parameter for parameter in recorded if parameter[1] == "POSITIONAL_OR_KEYWORD"]
     assert found[: len(positional)] == positional
-    assert [parameter for parameter in recorded if parameter not in found] == []
+    # A parameter that was required may have gained a default.
+    relaxed = [[*parameter[:2], "required"] for parameter in found]
+    assert [parameter for parameter in recorded if parameter not in found + relaxed] == []
     added = [parameter for parameter in found if parameter not in recorded]
     assert [p for p in added if p[2] == "required" and not p[1].startswith("VAR")] == []
 

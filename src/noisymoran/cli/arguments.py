@@ -72,6 +72,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("rows and missing data").add_argument
     add("--where", action="append", metavar="COLUMN=VALUE", help="keep these rows; may be repeated")
+    add("--by", metavar="COLUMN", help="analyse each of its values, such as a year, on its own")
     add("--missing", action="append", metavar="MARK", help="a mark for no data; may be repeated")
     add("--codes", choices=["omit", "keep"], default="omit", help="far codes like -999 (omit)")
     add("--nan-policy", choices=["omit", "raise"], default="omit", help="missing sites (omit)")
@@ -95,7 +96,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--seed", type=int, help="makes permutations and samples repeatable")
     add("--json", action="store_true", help="print one JSON object; warnings go to standard error")
     add("--local", metavar="FILE", help="save hot spots: .gpkg, .geojson, .parquet, .shp or .csv")
-    add("--plot", metavar="FILE", help="save the scatterplot, or a sample's convergence")
+    add("--plot", metavar="FILE", help="save the scatterplot, or the plot that suits the run")
     return parser
 
 
@@ -140,6 +141,8 @@ def _conflict(args: argparse.Namespace) -> str | None:
         return f"give exactly one of --se, --variance, --moe or --limits; got {got}"
     if args.local is not None and (raster or sampling or args.modelled or args.replicates):
         return "--local needs every site of a map of shapes, with independent measurement errors"
+    if args.by is not None and (raster or sampling or args.local is not None):
+        return "--by needs a map of shapes, and does not go with --local, --budget or --tolerance"
     if unclear := [condition for condition in args.where or () if "=" not in condition]:
         return f"--where takes COLUMN=VALUE; got {unclear[0]!r}"
     needs = {

@@ -6,21 +6,25 @@ from typing import Any
 
 from noisymoran.cli.maps import analyse_map
 from noisymoran.cli.rasters import analyse_raster
-from noisymoran.cli.report import Report
+from noisymoran.cli.report import Groups, Report
 from noisymoran.corrected import CorrectedMoran
+from noisymoran.display.forest import plot_comparison
 from noisymoran.display.style import pyplot
 from noisymoran.errors import InputError
 from noisymoran.inputs.rasters.paths import is_raster_file
 from noisymoran.sampled import SampledMoran
 
 
-def run(args: Namespace) -> Report:
+def run(args: Namespace) -> Report | Groups:
     figure = _new_figure(args.plot) if args.plot else None
     is_raster = args.map is not None and is_raster_file(args.map)
     report = Report(analyse_raster(args)) if is_raster else analyse_map(args)
-    result = report.overall
     if figure is not None:
-        if isinstance(result, SampledMoran):
+        result = report.table if isinstance(report, Groups) else report.overall
+        if isinstance(report, Groups):
+            figure.set_figheight(2 + 0.25 * len(report.table))
+            plot_comparison(report.table, figure.subplots())
+        elif isinstance(result, SampledMoran):
             result.plot_convergence(figure.subplots())
         elif isinstance(result, CorrectedMoran):
             (result.plot_sensitivity if is_raster else result.plot_scatter)(figure.subplots())

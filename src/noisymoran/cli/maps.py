@@ -1,15 +1,17 @@
 """Carry out the command line on a map, with any table joined to it."""
 
 from argparse import Namespace
+from contextlib import suppress
 from typing import Any
 
 import libpysal
 import numpy as np
 import pandas as pd
 
-from noisymoran.cli.report import Report
+from noisymoran.cli.report import Groups, Report
 from noisymoran.cli.site_files import check_destination, write_sites
 from noisymoran.cli.values import as_number, is_default, sampling_options
+from noisymoran.comparison import compare
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import EvaluationError, InputError, warn
 from noisymoran.inputs.columns.rates import measure_rates
@@ -28,7 +30,7 @@ _PASSED_ON = ("transformation", "permutations", "confidence", "seed", "nan_polic
 _READING = ("encoding", "decimal", "sheet", "member")
 
 
-def analyse_map(args: Namespace) -> Report:
+def analyse_map(args: Namespace) -> Report | Groups:
     if args.example:
         args.map = libpysal.examples.get_path("sids2.shp")
         args.events, args.population = "SID74", "BIR74"
@@ -44,14 +46,16 @@ def analyse_map(args: Namespace) -> Report:
     if args.table:
         on = tuple(args.on.split("=", 1)) if args.on and "=" in args.on else args.on
         reading = {name: getattr(args, name) for name in _READING}
-        frame = join_table(whole, args.table, on, where=where, **reading)
+        frame = join_table(whole, args.table, on, where=where, by=args.by, **reading)
         _warn_of_namesakes(args, whole, frame)
     else:
         frame = select_rows(whole, where)
+    options, sampling = _options(args, frame), sampling_options(args)
+    column = args.events or args.column
+    if args.by is not None:
+        return Groups(_by_groups(args, whole, frame, column, options))
     with naming_sites_of(frame):
         weights = _weights(args, whole, frame)
-        options, sampling = _options(args, frame), sampling_options(args)
-        column = args.events or args.column
         if sampling:
             return Report(_sample(frame, column, weights, options | sampling))
         overall = CorrectedMoran.from_dataframe(frame, column, weights, **options)
@@ -77,6 +81,17 @@ def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
     if args.events:
         options |= {"population": args.population, "distribution": args.distribution or "poisson"}
     return options
+
+
+def _by_groups(
+    args: Namespace, whole: pd.DataFrame, frame: pd.DataFrame, column: str, options: dict[str, Any]
+) -> pd.DataFrame:
+    w, of_weights = args.weights, {name: getattr(args, name) for name in WEIGHTS_OPTIONS}
+    if is_weights_file(w):
+        # A file describes the whole map, unless the map is itself a stack of years.
+        with suppress(InputError):
+            w, of_weights = weights_for(whole, w, **of_weights), {}
+    return compare(frame, {column: {}}, w=w, by=args.by, **options, **of_weights)
 
 
 def _sample(

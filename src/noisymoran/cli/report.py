@@ -2,7 +2,10 @@
 
 from typing import Any, NamedTuple
 
-from noisymoran.results.base import Result
+import pandas as pd
+
+from noisymoran.display.report import level_of
+from noisymoran.results.base import Result, plain
 
 
 class Report(NamedTuple):
@@ -14,3 +17,27 @@ class Report(NamedTuple):
 
     def summary(self) -> str:
         return "\n\n".join(str(result.summary()) for result in self if result)
+
+
+class Groups(NamedTuple):
+    """The table of `--by`."""
+
+    table: pd.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = self.table.reset_index().to_dict("records")
+        return {"groups": [{str(k): _for_json(x) for k, x in row.items()} for row in rows]}
+
+    def summary(self) -> str:
+        shown = ["n", "I_observed", "I", "ci_low", "ci_high", "reliability", "p", "p_adjusted"]
+        table = self.table[shown].droplevel("variable").reset_index(allow_duplicates=True)
+        p = dict.fromkeys(shown[-2:], lambda p: "<0.0001" if p < 1e-4 else f"{p:.4f}")
+        text = table.to_string(index=False, formatters=p, float_format="{:.3f}".format, na_rep="")
+        return (
+            f"Corrected Moran's I of {self.table.index[0][-1]}, with {level_of(self.table)}\n"
+            f"{text}\n\np is the recommended test; p_adjusted allows for the number of rows (Holm)."
+        )
+
+
+def _for_json(value: Any) -> Any:
+    return plain(value) if isinstance(value, str | int | float) else str(value)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from noisymoran.core.ratio.finding import Finding
+from noisymoran.core.ratio.correction import Correction
 from noisymoran.core.ratio.significance import PermutationTest
 from noisymoran.display import style
-from noisymoran.display.report import number, p_value
+from noisymoran.display.report import NO_TEST, number, p_value
 from noisymoran.display.style import Keywords
 
 if TYPE_CHECKING:
@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 
 def simulation(
-    finding: Finding,
+    c: Correction,
+    label: str,
     permuted: PermutationTest,
     verdict: str,
     ax: Axes | None,
@@ -24,13 +25,12 @@ def simulation(
     fitline_kwds: Keywords,
     histogram_kwds: dict[str, Any],
 ) -> Axes:
-    ax, c = style.axes(ax), finding.correction
-    draws, statistic, label = permuted.draws, c.corrected, finding.statistic.title
+    ax, draws, statistic = style.axes(ax), permuted.draws, c.corrected
     if math.isnan(statistic):
         draws, statistic, label = permuted.uncorrected.draws, c.observed, f"Observed {label}"
     elif c.reliability != 1:
         label = f"Corrected {label}"
-    one_tail = "" if finding.errors.modelled else f" ({p_value(permuted.p, 'p_sim')}, one tail)"
+    one_tail = "" if verdict == NO_TEST else f" ({p_value(permuted.p, 'p_sim')}, one tail)"
     bars: dict[str, Any] = {
         "bins": 30,
         "density": True,

@@ -10,6 +10,7 @@ from noisymoran.core.types import Interval
 
 Row = tuple[str, str]
 _WIDTH = 88
+NO_TEST = "no valid test"
 
 
 class Summary(str):
@@ -53,10 +54,16 @@ def interval(ends: Interval, confidence: float) -> str:
     return f"{level} {ends[0]:.3f} to {ends[1]:.3f}"
 
 
+def level_of(table: Any) -> str:
+    """What to call the intervals in a table of results, which may have lost its level."""
+    level = table.attrs.get("confidence")
+    return f"its {f'{100 * level:g}% ' if level else ''}interval for measurement error"
+
+
 def verdict(result: Any) -> str:
     """A result's recommended p-value, by name."""
     name = result.recommended_test
-    return "no valid test" if name is None else p_value(getattr(result, name), name)
+    return NO_TEST if name is None else p_value(getattr(result, name), name)
 
 
 def p_value(p: float, name: str = "p") -> str:

@@ -6,16 +6,15 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
-from noisymoran.core.ratio.correction import normal_quantile, tails
+from noisymoran.core.ratio.correction import Correction, normal_quantile, tails
 from noisymoran.core.ratio.finding import Finding, Totals
-from noisymoran.core.ratio.forms import transform
 from noisymoran.core.ratio.nulls import normal_moments, randomisation_moments
 from noisymoran.core.types import Vector
 from noisymoran.display import style
 from noisymoran.display.report import interval
 from noisymoran.display.style import Keywords
-from noisymoran.inputs.sites import Sites
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,20 +24,17 @@ _CORNERS = {"HH": (0.98, 0.98), "LH": (0.02, 0.98), "LL": (0.02, 0.02), "HL": (0
 
 
 def draw_points(
-    name: str | None,
-    z: Vector,
-    sites: Sites,
-    transformation: str,
-    finding: Finding,
+    x: tuple[Vector, Vector],
+    y: tuple[Vector, Vector],
+    weights: sparse.csr_array,
+    labels: tuple[str, str],
     ax: Axes | None,
     scatter_kwds: Keywords,
     error_bars: bool,
 ) -> Axes:
-    ax, n = style.axes(ax, (6.0, 6.0)), len(z)
-    weights = transform(sites.weights.matrix, transformation)
-    # Weights that sum to n make the slope equal I under every transformation.
-    weights = weights * (n / weights.data.sum())
-    lag = weights @ z
+    """`x` against the lag of `y`. Each is standardised values and their error variances."""
+    (z, variance), lag, n = x, weights @ y[0], len(x[0])
+    ax = style.axes(ax, (6.0, 6.0))
     crowded = n > 2000
     points: dict[str, Any] = {
         "s": float(np.clip(4000 / n, 1, 16)),
@@ -51,15 +47,14 @@ def draw_points(
         points["color"] = "#555555"
     ax.scatter(z, lag, **style.styled(points, scatter_kwds, "collections.PathCollection"))
 
-    if error_bars and sites.variance.any():
-        variance = sites.variance / (finding.sum_of_squares / n)
+    if error_bars and (variance.any() or y[1].any()):
         shown = np.random.default_rng(0).permutation(n)[: 30 if crowded else _MAX_ERROR_BARS]
         which = "" if len(shown) == n else f", on {len(shown)} sites"
         ax.errorbar(
             z[shown],
             lag[shown],
             xerr=np.sqrt(variance[shown]),
-            yerr=np.sqrt(weights[shown].power(2) @ variance),
+            yerr=np.sqrt(weights[shown].power(2) @ y[1]),
             fmt="none",
             ecolor="black" if crowded else "#B5B5B5",
             elinewidth=0.6,
@@ -67,16 +62,17 @@ def draw_points(
             label=f"±1 standard error{which}",
         )
     _frame_quadrants(ax)
-    kind = "standardised" if finding.covariates is None else "standardised residual"
-    ax.set_xlabel(f"{style.literal(name or 'Value')}, {kind}")
-    ax.set_ylabel("Spatial lag")
+    ax.set(xlabel=style.literal(labels[0]), ylabel=style.literal(labels[1]))
     return ax
 
 
 def _frame_quadrants(ax: Axes) -> None:
-    across = max(map(abs, ax.get_xlim()))
-    up = max(*map(abs, ax.get_ylim()), 0.6 * across)
-    ax.set(xlim=(-across, across), ylim=(-up, up))
+    """Fit the points, but leave each quadrant room for its name."""
+    (left, right), (low, high) = ax.get_xlim(), ax.get_ylim()
+    across = right - left
+    up = max(high - low, 0.4 * across)
+    ax.set_xlim(min(left, -0.18 * across), max(right, 0.18 * across))
+    ax.set_ylim(min(low, -0.25 * up), max(high, 0.25 * up))
     for line in (ax.axhline, ax.axvline):
         line(0, color="black", linewidth=0.6, alpha=0.5)
     for quadrant, (x, y) in _CORNERS.items():
@@ -94,10 +90,8 @@ def _frame_quadrants(ax: Axes) -> None:
         )
 
 
-def draw_slopes(
-    finding: Finding, totals: Totals, ax: Axes, fitline_kwds: Keywords, legend: bool
-) -> Axes:
-    c, x = finding.correction, np.array([ax.get_xlim()[0], 0, ax.get_xlim()[1]])
+def draw_chance(finding: Finding, totals: Totals, ax: Axes) -> None:
+    """The fan of slopes that maps without a pattern have."""
     if finding.permuted is not None:
         low, high = np.quantile(finding.permuted.uncorrected.draws, tails(finding.confidence))
     else:
@@ -106,20 +100,26 @@ def draw_slopes(
             null = normal_moments(totals.sums, totals.scale, totals.regression)
         reach = normal_quantile(finding.confidence) * math.sqrt(null.variance)
         low, high = null.mean - reach, null.mean + reach
-    band: dict[str, Any] = {"linewidth": 0, "zorder": 1.5}
     label = f"Observed slopes of {'patternless' if totals.regression else 'shuffled'} maps"
-    ax.fill_between(x, low * x, high * x, color=style.NEUTRAL, alpha=0.25, label=label, **band)
-    label = f"Observed I = {c.observed:.3f}"
+    _fan(ax, low, high, color=style.NEUTRAL, alpha=0.25, label=label)
+
+
+def draw_slopes(
+    c: Correction, confidence: float, ax: Axes, fitline_kwds: Keywords, legend: bool
+) -> Axes:
+    x, label = np.array(ax.get_xlim()), f"Observed I = {c.observed:.3f}"
     ax.plot(x, c.observed * x, "--", color=style.OBSERVED, linewidth=2, zorder=3, label=label)
     if not math.isnan(c.corrected):
         label = f"Corrected I = {c.corrected:.3f}"
         line = {"color": style.CORRECTED, "lw": 2, "zorder": 3, "label": label}
         (drawn,) = ax.plot(x, c.corrected * x, **style.styled(line, fitline_kwds, "lines.Line2D"))
         if math.isfinite(c.ci[0]):
-            label = interval(c.ci, finding.confidence)
-            band |= {"color": drawn.get_color(), "alpha": 0.2, "label": label}
-            ax.fill_between(x, c.ci[0] * x, c.ci[1] * x, **band)
+            _fan(ax, *c.ci, color=drawn.get_color(), alpha=0.2, label=interval(c.ci, confidence))
     if legend:
-        place: Any = "lower right" if c.observed >= 0 else "lower left"
-        ax.legend(loc=place, bbox_to_anchor=(0, 0.04, 1, 0.96), fontsize="small")
+        style.legend_below(ax)
     return ax
+
+
+def _fan(ax: Axes, low: float, high: float, **look: Any) -> None:
+    x = np.array([ax.get_xlim()[0], 0, ax.get_xlim()[1]])
+    ax.fill_between(x, low * x, high * x, linewidth=0, zorder=1.5, **look)

@@ -33,6 +33,15 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
     return pyplot().subplots(figsize=size, layout="constrained")[1] if ax is None else ax
 
 
+def legend_below(ax: Axes, columns: int = 2) -> None:
+    """Under the axis label, where it hides no data."""
+    from matplotlib.transforms import offset_copy
+
+    below = offset_copy(ax.transAxes, ax.get_figure(), y=-32, units="points")  # type: ignore[arg-type]
+    place: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    ax.legend(loc="upper center", **place, ncols=columns, frameon=False, fontsize="small")
+
+
 def styled(defaults: dict[str, Any], given: Keywords, artist: str) -> dict[str, Any]:
     """`defaults` overridden by the caller's keywords, under any of matplotlib's aliases."""
     import matplotlib

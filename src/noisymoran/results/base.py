@@ -68,10 +68,13 @@ class Result:
         with naming_sites_of(gdf):
             y, w, options = unpack_frame(gdf, column, w, options)
             result = construct(y, w, **options)
+        result._doubt_source(column, gdf, options)
+        return result
+
+    def _doubt_source(self, column: Hashable, gdf: pd.DataFrame, options: dict[str, Any]) -> None:
         if "modelled" not in options and (doubt := doubt_of_source(column, gdf.columns)):
             warn(doubt)
-            result._facts = replace(result._facts, doubts=(*result._facts.doubts, doubt))
-        return result
+            self._facts = replace(self._facts, doubts=(*self._facts.doubts, doubt))
 
     @classmethod
     def from_rates(
@@ -105,7 +108,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The scalar results by attribute name, fit for strict JSON: None where not finite."""
         scalars = {
-            name: _plain(value)
+            name: plain(value)
             for name, value in self._scalars().items()
             if not name.startswith("_") and isinstance(value, str | int | float | tuple | None)
         }
@@ -151,9 +154,9 @@ def no_permutations(name: str, of_residuals: bool = False) -> NotAvailableError:
     )
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if isinstance(value, tuple):
-        return [_plain(part) for part in value]
+        return [plain(part) for part in value]
     if isinstance(value, float | np.floating):
         return float(value) if math.isfinite(value) else None
     return value

@@ -21,7 +21,7 @@ def warn_of_doubts(
     finding: Finding, totals: Totals, form: Form | None, facts: MapFacts
 ) -> MapFacts:
     """Returns `facts` with what the summary must repeat."""
-    refutation, imprecision = _refutation(finding, totals, form), _imprecision(finding)
+    refutation, imprecision = refutation_of(finding, totals, form), _imprecision(finding)
     if refutation or imprecision:
         advice = CHECK_UNITS if totals.sums.v else "These weights allow that."
         latent = _USE_LATENT if imprecision and totals.sums.v and finding.suits_a_model else ""
@@ -34,7 +34,7 @@ def warn_of_doubts(
     return replace(facts, doubts=(*facts.doubts, refutation)) if refutation else facts
 
 
-def _refutation(finding: Finding, totals: Totals, form: Form | None) -> str:
+def refutation_of(finding: Finding, totals: Totals, form: Form | None) -> str:
     if any(finding.errors):
         return ""
     if not totals.regression and neighbours_too_alike(totals.sums):

@@ -86,7 +86,7 @@ class LocalAnalysis:
 
 
 def analyse_locally(sites: Sites, settings: Settings) -> LocalAnalysis:
-    weights = sites.weights.prepare(_as_they_are, settings.transformation)
+    weights = sites.weights.transformed(settings.transformation)
     links, centring = off_diagonal(weights), centring_of(sites.values)
     centred = centre(sites.values, centring)
     spread = math.sqrt(centred @ centred / len(centred))
@@ -115,7 +115,3 @@ def analyse_locally(sites: Sites, settings: Settings) -> LocalAnalysis:
         warn(doubts[-1])
     usual = Conditional(links, z, usual_seed)
     return LocalAnalysis(settings, sites, weights, z, statistics, hot_spots, usual, doubts)
-
-
-def _as_they_are(weights: sparse.csr_array) -> sparse.csr_array:
-    return weights

@@ -174,7 +174,14 @@ class RatioResult(Result):
         finding = self._analysis.finding
         permuted = permutations_of(finding, "plot_simulation")
         return moran_plots.simulation(
-            finding, permuted, verdict(self), ax, legend, fitline_kwds, kwargs
+            finding.correction,
+            finding.statistic.title,
+            permuted,
+            verdict(self),
+            ax,
+            legend,
+            fitline_kwds,
+            kwargs,
         )
 
     def plot_sensitivity(

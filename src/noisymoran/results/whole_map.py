@@ -122,7 +122,7 @@ class MapAnalysis:
 def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> MapAnalysis:
     form = sites.weights.prepare(statistic.build_form, settings.transformation)
     centring = centring_of(sites.values)
-    totals, drawn = _total(form, sites, centring, settings.n_jobs), None
+    totals, drawn = total(form, sites, centring, settings.n_jobs), None
     if sites.draws is not None:
         draws = _deviations(sites.draws, centring, sites.basis)
         drawn = over_draws(form, draws, totals.sums, settings.confidence)
@@ -142,7 +142,7 @@ def _deviations(values: np.ndarray, centring: Centring, basis: Matrix | None) ->
     return z if basis is None else residuals(z, basis)
 
 
-def _total(form: Form, sites: Sites, centring: Centring, n_jobs: int) -> Totals:
+def total(form: Form, sites: Sites, centring: Centring, n_jobs: int) -> Totals:
     values, covariance, basis, unit = sites.values, sites.covariance, sites.basis, centring.unit
     regression = None
     if basis is not None:

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from noisymoran.core.local.scores import Scores
 from noisymoran.core.ratio.forms import with_data
+from noisymoran.core.ratio.multiple import false_discovery
 from noisymoran.core.simulation.conditional import Conditional
 from noisymoran.core.types import Advance, Mask, Positions, Vector
 
@@ -52,13 +53,3 @@ def find_hot_spots(
 
 def with_neighbours(links: sparse.csr_array) -> Positions:
     return np.flatnonzero(links.sum(axis=1) > 0)
-
-
-def false_discovery(p: Vector) -> Vector:
-    """Benjamini and Hochberg's adjusted p-values. A NaN is no test, and stays NaN."""
-    # scipy.stats has this, but takes longer to import than most maps take to analyse.
-    order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
-    scaled = p[order] * len(order) / np.arange(1, len(order) + 1)
-    adjusted = np.full(len(p), np.nan)
-    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
-    return adjusted

@@ -12,10 +12,9 @@ from scipy.spatial.distance import pdist, squareform
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.shared.matrices import Square, least_allowed_eigenvalue
-from noisymoran.inputs.weights.coordinates import centroids, in_space
+from noisymoran.inputs.weights.coordinates import EARTH_RADIUS, centroids, in_space
 from noisymoran.inputs.weights.geometry import has_geometry, located_shapes
 
-EARTH_RADIUS = 6_371_008.8
 #: Weaker correlations may be cut off.
 NEGLIGIBLE = 1e-3
 MAX_CELLS = 64

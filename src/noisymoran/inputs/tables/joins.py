@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from noisymoran.errors import InputError, warn
 from noisymoran.inputs.columns.declared import without_marks
 from noisymoran.inputs.groups import telling_apart
 from noisymoran.inputs.maps import read_map
-from noisymoran.inputs.names import fold
+from noisymoran.inputs.names import fold, get_column
 from noisymoran.inputs.tables.geographies import describe_level, levels_differ
 from noisymoran.inputs.tables.matching import Ids, On, choose_ids, key_names, no_match
 from noisymoran.inputs.tables.reading import read_table
@@ -27,6 +28,7 @@ def join_table(
     *,
     where: Where | None = None,
     missing: Marks | None = None,
+    by: Hashable = None,
     **reading: Any,
 ) -> pd.DataFrame:
     """The rows of a map that a table covers, with the table's columns added.
@@ -48,6 +50,9 @@ def join_table(
         The rows to keep of a long table, as in ``{"Year": 2021}``. A list allows several values.
     missing : list, optional
         Other text or numbers that stand for missing data in the table.
+    by : str, optional
+        Keep every value of this column of a long table, such as each year. The map's rows and
+        labels then repeat, ready for `compare` with the same ``by``.
     **reading
         ``encoding``, ``decimal``, ``sheet`` or ``member``, for `read_table`.
 
@@ -63,8 +68,9 @@ def join_table(
     frame = gdf if isinstance(gdf, pd.DataFrame) else read_map(gdf)
     if not isinstance(table, pd.DataFrame):
         table = read_table(table, keys=key_names(on), **reading)
+    only_in_map = set(map(fold, frame.columns)) - set(map(fold, table.columns))
     for name, wanted in check_where(where).items():
-        if fold(name) in set(map(fold, frame.columns)) - set(map(fold, table.columns)):
+        if fold(name) in only_in_map:
             frame = select_rows(frame, {name: wanted})
         else:
             table = select_rows(table, {name: wanted})
@@ -77,27 +83,32 @@ def join_table(
             f"of {describe_level(ours.level)} ({ours.examples()}), so any ids that match do so by "
             "chance. Use a map and a table of one geography."
         )
-    _refuse_repeats("table", table, theirs)
+    groups = np.zeros(len(table), int)
+    if by is not None and fold(by) not in only_in_map:
+        groups = pd.factorize(get_column(table, by), use_na_sentinel=False)[0]
+    for group in np.unique(groups):
+        _refuse_repeats("table", table[groups == group], theirs[groups == group])
     _refuse_repeats("map", frame, ours)
 
-    identified = theirs.keys != ""
-    rows = theirs.keys[identified].get_indexer(ours.keys)
-    if (rows < 0).all():
+    identified = np.flatnonzero(ours.keys != "")
+    found = ours.keys[identified].get_indexer(theirs.keys)
+    if (found < 0).all():
         raise no_match(ours, theirs)
-    spare = {"map": ours[rows < 0], "table": theirs[~theirs.keys.isin(ours.distinct)]}
+    table_rows = np.lexsort((found, groups))
+    table_rows = table_rows[found[table_rows] >= 0]
+    map_rows = identified[found[table_rows]]
+    spare = {"map": ours[~ours.keys.isin(theirs.distinct)], "table": theirs[found < 0]}
     counts = [
         f"{len(ids.raw):,} unmatched rows of the {side} (first: {ids.examples()})"
         for side, ids in spare.items()
         if len(ids.raw)
     ]
     if counts:
-        warn(f"Joined {(rows >= 0).sum():,} rows, and left out {' and '.join(counts)}.")
+        warn(f"Joined {len(map_rows):,} rows, and left out {' and '.join(counts)}.")
 
-    kept = frame[rows >= 0]
+    kept = frame.iloc[map_rows]
     geometry = getattr(frame, "active_geometry_name", None)
-    added = (
-        pd.DataFrame(table).iloc[np.flatnonzero(identified)[rows[rows >= 0]]].set_axis(kept.index)
-    )
+    added = pd.DataFrame(table).iloc[table_rows].set_axis(kept.index)
     added = added.drop(columns=[name for name in (ours.name, geometry) if name in added])
     for k, name in enumerate(added.columns if missing is not None else ()):
         if name != theirs.name:
@@ -138,6 +149,8 @@ def _refuse_repeats(side: str, frame: pd.DataFrame, ids: Ids) -> None:
         example = {name: values.tolist()[0] for name, values in choices[0].items()}
         flags = " ".join(f"--where '{name}={value}'" for name, value in example.items())
         way_out = f"They differ in {listed}. Choose the rows, as in where={example} ({flags})."
+        if side == "table" and len(example) == 1:
+            way_out += f" Or analyse each, with by={next(iter(example))!r} (--by)."
     raise InputError(
         f"The {side}'s {ids.name!r} has duplicate ids in {repeated.sum():,} rows (first: "
         f"{ids[repeated].examples()}). {way_out}"

@@ -7,6 +7,7 @@ from pyproj import CRS
 from noisymoran.core.types import Matrix
 from noisymoran.errors import InputError
 
+EARTH_RADIUS = 6_371_008.8
 # Data may lie a little beyond the area for which a CRS was defined.
 _DEGREES_BEYOND = 5
 

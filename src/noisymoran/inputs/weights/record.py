@@ -59,6 +59,9 @@ class Weights:
             self._prepared[build, transformation] = build(transform(self.matrix, transformation))
         return self._prepared[build, transformation]
 
+    def transformed(self, transformation: str) -> sparse.csr_array:
+        return self.prepare(sparse.csr_array, transformation)
+
     def subset(self, keep: Mask) -> "Weights":
         if self.rebuild is not None:
             return replace(self.rebuild(keep), ids=self.ids[keep])

@@ -42,7 +42,10 @@ def doubt_of_repeats(frame: pd.DataFrame, rows: Positions, places: Positions) ->
     way_out = "Keep one row for each place, or pass weights that do not link the repeats."
     if telling := telling_apart(frame.iloc[rows], places):
         names = " and ".join(map(repr, telling[0]))
-        way_out = f"They differ in {names}: analyse the rows of one value at a time (--where)."
+        way_out = (
+            f"They differ in {names}: analyse the rows of one value at a time (--where), or of "
+            "each, with compare(by=) (--by)."
+        )
     return (
         f"{repeats.sum():,} of {len(rows):,} rows repeat the geometry of another (first: "
         f"{site_at(frame.index, rows[repeats.argmax()])!r}). Repeats are each other's "

@@ -1,0 +1,250 @@
+"""How one noisy map relates to the neighbourhoods of another."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Never, Self
+
+import pandas as pd
+from libpysal.graph import Graph
+from libpysal.weights import W
+
+from noisymoran.core.types import Interval, Vector
+from noisymoran.display import moran_plots, scatterplot
+from noisymoran.display.pair_summaries import summarise_pair
+from noisymoran.display.report import Summary
+from noisymoran.errors import InputError
+from noisymoran.inputs.frames import take_weights
+from noisymoran.inputs.labels import naming_sites_of
+from noisymoran.inputs.pairs import read_pair, take_pair
+from noisymoran.inputs.settings import read_settings
+from noisymoran.inputs.shared.options import refuse_kinds_of_error
+from noisymoran.inputs.sites import name_of
+from noisymoran.inputs.types import Both, Limits, Seed, SpatialWeights, Values, WeightsOrRule
+from noisymoran.results.base import Result, Simulated, no_permutations
+from noisymoran.results.pairs import analyse_pair
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class CorrectedMoran_BV(Result):
+    """Bivariate Moran's I, the correlation and Lee's L, corrected for known errors.
+
+    The errors are independent between sites. Each uncertainty is a pair, for x and for y; a
+    variable that has None in every pair is exact.
+
+    Parameters
+    ----------
+    x, y : array_like or Series
+        I relates each site's ``x`` to its neighbours' ``y``.
+    w, transformation, permutations
+        As for `CorrectedMoran`.
+    variance, se, moe, limits : pair
+        As for `CorrectedMoran`. The kinds may differ: ``se=(a, None), moe=(None, b)``.
+    population : pair
+        Makes that variable a rate, of which ``x`` or ``y`` holds the counts.
+    moe_level, limits_level, distribution : one, or a pair
+        As for `CorrectedMoran` and its ``from_rates``.
+    covariance, error_correlation : array_like, Series or scalar, optional
+        Between the two errors at each site, as when both come from one sample.
+    confidence, nan_policy, open_ended, codes, seed, n_jobs
+        As for `CorrectedMoran`. A site that lacks either variable is left out.
+
+    Attributes
+    ----------
+    I, I_observed, seI, ci
+        The corrected statistic, esda's, and the former's standard error and interval.
+    correlation, correlation_observed, se_correlation, correlation_ci
+        The same for Pearson's correlation.
+    L, L_observed, seL, L_ci
+        The same for Lee's L, which is ``esda.Spatial_Pearson`` on the transformed weights.
+    reliability : (float, float)
+        Of x and of y.
+    p_sim, z_sim, p_z_sim : float
+        esda's one-tailed tests, which permute y. **They overstate significance when both maps
+        are autocorrelated**, since two unrelated smooth maps often match by chance.
+    sim, EI_sim, VI_sim, seI_sim
+        esda's draws and their moments, on the scale of ``I``.
+    x, y, zx, zy, n, n_islands, omitted
+        The values in use, those standardised as in esda, and the sites.
+
+    Examples
+    --------
+    >>> import geopandas, libpysal
+    >>> from noisymoran import CorrectedMoran_BV
+    >>> nc = geopandas.read_file(libpysal.examples.get_path("sids2.shp"))
+    >>> m = CorrectedMoran_BV.from_dataframe(nc, "NWR74", "SID74", population=(None, "BIR74"))
+    >>> print(f"{m.correlation_observed:.2f} observed, {m.correlation:.2f} corrected")
+    0.58 observed, 0.82 corrected
+    """
+
+    p_sim = Simulated[float]()
+    z_sim = Simulated[float]()
+    p_z_sim = Simulated[float]()
+    sim = Simulated[Vector]()
+    EI_sim = Simulated[float]()
+    VI_sim = Simulated[float]()
+    seI_sim = Simulated[float]()
+
+    def __init__(
+        self,
+        x: Values,
+        y: Values,
+        w: SpatialWeights,
+        transformation: str = "r",
+        permutations: int = 999,
+        *,
+        variance: Both = None,
+        se: Both = None,
+        moe: Both = None,
+        moe_level: float | tuple[float, float] = 0.90,
+        limits: tuple[Limits | None, Limits | None] | None = None,
+        limits_level: float | tuple[float, float] = 0.95,
+        population: Both = None,
+        distribution: str | tuple[str, str] = "poisson",
+        covariance: Values | None = None,
+        error_correlation: Values | None = None,
+        confidence: float = 0.95,
+        nan_policy: str = "omit",
+        open_ended: str = "omit",
+        codes: str = "omit",
+        seed: Seed = None,
+        n_jobs: int = -1,
+        **unsupported: Never,
+    ) -> None:
+        refuse_kinds_of_error("CorrectedMoran_BV", unsupported)
+        settings = read_settings(
+            transformation, permutations, False, confidence, nan_policy, seed, n_jobs
+        )
+        errors: dict[str, Any] = {"variance": variance, "se": se, "moe": moe, "limits": limits}
+        errors |= {"moe_level": moe_level, "limits_level": limits_level, "codes": codes}
+        errors |= {"population": population, "distribution": distribution, "open_ended": open_ended}
+        errors |= {"covariance": covariance, "error_correlation": error_correlation}
+        pair = read_pair(x, y, w, errors, settings.nan_policy)
+        analysis = analyse_pair(pair, settings)
+
+        self._names = tuple(
+            (name_of(data) or name) + " rate" * bool(sites.counts)
+            for name, data, sites in (("x", x, pair.x), ("y", y, pair.y))
+        )
+        super().__init__(" and ".join(self._names), analysis.facts, settings.confidence)
+        self._pair, self._analysis = pair, analysis
+        moran, pearson = analysis.moran, analysis.correlation
+        self.I, self.I_observed, self.seI = moran.corrected, moran.observed, moran.se
+        self.correlation, self.correlation_observed = pearson.corrected, pearson.observed
+        self.ci, self.correlation_ci, self.se_correlation = moran.ci, pearson.ci, pearson.se
+        self.reliability = analysis.x.reliability, analysis.y.reliability
+        self.x, self.y, self.den = pair.x.values.copy(), pair.y.values.copy(), self.n - 1.0
+        self.zx, self.zy = analysis.x.z * math.sqrt(self.den), analysis.y.z * math.sqrt(self.den)
+        self.permutations = settings.permutations
+        if permuted := analysis.permuted:
+            shuffled = permuted.approximation
+            self.sim, self.p_sim = permuted.draws.copy(), permuted.p
+            self.EI_sim, self.VI_sim, self.seI_sim = shuffled.mean, shuffled.variance, shuffled.se
+            self.z_sim, self.p_z_sim = shuffled.z, shuffled.p
+
+    @classmethod
+    def from_dataframe(  # type: ignore[override]
+        cls, gdf: pd.DataFrame, x: Hashable, y: Hashable, w: WeightsOrRule = None, **options: Any
+    ) -> Self:
+        """Analyse two columns of a table, as `CorrectedMoran.from_dataframe` does one.
+
+        The pairs may name columns, as in ``se=("income_se", "rent_se")``.
+        """
+        with naming_sites_of(gdf):
+            (first, second), options = take_pair(gdf, (x, y), options)
+            result = cls(first, second, take_weights(gdf, w, options), **options)
+        for column in (x, y):
+            result._doubt_source(column, gdf, options)
+        return result
+
+    @classmethod
+    def from_rates(
+        cls,
+        events: Any,
+        population: Any,
+        w: SpatialWeights,
+        distribution: Any = "poisson",
+        **options: Any,
+    ) -> Self:
+        """Analyse two rates. `events` and `population` are pairs, for x and for y."""
+        if not isinstance(events, tuple | list) or len(events) != 2:
+            raise InputError("events must be a pair: the counts of x, and those of y.")
+        x, y = events
+        return cls(x, y, w, population=population, distribution=distribution, **options)
+
+    # Lee's L links the neighbours of neighbours, which is costly under wide weights.
+    @property
+    def L(self) -> float:
+        return self._analysis.lee.corrected
+
+    @property
+    def L_observed(self) -> float:
+        return self._analysis.lee.observed
+
+    @property
+    def seL(self) -> float:
+        return self._analysis.lee.se
+
+    @property
+    def L_ci(self) -> Interval:
+        return self._analysis.lee.ci
+
+    @cached_property
+    def w(self) -> W | Graph:
+        """A transformed copy of the weights, on the sites in use."""
+        return self._pair.x.weights.to_libpysal(self.transformation)
+
+    def summary(self) -> Summary:
+        """The result in plain words: a string that also displays well in a notebook."""
+        found = self._analysis
+        statistics = {"I": found.moran, "Correlation": found.correlation, "Lee's L": found.lee}
+        return summarise_pair(
+            self._names,
+            self._facts,
+            statistics,
+            self.confidence,
+            (found.x.reliability, found.y.reliability),
+            found.permuted,
+            covary=self._pair.covariance is not None,
+        )
+
+    def _scalars(self) -> dict[str, Any]:
+        return vars(self) | {x: getattr(self, x) for x in ("L", "L_observed", "seL", "L_ci")}
+
+    def plot_scatter(
+        self,
+        ax: Axes | None = None,
+        scatter_kwds: dict[str, Any] | None = None,
+        fitline_kwds: dict[str, Any] | None = None,
+        *,
+        error_bars: bool = True,
+        legend: bool = True,
+    ) -> Axes:
+        """Draw x against the spatial lag of y, with both slopes; return the axes."""
+        found = self._analysis
+        x, y = (
+            (one.z * math.sqrt(self.den), one.variance * self.den) for one in (found.x, found.y)
+        )
+        labels = f"{self._names[0]}, standardised", f"Spatial lag of {self._names[1]}"
+        ax = scatterplot.draw_points(x, y, found.weights, labels, ax, scatter_kwds, error_bars)
+        ax.set_title("Bivariate Moran scatterplot")
+        return scatterplot.draw_slopes(found.moran, self.confidence, ax, fitline_kwds, legend)
+
+    def plot_simulation(
+        self,
+        ax: Axes | None = None,
+        legend: bool = True,
+        fitline_kwds: dict[str, Any] | None = None,
+        **kwargs: Any,
+    ) -> Axes:
+        """Draw the statistic beside its values with y permuted; return the axes."""
+        found, caveat = self._analysis, "too narrow if both maps are autocorrelated"
+        if found.permuted is None:
+            raise no_permutations("plot_simulation")
+        return moran_plots.simulation(
+            found.moran, "bivariate I", found.permuted, caveat, ax, legend, fitline_kwds, kwargs
+        )

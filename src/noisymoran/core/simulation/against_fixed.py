@@ -1,0 +1,37 @@
+"""The product of a fixed map with permutations of another."""
+
+import numpy as np
+
+from noisymoran.core.compiled import kernel, map_on_threads
+from noisymoran.core.ratio.nulls import Simulation
+from noisymoran.core.simulation.permutations import tie_tolerance
+from noisymoran.core.simulation.shuffles import draw_seeds, fill_permutations
+from noisymoran.core.types import Advance, Vector
+
+_SITES_IN_A_TASK = 1 << 20
+
+
+def permute_against(
+    fixed: Vector, z: Vector, count: int, rng: np.random.Generator, n_jobs: int, advance: Advance
+) -> Simulation:
+    seeds, step = draw_seeds(rng, count), max(1, _SITES_IN_A_TASK // len(z))
+    parts = map_on_threads(
+        lambda start: _products(fixed, z, seeds[start : start + step]),
+        range(0, count, step),
+        n_jobs,
+        lambda tasks: advance(tasks * step),
+    )
+    tolerance = tie_tolerance(len(z), float(np.linalg.norm(fixed) * np.linalg.norm(z)))
+    return Simulation.with_ties(float(fixed @ z), np.concatenate(parts), tolerance)
+
+
+@kernel
+def _products(fixed: Vector, z: Vector, seeds: np.ndarray) -> Vector:
+    products, order = np.empty(len(seeds)), np.empty((1, len(z)), np.uint32)
+    for k in range(len(seeds)):
+        fill_permutations(seeds[k : k + 1], order)
+        total = 0.0
+        for i in range(len(z)):
+            total += fixed[i] * z[order[0, i]]
+        products[k] = total
+    return products

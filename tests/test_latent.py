@@ -86,7 +86,7 @@ def test_draws_have_the_inverse_as_covariance(rng):
     precision = pairwise_precision(sparse.csr_array(w.sparse))
     factor = Factoriser(precision)
     factor.factorise(precision.entries(0.6))
-    draws = np.array([factor.draw_inverse(rng) for _ in range(20_000)])
+    draws = factor.draw_inverse(20_000, rng).T
     whitened = draws @ np.linalg.inv(np.linalg.cholesky(covariance(w, "pairwise", 0.6))).T
     assert np.cov(whitened.T) == pytest.approx(np.eye(16), abs=0.04)
 

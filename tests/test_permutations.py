@@ -82,11 +82,12 @@ def test_one_seed_gives_one_result_for_any_threads():
     assert not np.array_equal(runs[0], CorrectedMoran(y, w, se=0.1, seed=6).sim)
 
 
+@pytest.mark.parametrize("shuffles", ["independent", "shared"])
 @pytest.mark.parametrize(("low", "high"), [(0, 1), (0.1, 0.3), (1e9, 1e9 + 1)])
-def test_ties_are_exact_and_count_against_significance(low, high, rng):
+def test_ties_are_exact_and_count_against_significance(low, high, shuffles, rng):
     ring = sparse.csr_array(np.roll(np.eye(30), 1, axis=1) + np.roll(np.eye(30), -1, axis=1))
     ones = rng.random(30) < 0.3
-    m = CorrectedMoran(np.where(ones, high, low), ring, variance=0, seed=1)
+    m = CorrectedMoran(np.where(ones, high, low), ring, variance=0, seed=1, shuffles=shuffles)
     # On a ring, I rises by one fixed step for each pair of adjacent ones.
     extra_joins = np.round((m.sim - m.I) * 30 * ones.var())
     assert (extra_joins == 0).sum() == (m.sim == m.I).sum() > 50
@@ -180,6 +181,7 @@ from libpysal.weights import lat2W
 y, w = np.sin(np.arange(144.0) ** 1.1), lat2W(12, 12)
 m = nm.CorrectedMoran(y, w, permutations=19, se=0.1, seed=1)
 found = [m.I, *m.sim, m.p_het_sim, nm.CorrectedMoran.from_raster(y.reshape(12, 12), se=0.1).I]
+found += [nm.CorrectedMoran(y % 0.1 > 0.08, w, "b", 40, se=0, seed=1, shuffles="shared").p_sim]
 found += list(nm.SampledMoran(y, w, permutations=9, budget=140, seed=1).sim)
 """
 
@@ -225,7 +227,7 @@ def test_kernels_are_cached_on_disk():
     script = (
         "import libpysal, noisymoran\n"
         "from noisymoran.core.simulation.permutations import _permuted_ratios\n"
-        "noisymoran.CorrectedMoran(range(25), libpysal.weights.lat2W(5, 5), se=1)\n"
+        "noisymoran.CorrectedMoran(range(25), libpysal.weights.lat2W(5, 5), se=1, seed=1)\n"
         "assert _permuted_ratios.stats.cache_hits and not _permuted_ratios.stats.cache_misses"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -115,3 +115,24 @@ def test_missing_matplotlib_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         nm.CorrectedMoran(Y, W, se=0.3).plot_scatter()
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+def test_latent_maps_of_rates_in_classes_and_in_part(nc):
+    nc.loc[3, "SID74"] = np.nan
+    f = nm.LatentMoran.from_dataframe(nc, "SID74", population="BIR74", draws=20, seed=1)
+    ax = f.plot_map(nc, per=100_000)
+    (bar,) = ax.child_axes
+    assert ax.collections[0].get_array().max() == pytest.approx(1e5 * f.sites["estimate"].max())
+    assert bar.get_xlabel() == "SID74 / BIR74, per 100,000"
+    assert [text.get_text() for text in bar.get_legend().get_texts()] == ["No data"]
+    keys = [ax.get_legend().get_texts() for ax in f.plot_maps(nc, scheme="quantiles", k=4)[:2]]
+    observed, estimate = ([text.get_text() for text in key] for key in keys)
+    assert (observed, len(observed), observed[-1]) == (estimate, 5, "No data")
+    part = f.plot_map(nc[50:]).collections[0].get_array()
+    assert set(part) == set(f.sites["estimate"][50:])
+
+
+def test_the_sensitivity_plot_names_its_unbounded_stretch(ax):
+    nm.CorrectedMoran(Y, W, se=0.3).plot_sensitivity(ax, max_scale=5)
+    assert "Interval unbounded" in [text.get_text() for text in ax.get_legend().get_texts()]

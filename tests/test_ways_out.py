@@ -247,9 +247,9 @@ WAYS = [
         rates,
     ),
     (
-        "Pass the rates, with variance=",
-        lambda: SampledMoran.from_dataframe(MAP.assign(d=DEATHS), "d", population=9000),
-        lambda: SampledMoran(DEATHS / 9000, QUEEN, variance=DEATHS / 9000**2),
+        "from the counts. Remove se=",
+        lambda: SampledMoran(DEATHS, QUEEN, population=9000, se=1),
+        lambda: SampledMoran(DEATHS, QUEEN, population=9000),
         rates,
     ),
     (

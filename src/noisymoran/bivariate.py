@@ -8,8 +8,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Never, Self
 
 import pandas as pd
-from libpysal.graph import Graph
-from libpysal.weights import W
 
 from noisymoran.core.types import Interval, Vector
 from noisymoran.display import moran_plots, scatterplot
@@ -27,6 +25,8 @@ from noisymoran.results.base import Result, Simulated, no_permutations
 from noisymoran.results.pairs import analyse_pair
 
 if TYPE_CHECKING:
+    from libpysal.graph import Graph
+    from libpysal.weights import W
     from matplotlib.axes import Axes
 
 
@@ -78,7 +78,7 @@ class CorrectedMoran_BV(Result):
     >>> nc = geopandas.read_file(libpysal.examples.get_path("sids2.shp"))
     >>> m = CorrectedMoran_BV.from_dataframe(nc, "NWR74", "SID74", population=(None, "BIR74"))
     >>> print(f"{m.correlation_observed:.2f} observed, {m.correlation:.2f} corrected")
-    0.58 observed, 0.82 corrected
+    0.58 observed, 0.81 corrected
     """
 
     p_sim = Simulated[float]()

@@ -87,7 +87,7 @@ def difference(a: Result, b: Result, *, confidence: float | None = None) -> Diff
     >>> later = CorrectedMoran.from_dataframe(nc, "NWBIR79", population="BIR79")
     >>> change = difference(later, earlier)
     >>> print(f"{change.estimate:.3f}, standard error {change.se:.3f}")
-    -0.003, standard error 0.008
+    0.009, standard error 0.009
     """
     statistic, first, second = comparable(a, b)
     confidence = check_fraction("confidence", a.confidence if confidence is None else confidence)

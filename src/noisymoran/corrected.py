@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Never, Self
 
-from noisymoran.core.ratio.exact import attainable_range
+from noisymoran.core.ratio.attainable import attainable_range
 from noisymoran.core.ratio.finding import MORAN
 from noisymoran.core.ratio.significance import permutation_test
 from noisymoran.core.simulation.permutations import flip_signs
@@ -100,6 +100,9 @@ class CorrectedMoran(RatioResult):
         Fixes the permutations, whatever ``n_jobs`` is.
     n_jobs : int
         Threads to use; -1 for all cores.
+    shuffles : {"shared", "independent"}, optional
+        "shared" lets one shuffle serve sixteen maps, which is several times as fast, and as exact
+        a test. It is the default unless a seed is given.
 
     Attributes
     ----------
@@ -117,6 +120,8 @@ class CorrectedMoran(RatioResult):
         The standard error of ``I`` from measurement error on this map.
     ci : (float, float)
         The interval for the true map's I; ``(-inf, inf)`` when the data cannot bound it.
+    ci_cautious : (float, float)
+        A wider one, for a few dozen sites of which one or two hold most of the noise.
     z_weighted, p_weighted : float
         The most powerful test where errors differ: it weighs each site by its precision. It needs
         independent errors, and is not offered for a raster.
@@ -177,9 +182,10 @@ class CorrectedMoran(RatioResult):
         codes: str = "omit",
         seed: Seed = None,
         n_jobs: int = -1,
+        shuffles: str | None = None,
     ) -> None:
         settings = read_settings(
-            transformation, permutations, two_tailed, confidence, nan_policy, seed, n_jobs
+            transformation, permutations, two_tailed, confidence, nan_policy, seed, n_jobs, shuffles
         )
         errors = choose_uncertainty(
             variance, se, moe, limits, moe_level, limits_level, open_ended, codes
@@ -344,6 +350,6 @@ class CorrectedMoran(RatioResult):
         ax = scatterplot.draw_points(z, z, weights, labels, ax, scatter_kwds, error_bars)
         ax.set_title(f"Moran scatterplot ({verdict(self)})")
         scatterplot.draw_chance(finding, self._analysis.totals, ax)
-        return scatterplot.draw_slopes(
-            finding.correction, self.confidence, ax, fitline_kwds, legend
-        )
+        shown = replace(finding.correction, ci=self._analysis.shown_interval)
+        cut = shown.ci != self.ci
+        return scatterplot.draw_slopes(shown, self.confidence, ax, fitline_kwds, legend, cut)

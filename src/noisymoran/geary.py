@@ -77,9 +77,10 @@ class CorrectedGeary(RatioResult):
         codes: str = "omit",
         seed: Seed = None,
         n_jobs: int = -1,
+        shuffles: str | None = None,
     ) -> None:
         settings = read_settings(
-            transformation, permutations, False, confidence, nan_policy, seed, n_jobs
+            transformation, permutations, False, confidence, nan_policy, seed, n_jobs, shuffles
         )
         errors = choose_uncertainty(
             variance, se, moe, limits, moe_level, limits_level, open_ended, codes

@@ -60,7 +60,7 @@ def correlogram(
     >>> nc = geopandas.read_file(libpysal.examples.get_path("sids2.shp"))
     >>> table = correlogram(nc, "NWBIR74", population="BIR74", orders=3)
     >>> table["I"].round(2).tolist()
-    [0.73, 0.53, 0.38]
+    [0.73, 0.57, 0.49]
     """
     options = {"permutations": 0, **options}
     cumulative = (

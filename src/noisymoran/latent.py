@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Never
 
 import numpy as np
+import pandas as pd
 from geopandas import GeoDataFrame
 
 from noisymoran.core.latent.precision import MODELS
@@ -24,14 +26,16 @@ from noisymoran.results.base import Result
 from noisymoran.results.latent import MAX_DRAWS, analyse_latent
 
 if TYPE_CHECKING:
+    from libpysal.graph import Graph
+    from libpysal.weights import W
     from matplotlib.axes import Axes
 
 
 class LatentMoran(Result):
     """Fit a spatial model to noisy values, and describe the true maps that it implies.
 
-    Use it when `CorrectedMoran` is too imprecise. Its estimate is steadier, but is biased where
-    the model is wrong. To find clusters, use `CorrectedMoran_Local`.
+    Use it when `CorrectedMoran` is too imprecise. Report ``I_blend``, which follows the model only
+    as far as the data allow. To find clusters, use `CorrectedMoran_Local`.
 
     Parameters
     ----------
@@ -41,6 +45,9 @@ class LatentMoran(Result):
         Assunção's pairwise interaction model, or the simultaneous autoregression.
     variance, se, moe, moe_level, limits, limits_level, confidence, nan_policy, open_ended, codes
         As for `CorrectedMoran`.
+    rate_variance : {"pooled", "fitted"}
+        For rates: take each site's error variance from the pooled rate, or fit again with those
+        of the rates estimated around it, which can help ``I`` where true rates differ severalfold.
     draws : int
         How many true maps to draw: at most a million, and 2 billion values in all.
     seed : int or Generator, optional
@@ -48,8 +55,12 @@ class LatentMoran(Result):
 
     Attributes
     ----------
+    I_blend, ci_blend
+        The estimate to report, and its interval: ``I``, moved towards the model-free estimate by
+        as much as their gap is beyond chance, and kept within the attainable range.
     I, seI : float
-        The mean and standard deviation of Moran's I over the drawn maps.
+        The mean and standard deviation of Moran's I over the drawn maps. It is biased where the
+        model is wrong.
     ci : (float, float)
         The interval for the true map's I: ``ci_model``, stretched towards the model-free
         estimate in case the model is wrong.
@@ -72,7 +83,8 @@ class LatentMoran(Result):
         ``local_I``, with ``local_ci_low`` and ``local_ci_high``; and ``prob_HH``,
         ``prob_LH``, ``prob_LL`` and ``prob_HL``. These are the probabilities that the true
         site lies in each quadrant of the scatterplot. **They are not significance tests**:
-        precise values without any pattern give probabilities of 0 and 1.
+        precise values without any pattern give probabilities of 0 and 1. The estimates are
+        smoother than the truth, so **their Moran's I is too high**: use `draw_maps`.
 
     Examples
     --------
@@ -80,7 +92,7 @@ class LatentMoran(Result):
     >>> from noisymoran import LatentMoran
     >>> nc = geopandas.read_file(libpysal.examples.get_path("sids2.shp"))
     >>> f = LatentMoran.from_dataframe(nc, "SID74", population="BIR74", seed=1)
-    >>> round(f.I, 1), f.p_lr < 0.05
+    >>> round(f.I_blend, 1), f.p_lr < 0.05
     (0.4, True)
     >>> nc.join(f.sites).nlargest(1, "estimate")["NAME"].item()
     'Anson'
@@ -103,6 +115,7 @@ class LatentMoran(Result):
         nan_policy: str = "omit",
         open_ended: str = "omit",
         codes: str = "omit",
+        rate_variance: str = "pooled",
         draws: int = 1000,
         seed: Seed = None,
         **unsupported: Never,
@@ -110,17 +123,19 @@ class LatentMoran(Result):
         refuse_kinds_of_error("LatentMoran", unsupported)
         settings = read_settings(transformation, 0, True, confidence, nan_policy, seed)
         model = options.check_choice("model", model, MODELS)
+        rate_variance = options.check_choice("rate_variance", rate_variance, ("pooled", "fitted"))
         draws = 2 * math.ceil(options.check_count("draws", draws, 20, MAX_DRAWS) / 2)
         errors = choose_uncertainty(
             variance, se, moe, limits, moe_level, limits_level, open_ended, codes
         )
         sites = read_sites(y, w, errors, settings.nan_policy)
-        analysis = analyse_latent(sites, model, draws, settings)
+        analysis = analyse_latent(sites, model, rate_variance, draws, settings)
 
         super().__init__(name_of(y), sites.facts(settings.transformation), settings.confidence)
         self._sites, self._analysis = sites, analysis
         self.model, self.draws = model, draws
         moran, parameters, fit = analysis.moran, analysis.parameters, analysis.parameters.fit
+        self.I_blend, self.ci_blend = moran.blend.estimate, moran.blend.ci
         self.I, self.seI = moran.mean, moran.sd
         self.ci, self.ci_model = moran.ci, moran.ci_model
         self.I_observed, self.reliability = moran.model_free.observed, moran.model_free.reliability
@@ -141,31 +156,55 @@ class LatentMoran(Result):
         """Moran's I of each drawn map."""
         return self._analysis.moran.draws.copy()
 
+    @cached_property
+    def w(self) -> W | Graph:
+        """A transformed copy of the weights, on the sites in use."""
+        return self._sites.weights.to_libpysal(self.transformation)
+
+    def draw_maps(self, draws: int = 100, seed: Seed = None) -> pd.DataFrame:
+        """Fresh true maps that fit the data, on the caller's index, a column each.
+
+        Run a later analysis on each, and the spread of its results is the uncertainty that the
+        errors pass on. The maps trust the model, and a small rate can be drawn below zero.
+        """
+        count = options.check_count("draws", draws, 1, MAX_DRAWS)
+        return self._analysis.drawn_maps(count, np.random.default_rng(options.settle_seed(seed)))
+
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
         found = self._analysis
         return summarise_latent(self.name, self._facts, found.parameters, found.moran, found.doubts)
 
     def plot_map(
-        self, gdf: GeoDataFrame, kind: str = "estimate", ax: Axes | None = None, **kwargs: Any
+        self,
+        gdf: GeoDataFrame,
+        kind: str = "estimate",
+        ax: Axes | None = None,
+        *,
+        per: float = 1,
+        **kwargs: Any,
     ) -> Axes:
         """Draw one map; return the axes.
 
         Parameters
         ----------
         gdf : GeoDataFrame
-            The map that the values came from.
+            The map that the values came from, or some of its rows.
         kind : {"observed", "estimate", "clusters"}
             The observed values and the estimated true ones share one colour scale. "clusters"
             shades each site by the probability of high-high, or of low-low if that is larger.
             That is no test: shuffled values give many sites near 1.
+        per : float
+            Multiplies the values, as for a rate per 100,000.
         **kwargs
-            Passed to ``GeoDataFrame.plot``.
+            Passed to ``GeoDataFrame.plot``, such as ``scheme="quantiles"``.
         """
         kind = options.check_choice("kind", kind, latent_maps.KINDS)
         observed = self._sites.on_callers_index({"observed": self.y})["observed"].to_numpy()
-        table = self._analysis.site_table.assign(observed=observed)
-        return latent_maps.draw(gdf, table, kind, ax, kwargs)
+        per, table = options.check_positive("per", per), self._analysis.site_table
+        table = table.assign(observed=per * observed, estimate=per * table["estimate"])
+        name = (self.name or "Value") + f", per {per:,.10g}" * (per != 1)
+        return latent_maps.draw(gdf, table, kind, name, ax, kwargs)
 
     def plot_maps(
         self, gdf: GeoDataFrame, ax: Sequence[Axes] | np.ndarray | None = None, **kwargs: Any

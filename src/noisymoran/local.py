@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any, Never
 
 import numpy as np
 from geopandas import GeoDataFrame
-from libpysal.graph import Graph
-from libpysal.weights import W
 from scipy.special import ndtr
 
 from noisymoran.core.local.statistics import sokal_moments
@@ -26,6 +24,8 @@ from noisymoran.results.base import Result, Simulated, no_permutations
 from noisymoran.results.local import LocalAnalysis, analyse_locally
 
 if TYPE_CHECKING:
+    from libpysal.graph import Graph
+    from libpysal.weights import W
     from matplotlib.axes import Axes
 
 

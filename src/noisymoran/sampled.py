@@ -7,16 +7,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Never, Self
 
 import pandas as pd
-from libpysal.graph import Graph
-from libpysal.weights import W
 
 from noisymoran.core.types import Positions, Vector
 from noisymoran.display import moran_plots, sampling_plots
 from noisymoran.display.report import Summary, verdict
 from noisymoran.display.summaries import summarise_sampled
-from noisymoran.errors import InputError, NotAvailableError
+from noisymoran.errors import NotAvailableError
 from noisymoran.inputs.columns.lookup import Lookup
-from noisymoran.inputs.columns.rates import Rates
+from noisymoran.inputs.columns.rates import Rates, with_population
 from noisymoran.inputs.columns.uncertainty import choose_uncertainty
 from noisymoran.inputs.options import check_count
 from noisymoran.inputs.rasters.layers import Raster, read_raster
@@ -40,6 +38,8 @@ from noisymoran.results.sampling.surveys import survey_map, survey_raster
 from noisymoran.results.whole_map import MapAnalysis
 
 if TYPE_CHECKING:
+    from libpysal.graph import Graph
+    from libpysal.weights import W
     from matplotlib.axes import Axes
 
 
@@ -65,7 +65,9 @@ class SampledMoran(Result):
         Fixes the sample and the permutations.
     variance, se, moe, limits : array_like, Series, scalar or callable, optional
         At most one. The estimate is then corrected for noise, and is of the true map.
-    moe_level, limits_level, confidence, nan_policy, open_ended, codes
+    population : array_like, Series, scalar or callable, optional
+        In place of those: ``y`` then holds counts, and the estimate is of the true rates.
+    distribution, moe_level, limits_level, confidence, nan_policy, open_ended, codes
         As for `CorrectedMoran`.
     batch_size : int
         The most positions in one call of a function.
@@ -128,6 +130,8 @@ class SampledMoran(Result):
         moe_level: float = 0.90,
         limits: tuple[CostlyValues, CostlyValues] | CostlyValues | None = None,
         limits_level: float = 0.95,
+        population: CostlyValues | None = None,
+        distribution: str = "poisson",
         confidence: float = 0.95,
         nan_policy: str = "omit",
         open_ended: str = "omit",
@@ -141,11 +145,13 @@ class SampledMoran(Result):
             transformation, permutations, two_tailed, confidence, nan_policy, seed
         )
         effort = read_effort(design, budget, tolerance)
+        name = name_of(y if population is None else Rates(y, population))
         if isinstance(y, Rates):
-            raise InputError("SampledMoran takes no population. Pass the rates, with variance=.")
+            y, population, distribution = y.events, y.population, y.distribution
         errors = choose_uncertainty(
             variance, se, moe, limits, moe_level, limits_level, open_ended, codes
         )
+        errors = with_population(errors, population, distribution)
         if isinstance(y, Raster):
             analysis = survey_raster(y, settings, effort)
         elif isinstance(y, Fieldwork):
@@ -155,7 +161,7 @@ class SampledMoran(Result):
             lookup = Lookup(y, errors, weights, check_count("batch_size", batch_size, 1), known)
             analysis = survey_map(lookup, errors, weights, settings, effort)
 
-        super().__init__(name_of(y), analysis.facts, settings.confidence)
+        super().__init__(name, analysis.facts, settings.confidence)
         self.seed = settings.seed
         self._keep(analysis)
 
@@ -300,6 +306,7 @@ class SampledMoran(Result):
             self.name,
             self._facts,
             found.finding,
+            found.shown_interval,
             found.effort,
             n_evaluated=self.n_evaluated,
             exact=self.exact,
@@ -373,6 +380,8 @@ class SamplingPlan(Plan):
         moe_level: float = 0.90,
         limits: Limits | None = None,
         limits_level: float = 0.95,
+        population: Values | None = None,
+        distribution: str = "poisson",
         confidence: float = 0.95,
         nan_policy: str = "omit",
         open_ended: str = "omit",
@@ -405,6 +414,8 @@ class SamplingPlan(Plan):
             moe_level=moe_level,
             limits=limits,
             limits_level=limits_level,
+            population=population,
+            distribution=distribution,
             confidence=confidence,
             nan_policy=nan_policy,
             open_ended=open_ended,

@@ -94,6 +94,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--confidence", type=float, default=0.95, metavar="P", help="the interval's level (0.95)")
     add("--permutations", type=int, default=999, metavar="N", help="for p_sim (999)")
     add("--seed", type=int, help="makes permutations and samples repeatable")
+    add("--shuffles", choices=["shared", "independent"], help="faster; or as with a seed (shared)")
     add("--json", action="store_true", help="print one JSON object; warnings go to standard error")
     add("--local", metavar="FILE", help="save hot spots: .gpkg, .geojson, .parquet, .shp or .csv")
     add("--plot", metavar="FILE", help="save the scatterplot, or the plot that suits the run")
@@ -143,6 +144,8 @@ def _conflict(args: argparse.Namespace) -> str | None:
         return "--local needs every site of a map of shapes, with independent measurement errors"
     if args.by is not None and (raster or sampling or args.local is not None):
         return "--by needs a map of shapes, and does not go with --local, --budget or --tolerance"
+    if args.shuffles and (raster or sampling):
+        return "--shuffles needs every site of a map of shapes"
     if unclear := [condition for condition in args.where or () if "=" not in condition]:
         return f"--where takes COLUMN=VALUE; got {unclear[0]!r}"
     needs = {

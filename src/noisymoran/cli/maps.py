@@ -4,7 +4,6 @@ from argparse import Namespace
 from contextlib import suppress
 from typing import Any
 
-import libpysal
 import numpy as np
 import pandas as pd
 
@@ -14,8 +13,6 @@ from noisymoran.cli.values import as_number, is_default, sampling_options
 from noisymoran.comparison import compare
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import EvaluationError, InputError, warn
-from noisymoran.inputs.columns.rates import measure_rates
-from noisymoran.inputs.frames import unpack_frame
 from noisymoran.inputs.labels import naming_sites_of
 from noisymoran.inputs.maps import read_map
 from noisymoran.inputs.names import fold
@@ -32,6 +29,8 @@ _READING = ("encoding", "decimal", "sheet", "member")
 
 def analyse_map(args: Namespace) -> Report | Groups:
     if args.example:
+        import libpysal
+
         args.map = libpysal.examples.get_path("sids2.shp")
         args.events, args.population = "SID74", "BIR74"
     if args.local is not None:
@@ -58,7 +57,9 @@ def analyse_map(args: Namespace) -> Report | Groups:
         weights = _weights(args, whole, frame)
         if sampling:
             return Report(_sample(frame, column, weights, options | sampling))
-        overall = CorrectedMoran.from_dataframe(frame, column, weights, **options)
+        overall = CorrectedMoran.from_dataframe(
+            frame, column, weights, shuffles=args.shuffles, **options
+        )
         if args.local is None:
             return Report(overall)
         local = CorrectedMoran_Local.from_dataframe(frame, column, weights, **options)
@@ -98,12 +99,7 @@ def _sample(
     frame: pd.DataFrame, column: str, weights: Weights, options: dict[str, Any]
 ) -> SampledMoran:
     try:
-        if "population" not in options:
-            return SampledMoran.from_dataframe(frame, column, weights, **options)
-        y, _, options = unpack_frame(frame, column, weights, options)
-        counts = y.events.to_numpy(), y.population.to_numpy()
-        rates, _ = measure_rates(*counts, y.distribution, weights.ids, options["codes"] == "keep")
-        return SampledMoran(rates.as_cells(), weights, variance=rates.variance, **options)
+        return SampledMoran.from_dataframe(frame, column, weights, **options)
     except EvaluationError as error:
         # The values came from a file, so there is nothing to recover.
         raise InputError(error.reason) from None

@@ -14,6 +14,8 @@ from noisymoran.inputs.names import get_column
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_TESTS = ("p_weighted", "p_het", "p_rand", "p_norm")
+
 
 def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, legend: bool = True) -> Axes:
     """Draw the observed and corrected I of each row of `compare`'s table; return the axes.
@@ -51,7 +53,8 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, legend: bool = 
         right = ax.secondary_yaxis("right")
         right.set_yticks(rows, ["no test" if np.isnan(p) else p_value(p) for p in table["p"]])
         right.tick_params(length=0)
-        right.set_ylabel("Recommended test,\nunadjusted")
+        tests = [x for x in _TESTS if x in table and table[x].equals(table["p"])]
+        right.set_ylabel(f"{tests[0] if tests else 'Recommended test'},\nunadjusted")
     if legend:
         style.legend_below(ax)
     return ax

@@ -10,12 +10,14 @@ from geopandas import GeoDataFrame
 
 from noisymoran.display import style
 from noisymoran.display.maps import on_shapes, outline
+from noisymoran.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 KINDS = ("observed", "estimate", "clusters")
+_MISSING = "#BBBBBB"
 _TITLES = {
     "observed": "Observed values",
     "estimate": "Estimated true values",
@@ -24,31 +26,95 @@ _TITLES = {
 
 
 def three_axes(gdf: GeoDataFrame) -> np.ndarray:
+    height = _height(gdf)
+    shape, size = (1, 3), (12.0, 1.5 + 3.7 * min(height, 1.6))
+    if height < 0.5:
+        shape, size = (3, 1), (6.5, 3 * (1.3 + 6.3 * height))
+    return style.pyplot().subplots(*shape, figsize=size, layout="compressed")[1]
+
+
+def _height(gdf: GeoDataFrame) -> float:
+    """Of the map as it is drawn, for a width of 1."""
     west, south, east, north = gdf.total_bounds
-    shape, size = ((3, 1), (7, 6.6)) if east - west > 1.8 * (north - south) else ((1, 3), (13, 4.4))
-    return style.pyplot().subplots(*shape, figsize=size, layout="constrained")[1]
+    squeeze = np.cos(np.radians((south + north) / 2)) if gdf.crs and gdf.crs.is_geographic else 1
+    return float(np.clip((north - south) / max((east - west) * squeeze, 1e-300), 0.2, 3))
 
 
 def draw(
-    gdf: GeoDataFrame, sites: pd.DataFrame, kind: str, ax: Axes | None, keywords: dict[str, Any]
+    gdf: GeoDataFrame,
+    sites: pd.DataFrame,
+    kind: str,
+    name: str,
+    ax: Axes | None,
+    keywords: dict[str, Any],
 ) -> Axes:
-    ax = style.axes(ax)
     shapes = on_shapes(gdf, sites)
+    ax = style.axes(ax, keywords.pop("figsize", (6.4, 1.3 + 6 * min(_height(shapes), 1))))
     if kind == "clusters":
         high, low = shapes["prob_HH"], shapes["prob_LL"]
-        shade = high.where(high >= low, -low)
+        shade, name = high.where(high >= low, -low), "Probability, for a site and its neighbours"
         # Red and blue would pass for a map of hot spots.
-        colours = {"cmap": "BrBG", "vmin": -1, "vmax": 1}
+        both = np.array([-1.0, 1.0])
+        look: dict[str, Any] = {"cmap": "BrBG"}
     else:
-        shade, both = shapes[kind], sites[["observed", "estimate"]].to_numpy()
-        colours = {"cmap": "viridis", "vmin": np.nanmin(both), "vmax": np.nanmax(both)}
-    look = {"legend": True, "legend_kwds": {"shrink": 0.8}, "missing_kwds": {"color": "#D9D9D9"}}
-    look |= outline(shapes)
-    before = len(ax.figure.axes)
-    shapes.plot(shade.to_numpy(), ax=ax, **(colours | look | keywords))
-    if kind == "clusters" and len(ax.figure.axes) > before and "legend_kwds" not in keywords:
-        labels = ["1, both below\nthe mean", "0.5", "0", "0.5", "1, both above\nthe mean"]
-        ax.figure.axes[-1].set_yticks(np.linspace(-1, 1, 5), labels)
+        shade, both = shapes[kind], shapes[["observed", "estimate"]].dropna().to_numpy().ravel()
+        look = {"cmap": "viridis"}
+    if not shade.notna().any():
+        raise InputError("None of these rows was in the analysis. Choose a part that has values.")
+    legend, classed = keywords.pop("legend", True), keywords.get("scheme") is not None
+    if classed:
+        keywords = _shared_classes(shade.dropna() if kind == "clusters" else both, keywords)
+    elif "norm" not in keywords:
+        look |= {"vmin": both.min(), "vmax": both.max()}
+    # GeoPandas draws the key where the caller has styled it.
+    theirs = legend and (classed or bool({"legend_kwds", "cax"} & set(keywords)))
+    if classed:
+        key: dict[str, Any] = {
+            "title": style.literal(name),
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, 0),
+        }
+        key |= {"ncols": 2, "frameon": False, "fontsize": "small", "fmt": "{:.4g}"}
+        keywords["legend_kwds"] = key | keywords.get("legend_kwds", {})
+    look |= {"legend": theirs, "missing_kwds": {"color": _MISSING, "label": "No data"}}
+    first = len(ax.collections)
+    look = style.styled(look | outline(shapes), keywords, "collections.Collection")
+    shapes.plot(shade.to_numpy(), ax=ax, **look)
+    if legend and not theirs:
+        bar = _colour_bar(ax, ax.collections[first], name, _height(shapes))
+        if kind == "clusters":
+            labels = ["1\nboth low", "0.5", "0", "0.5", "1\nboth high"]
+            bar.set_ticks(np.linspace(-1, 1, 5), labels=labels)
+    if legend and not classed and shade.isna().any():
+        from matplotlib.patches import Patch
+
+        gap = Patch(color=look["missing_kwds"].get("color", _MISSING), label="No data")
+        place: dict[str, Any] = {
+            "loc": "center left",
+            "bbox_to_anchor": (1, 0.5),
+            "fontsize": "small",
+        }
+        (ax if theirs else bar.ax).legend(handles=[gap], frameon=False, handlelength=1, **place)
     ax.set_title(_TITLES[kind])
     ax.set_axis_off()
     return ax
+
+
+def _shared_classes(values: Any, keywords: dict[str, Any]) -> dict[str, Any]:
+    """One set of classes, so that the observed and the estimated maps can be compared."""
+    import mapclassify
+
+    options = {"k": keywords.pop("k", 5)} | (keywords.get("classification_kwds") or {})
+    bins = mapclassify.classify(np.asarray(values), keywords["scheme"], **options).bins
+    classes = {"bins": list(bins), "lowest": np.min(values)}
+    return keywords | {"scheme": "user_defined", "classification_kwds": classes}
+
+
+def _colour_bar(ax: Axes, shown: Any, name: str, height: float) -> Any:
+    """Under the map, and sized by it."""
+    below = ax.inset_axes((0.15, -0.05 / height, 0.6, 0.03 / height))
+    bar = ax.figure.colorbar(shown, cax=below, orientation="horizontal")
+    bar.set_label(style.literal(name), fontsize="small")
+    below.tick_params(labelsize="small")
+    below.locator_params(nbins=5)
+    return bar

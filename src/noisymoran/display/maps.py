@@ -38,5 +38,5 @@ def outline(shapes: GeoDataFrame) -> dict[str, Any]:
         return {"markersize": float(np.clip(8000 / n, 1, 30)), "linewidth": 0}
     if not shapes.geom_type.dropna().str.contains("Polygon").any():
         return {}
-    width = 0.4 if n <= 500 else 0.1 if n <= 5000 else 0
+    width = 0.4 if n <= 500 else 0.1 if n <= 1500 else 0
     return {"edgecolor": "white", "linewidth": width} | ({} if width else {"antialiased": False})

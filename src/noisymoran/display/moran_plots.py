@@ -45,6 +45,5 @@ def simulation(
     ax.set(xlabel=label, ylabel="Density")
     ax.set_title(f"Reference distribution ({verdict})")
     if legend:
-        ax.set_ylim(top=1.3 * ax.get_ylim()[1])
-        ax.legend(loc="upper center", fontsize="small")
+        style.legend_below(ax)
     return ax

@@ -105,7 +105,12 @@ def draw_chance(finding: Finding, totals: Totals, ax: Axes) -> None:
 
 
 def draw_slopes(
-    c: Correction, confidence: float, ax: Axes, fitline_kwds: Keywords, legend: bool
+    c: Correction,
+    confidence: float,
+    ax: Axes,
+    fitline_kwds: Keywords,
+    legend: bool,
+    cut: bool = False,
 ) -> Axes:
     x, label = np.array(ax.get_xlim()), f"Observed I = {c.observed:.3f}"
     ax.plot(x, c.observed * x, "--", color=style.OBSERVED, linewidth=2, zorder=3, label=label)
@@ -114,7 +119,8 @@ def draw_slopes(
         line = {"color": style.CORRECTED, "lw": 2, "zorder": 3, "label": label}
         (drawn,) = ax.plot(x, c.corrected * x, **style.styled(line, fitline_kwds, "lines.Line2D"))
         if math.isfinite(c.ci[0]):
-            _fan(ax, *c.ci, color=drawn.get_color(), alpha=0.2, label=interval(c.ci, confidence))
+            label = interval(c.ci, confidence) + ", cut" * cut
+            _fan(ax, *c.ci, color=drawn.get_color(), alpha=0.2, label=label)
     if legend:
         style.legend_below(ax)
     return ax

@@ -20,7 +20,7 @@ PANELS: tuple[str, ...] = ("scale", "correlation")
 
 
 def side_by_side(count: int) -> list[Axes]:
-    size = (6.4 if count == 1 else 10.5, 4.2)
+    size = (6.4 if count == 1 else 10.5, 4.6)
     return list(
         style.pyplot().subplots(1, count, figsize=size, layout="constrained", squeeze=False)[1][0]
     )
@@ -37,12 +37,11 @@ def by_scale(finding: Finding, totals: Totals, ax: Axes, max_scale: float) -> No
     low, high = np.array([c.ci for c in curve]).T
     ax.plot(factors, values, color=style.CORRECTED, linewidth=2, label="Corrected")
     band: dict[str, Any] = {"color": style.CORRECTED, "alpha": 0.2, "linewidth": 0}
-    # An unbounded interval fills the height of the plot.
-    label, (bottom, top) = (
-        f"{100 * finding.confidence:g}% interval",
-        np.clip([low, high], -1e3, 1e3),
-    )
-    ax.fill_between(factors, bottom, top, where=~np.isnan(values), label=label, **band)
+    label = f"{100 * finding.confidence:g}% interval"
+    ax.fill_between(factors, low, high, where=np.isfinite(low), label=label, **band)
+    if len(unbounded := factors[np.isinf(low) & ~np.isnan(values)]):
+        hatch: dict[str, Any] = {"fill": False, "hatch": "///", "edgecolor": "#A6C8E0", "lw": 0}
+        ax.axvspan(unbounded[0], unbounded[-1], label="Interval unbounded", **hatch)
     ax.axhline(values[0], color=style.OBSERVED, linestyle="--", label="Observed")
     ax.plot(1, stated, "o", color="black", label="With the stated errors")
     if math.isnan(values[-1]):
@@ -56,7 +55,7 @@ def by_scale(finding: Finding, totals: Totals, ax: Axes, max_scale: float) -> No
     ax.set(xlim=(0, max_scale), ylim=(shown.min() - margin, shown.max() + margin))
     ax.set(xlabel="Standard errors, as a multiple of those stated", ylabel=finding.statistic.title)
     ax.set_title("If the errors are misstated")
-    ax.legend(fontsize="small")
+    style.legend_below(ax)
 
 
 def by_correlation(finding: Finding, curve: Callable[[Vector], Vector], ax: Axes) -> None:
@@ -72,4 +71,4 @@ def by_correlation(finding: Finding, curve: Callable[[Vector], Vector], ax: Axes
         ax.plot(0, c.corrected, "o", color="black", clip_on=False, label="With independent errors")
     ax.set(xlim=(0, 1), xlabel="Correlation between neighbours' errors")
     ax.set(ylabel=finding.statistic.title, title="If the errors are shared")
-    ax.legend(fontsize="small")
+    style.legend_below(ax)

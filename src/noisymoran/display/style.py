@@ -29,8 +29,9 @@ def pyplot() -> Any:
     return pyplot
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
-    return pyplot().subplots(figsize=size, layout="constrained")[1] if ax is None else ax
+def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.6)) -> Axes:
+    # Unlike the constrained layout, this one keeps room for the key of a map.
+    return pyplot().subplots(figsize=size, layout="compressed")[1] if ax is None else ax
 
 
 def legend_below(ax: Axes, columns: int = 2) -> None:

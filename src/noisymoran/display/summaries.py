@@ -5,6 +5,7 @@ import math
 from noisymoran.core.latent.outcome import Parameters, TrueMoran
 from noisymoran.core.ratio.finding import Finding
 from noisymoran.core.ratio.significance import ZTest
+from noisymoran.core.types import Interval
 from noisymoran.display.report import Row, Summary, interval, lay_out, number, p_value
 from noisymoran.display.verdicts import describe_tests
 from noisymoran.inputs.omissions import count_reasons
@@ -18,25 +19,35 @@ _TRANSFORMATIONS = {
     "o": "untransformed",
     "v": "variance-stabilised",
 }
+_TWO_QUESTIONS = (
+    "The interval is about this map's measurement error, and the test about chance: only the test "
+    "says whether the pattern is significant."
+)
 
 
 def summarise_corrected(
-    name: str | None, facts: MapFacts, finding: Finding, weighted: ZTest | None, doubts: list[str]
+    name: str | None,
+    facts: MapFacts,
+    finding: Finding,
+    shown: Interval,
+    weighted: ZTest | None,
+    doubts: list[str],
 ) -> Summary:
-    """`weighted` is given where it is the test to report."""
+    """`shown` is the interval to print. `weighted` is given where it is the test to report."""
     tests, about_tests = describe_tests(finding, weighted)
     c, letter = finding.correction, finding.statistic.letter
     rows = [
-        (f"Corrected {letter}", f"{number(c.corrected)} ({interval(c.ci, finding.confidence)})"),
+        (f"Corrected {letter}", _estimate(finding, shown)),
         (f"Observed {letter}", number(c.observed)),
         ("Reliability", number(c.reliability)),
         *tests,
     ]
     if finding.covariates is not None:
         rows.append(("Residuals", f"of an intercept and {finding.covariates:,} exact covariates"))
-    notes = [_effect_of_correcting(finding), *about_tests, *doubts]
+    notes = [_effect_of_correcting(finding), *[_TWO_QUESTIONS] * (c.se > 0), *about_tests, *doubts]
     if finding.errors.modelled:
         notes = _of_modelled(finding)
+    notes += _of_cut(c.ci, shown)
     if c.reliability < 0.7 and c.ci[1] - c.ci[0] > 0.5 and finding.suits_a_model:
         notes.append("On a map this noisy, LatentMoran gives a steadier estimate from a model.")
     return summary_of_map(f"Corrected {finding.statistic.title}", name, facts, rows, notes)
@@ -46,6 +57,7 @@ def summarise_sampled(
     name: str | None,
     facts: MapFacts,
     finding: Finding,
+    shown: Interval,
     effort: Effort,
     *,
     n_evaluated: int,
@@ -54,7 +66,7 @@ def summarise_sampled(
     doubts: list[str],
 ) -> Summary:
     c = finding.correction
-    rows = [("Estimated I", f"{number(c.corrected)} ({interval(c.ci, finding.confidence)})")]
+    rows = [("Estimated I", _estimate(finding, shown))]
     if c.reliability != 1:
         rows += [("Uncorrected I", number(c.observed)), ("Reliability", number(c.reliability))]
     tests, about_tests = describe_tests(finding, None)
@@ -69,25 +81,29 @@ def summarise_sampled(
     else:
         sources = "sampling error" if c.reliability == 1 else "sampling and measurement error"
         notes = [f"This estimates the whole map's I from a sample; the interval counts {sources}."]
-    notes += about_tests + doubts
+    notes += about_tests + doubts + _of_cut(c.ci, shown)
     return summary_of_map("Sampled Moran's I", name, facts, rows, notes)
 
 
 def summarise_latent(
     name: str | None, facts: MapFacts, model: Parameters, moran: TrueMoran, doubts: list[str]
 ) -> Summary:
+    blend = moran.blend
+    ends = interval(blend.ci, moran.confidence) + ", cut to the attainable range" * blend.cut
     fitted = f"mean {model.mean:.4g}, sigma2 {model.sigma2:.4g}, loglik {model.loglik:.2f}"
     rows = [
-        ("True map's I", f"{number(moran.mean)} ({interval(moran.ci, moran.confidence)})"),
+        ("True map's I", f"{number(blend.estimate)} ({ends}; I_blend)"),
+        ("Model alone", f"{number(moran.mean)} (I)"),
+        ("Without a model", f"{number(moran.model_free.corrected)} (CorrectedMoran)"),
         ("Observed I", number(moran.model_free.observed)),
         ("Model", f"{model.model}: {fitted}"),
         ("rho", f"{number(model.fit.rho)} ({interval(model.fit.rho_ci, moran.confidence)})"),
         ("Test", f"{p_value(model.fit.p_lr)} (p_lr, likelihood ratio against rho = 0)"),
     ]
     notes = [
-        "I describes the true maps that the model finds plausible, and depends on that model. "
+        "Report I_blend, which follows the model only as far as the data allow. " + _TWO_QUESTIONS,
         "The quadrant probabilities in `sites` are not significance tests: for clusters, use "
-        "CorrectedMoran_Local."
+        "CorrectedMoran_Local.",
     ]
     return summary_of_map("Latent Moran's I", name, facts, rows, notes + doubts)
 
@@ -97,6 +113,21 @@ def summary_of_map(
 ) -> Summary:
     title = title if name is None else f"{title} of {name}"
     return lay_out(title, rows + _map_rows(facts), [*facts.doubts, *notes])
+
+
+def _estimate(finding: Finding, shown: Interval) -> str:
+    c = finding.correction
+    return (
+        f"{number(c.corrected)} ({interval(shown, finding.confidence)}{', cut' * (shown != c.ci)})"
+    )
+
+
+def _of_cut(ci: Interval, shown: Interval) -> list[str]:
+    note = (
+        "The interval was cut to the range that any map can have under these weights; `ci` runs "
+        f"from {ci[0]:.3f} to {ci[1]:.3f}."
+    )
+    return [note] * (shown != ci)
 
 
 def _map_rows(facts: MapFacts) -> list[Row]:

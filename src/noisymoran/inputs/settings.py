@@ -21,6 +21,7 @@ class Settings:
     nan_policy: str
     seed: int
     n_jobs: int
+    shuffles: str
 
     def stream(self, number: int) -> np.random.Generator:
         """One of the seed's independent streams."""
@@ -45,7 +46,10 @@ def read_settings(
     nan_policy: str,
     seed: Seed,
     n_jobs: int = -1,
+    shuffles: str | None = "independent",
 ) -> Settings:
+    if shuffles is None:  # a seed must go on giving the draws that it gave in earlier releases
+        shuffles = "shared" if seed is None else "independent"
     return Settings(
         transformation=options.check_transformation(transformation),
         permutations=options.check_permutations(permutations),
@@ -53,6 +57,7 @@ def read_settings(
         confidence=options.check_fraction("confidence", confidence),
         nan_policy=options.check_choice("nan_policy", nan_policy, ("omit", "raise")),
         n_jobs=options.check_jobs(n_jobs),
+        shuffles=options.check_choice("shuffles", shuffles, ("shared", "independent")),
         seed=options.settle_seed(seed),
     )
 

@@ -81,7 +81,7 @@ class Sites:
         rows = np.arange(len(self.index)) if self.order is None else self.order
         return rows if self.used is None else rows[self.used]
 
-    def on_callers_index(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    def on_callers_index(self, columns: dict[Any, np.ndarray]) -> pd.DataFrame:
         """A table in the caller's row order, with NaN at the sites left out."""
         table = pd.DataFrame(columns, index=self.callers_rows())
         return table.reindex(range(len(self.index))).set_axis(self.index)

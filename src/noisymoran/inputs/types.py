@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, Union
 
 import numpy as np
 import pandas as pd
-from libpysal.graph import Graph
-from libpysal.weights import WSP, W
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from noisymoran.core.types import Positions, Vector
+
+if TYPE_CHECKING:  # libpysal takes longer to import than most maps take to analyse
+    from libpysal.graph import Graph
+    from libpysal.weights import WSP, W
 
 #: An entry for each site; for an uncertainty or a population, also one number for all.
 Values: TypeAlias = ArrayLike | pd.Series
@@ -21,7 +23,7 @@ CostlyValues: TypeAlias = Values | Callable[[Positions], Values]
 Limits: TypeAlias = tuple[Values, Values] | Values
 #: Text or numbers that stand for missing data.
 Marks: TypeAlias = str | float | Iterable[str | float]
-SpatialWeights: TypeAlias = W | WSP | Graph | sparse.sparray | sparse.spmatrix
+SpatialWeights: TypeAlias = Union["W", "WSP", "Graph", sparse.sparray, sparse.spmatrix]
 #: A row and a column for each site.
 SiteMatrix: TypeAlias = ArrayLike | pd.DataFrame | sparse.sparray | sparse.spmatrix
 #: A row for each site, and a column for each replicate or draw.

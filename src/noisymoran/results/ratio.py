@@ -7,15 +7,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from libpysal.graph import Graph
-from libpysal.weights import W
 
 from noisymoran.core.ratio.exact import MAX_EXACT_SITES, tail_probabilities
 from noisymoran.core.ratio.nulls import true_variance
 from noisymoran.core.ratio.regression import constant_basis
 from noisymoran.core.types import Vector
 from noisymoran.display import moran_plots, sensitivity
-from noisymoran.display.report import Summary, verdict
+from noisymoran.display.report import Summary, interval, verdict
 from noisymoran.display.summaries import summarise_corrected
 from noisymoran.errors import InputError, NotAvailableError
 from noisymoran.inputs import options
@@ -25,7 +23,11 @@ from noisymoran.results.base import Result, Simulated, permutations_of
 from noisymoran.results.whole_map import MapAnalysis
 
 if TYPE_CHECKING:
+    from libpysal.graph import Graph
+    from libpysal.weights import W
     from matplotlib.axes import Axes
+
+_FEW_SITES = 80
 
 
 class RatioResult(Result):
@@ -44,6 +46,7 @@ class RatioResult(Result):
         self.permutations = analysis.settings.permutations
         self.two_tailed = tests.two_tailed
         self.ci = finding.correction.ci
+        self.ci_cautious = analysis.cautious_interval
         self.reliability = finding.correction.reliability
         self.modelled = finding.errors.modelled
         self.recommended_test = analysis.recommended
@@ -153,7 +156,12 @@ class RatioResult(Result):
         weighted, doubts = (
             analysis.weighted if self.recommended_test == "p_weighted" else (None, [])
         )
-        return summarise_corrected(self.name, self._facts, analysis.finding, weighted, doubts)
+        (low, high), wide = self.ci, self.ci_cautious
+        if self.n < _FEW_SITES and wide[1] - wide[0] > 1.1 * (high - low):
+            safer = interval(wide, self.confidence)
+            doubts = [*doubts, f"With so few sites, ci_cautious is safer: {safer}."]
+        finding, shown = analysis.finding, analysis.shown_interval
+        return summarise_corrected(self.name, self._facts, finding, shown, weighted, doubts)
 
     def _scalars(self) -> dict[str, Any]:
         if not self._analysis.can_weigh:

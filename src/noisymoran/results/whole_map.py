@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from noisymoran.core.ratio.correction import over_draws, ying_ratio
+from noisymoran.core.ratio.attainable import cut_to_range
+from noisymoran.core.ratio.correction import UNBOUNDED, correct, over_draws, ying_ratio
 from noisymoran.core.ratio.covariance import Covariance, noise_of
 from noisymoran.core.ratio.finding import Finding, Statistic, Totals, find
 from noisymoran.core.ratio.forms import Form
@@ -19,7 +20,8 @@ from noisymoran.core.ratio.regression import residuals
 from noisymoran.core.ratio.significance import ZTest
 from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.simulation.permutations import permute
-from noisymoran.core.types import Matrix, Vector
+from noisymoran.core.simulation.shared import permute_shared
+from noisymoran.core.types import Interval, Matrix, Vector
 from noisymoran.core.weighted.score import weighted_test
 from noisymoran.display.progress import progress
 from noisymoran.errors import NotAvailableError
@@ -93,6 +95,23 @@ class MapAnalysis:
         z = centre(sites.values, self.centring)
         return weighted_test(form, z, null, self.settings.two_tailed), doubts
 
+    @property
+    def cautious_interval(self) -> Interval:
+        if self.finding.errors.modelled:
+            return self.finding.correction.ci
+        totals = self.totals
+        return correct(
+            totals.sums, totals.noise.cautious(), totals.scale, self.finding.confidence
+        ).ci
+
+    @property
+    def shown_interval(self) -> Interval:
+        """The interval, without any part that no map can have. An unbounded one stays so."""
+        ci, neutral = self.finding.correction.ci, self.finding.statistic.neutral
+        if self.held is None or ci == UNBOUNDED:
+            return ci
+        return cut_to_range(self.form("This"), ci, neutral)
+
     def by_correlation(self, correlations: Vector) -> Vector:
         """The corrected statistic if neighbours' errors had each of these `correlations`."""
         sums, modelled = self.totals.sums, self.finding.errors.modelled
@@ -133,7 +152,8 @@ def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> Map
     analysis = MapAnalysis(settings, facts, totals, finding, sites, centring)
     if not settings.permutations:
         return analysis
-    simulation = analysis.simulate(permute, "Permutations", stream=0)
+    method = permute_shared if settings.shuffles == "shared" else permute
+    simulation = analysis.simulate(method, "Permutations", stream=0)
     return replace(analysis, finding=finding.with_permutations(simulation))
 
 

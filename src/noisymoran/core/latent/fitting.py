@@ -11,14 +11,15 @@ import numpy as np
 from scipy import optimize
 from scipy.special import chdtrc
 
-from noisymoran.core.latent.likelihood import Likelihood
+from noisymoran.core.latent.likelihood import LARGE, Likelihood
 from noisymoran.core.ratio.correction import normal_quantile
 from noisymoran.core.types import Interval, Matrix
 
 #: Beyond |rho| = 0.9999 limit, Q is too near singular to factorise accurately.
 A_LIMIT = math.atanh(0.9999)
 _S_BELOW, _S_ABOVE = 16.0, 6.0
-_LARGE = 10_000
+# Newton's search ends when its step, in standard errors, has a square below this.
+_NEAR, _NEWTON_STEPS = 0.5, 12
 _STARTS = (-1.0, 0.0, 0.7, 1.4, 2.2)
 
 
@@ -73,9 +74,10 @@ class Surface:
 
 def fit(surface: Surface, confidence: float) -> Fit:
     signal = surface.unit_s + math.log(max(0.05, 1 - surface.likelihood.variance.mean()))
-    start = min(((a, signal - 0.5 * abs(a)) for a in _STARTS), key=lambda point: surface(*point))
-    best = _descend(surface, start)
-    null_value, null_s = surface.profile(0.0, signal)
+    best = _descend(surface, _start(surface, signal))
+    full = surface.likelihood
+    independent = Likelihood(full.precision.independent(), full.y, full.variance)
+    null_value, null_s = Surface(independent).profile(0.0, signal)
     if null_value < best.fun:  # the search found only a local maximum
         best = min(best, _descend(surface, (0.0, null_s)), key=lambda result: result.fun)
     a, s = map(float, best.x)
@@ -87,7 +89,7 @@ def fit(surface: Surface, confidence: float) -> Fit:
     at_edge = abs(a) > 3 and surface.profile(math.copysign(A_LIMIT, a), s)[0] <= best.fun + flat
     # Exact values send sigma2 to its floor only when rho near its limit fits them perfectly.
     at_edge = bool(at_edge or s < surface.s_bounds[0] + 0.01)
-    covariance = _covariance(surface, a, s)
+    covariance = _inverse(best.curvature if "curvature" in best else _curvature(surface, a, s))
     low, high = _interval(surface, a, s, math.sqrt(covariance[0, 0]), confidence)
     found = surface.likelihood.evaluate(surface.rho(a), math.exp(s))
     return Fit(
@@ -105,10 +107,28 @@ def fit(surface: Surface, confidence: float) -> Fit:
     )
 
 
+def _start(surface: Surface, signal: float) -> tuple[float, float]:
+    """The best of a few points; on a very large map, the fit to a patch of it."""
+    if surface.n > 3 * LARGE:
+        full = surface.likelihood
+        sites, precision = full.precision.patch(LARGE + 1)
+        if len(sites) > LARGE:
+            patch = Surface(Likelihood(precision, full.y[sites], full.variance[sites]))
+            found = _by_newton(patch, _start(patch, signal))
+            if found.success:
+                return tuple(found.x)
+    return min(((a, signal - 0.5 * abs(a)) for a in _STARTS), key=lambda point: surface(*point))
+
+
 def _descend(surface: Surface, start: tuple[float, float]) -> optimize.OptimizeResult:
     # On a large map each evaluation is dear, and digits far below the standard error are not
     # worth it.
-    large = surface.n > _LARGE
+    large = surface.n > LARGE
+    if large:
+        best = _by_newton(surface, start)
+        if best.success:
+            return best
+        start = best.x
     return optimize.minimize(
         lambda point: surface(*point),
         start,
@@ -119,19 +139,54 @@ def _descend(surface: Surface, start: tuple[float, float]) -> optimize.OptimizeR
     )
 
 
-def _covariance(surface: Surface, a: float, s: float) -> Matrix:
-    """The inverse curvature at the maximum, with no variance above 1."""
+def _by_newton(surface: Surface, start: tuple[float, float]) -> optimize.OptimizeResult:
+    """A large map's surface is nearly quadratic, so a few steps do, unless they meet an edge."""
+    point, h = np.array(start), 0.5 / math.sqrt(surface.n)
+    low, high = np.transpose([(-A_LIMIT, A_LIMIT), surface.s_bounds])
+    value = surface(*point)
+    for _ in range(_NEWTON_STEPS):
+        up, down = (np.array([surface(*(point + move)) for move in k * np.eye(2)]) for k in (h, -h))
+        own, mixed = up + down - 2 * value, surface(*(point + h)) - up.sum() + value
+        slope = surface.n * (up - down) / (2 * h)
+        curvature = surface.n * np.array([[own[0], mixed], [mixed, own[1]]]) / h**2
+        step = -_inverse(curvature) @ slope
+        if -slope @ step < _NEAR and np.abs(step).max() < 0.01:
+            gain = float(slope @ step) / 2 / surface.n
+            found = {"x": point + step, "fun": value + gain, "curvature": curvature}
+            return optimize.OptimizeResult(found, success=True)
+        step /= max(1.0, np.abs(step).max())
+        for trial in (point + step / 3**k for k in range(4)):
+            inside = ((low + 0.02 < trial) & (trial < high - 0.02)).all()
+            if inside and (lower := surface(*trial)) < value:
+                point, value = trial, lower
+                break
+        else:
+            break
+    return optimize.OptimizeResult(x=point, success=False)
+
+
+def _inverse(curvature: Matrix) -> Matrix:
+    """With no variance above 1."""
+    sizes, axes = np.linalg.eigh(curvature)
+    return axes / np.maximum(sizes, 1.0) @ axes.T
+
+
+def _curvature(surface: Surface, a: float, s: float) -> Matrix:
     step = min(0.1, 2 / math.sqrt(surface.n))
     a, moves = float(np.clip(a, step - A_LIMIT, A_LIMIT - step)), (-step, 0.0, step)
     f = np.array([[surface(a + i, s + j) for j in moves] for i in moves])
     mixed = (f[2, 2] - f[2, 0] - f[0, 2] + f[0, 0]) / 4
     second = [[f[0, 1] - 2 * f[1, 1] + f[2, 1], mixed], [mixed, f[1, 0] - 2 * f[1, 1] + f[1, 2]]]
-    curvatures, axes = np.linalg.eigh(np.array(second) * surface.n / step**2)
-    return axes / np.maximum(curvatures, 1.0) @ axes.T
+    return np.array(second) * surface.n / step**2
+
+
+def is_quadratic(surface: Surface, se: float) -> bool:
+    """Whether the surface is as good as quadratic over the reach of the standard error `se`."""
+    return surface.n > LARGE and se < 0.03
 
 
 def _interval(surface: Surface, a: float, s: float, se: float, confidence: float) -> Interval:
-    if surface.n > _LARGE and se < 0.03:
+    if is_quadratic(surface, se):
         # The profile is then quadratic, and tracing it would cost more than the fit.
         return a - normal_quantile(confidence) * se, a + normal_quantile(confidence) * se
     # Estimating the mean pulls rho down, and an interval from the full likelihood with it.

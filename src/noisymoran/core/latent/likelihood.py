@@ -10,8 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from noisymoran.core.latent.precision import Factoriser, Precision
+from noisymoran.core.latent.precision import Factoriser, Precision, sar_log_determinant
 from noisymoran.core.types import Advance, Matrix, Vector, ignore_progress
+
+#: From this many sites, factorisations are all that takes time.
+LARGE = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,11 @@ class Evaluation:
     mean_precision: float
     #: What the field would be estimated as if the data were `y`, and if they were all ones.
     smoothed: Matrix
+
+    @property
+    def expected(self) -> Vector:
+        """The field's conditional mean."""
+        return self.smoothed[0] + self.mean * (1 - self.smoothed[1])
 
     @property
     def integrated(self) -> float:
@@ -48,13 +56,17 @@ class Likelihood:
         self._q = sparse.csr_array(parts, shape=(len(y), len(y)))
         self._log_determinants: dict[float, float] = {}
 
-    def evaluate(self, rho: float, sigma2: float) -> Evaluation:
-        """Leaves `factor` holding B."""
+    def evaluate(self, rho: float, sigma2: float, *, with_loglik: bool = True) -> Evaluation:
+        """Leaves `factor` holding B. Draws need no `loglik`, which takes a second factorisation."""
         precision, n = self.precision, len(self.y)
         entries = precision.entries(rho)
-        if rho not in self._log_determinants:
-            self._log_determinants[rho] = self.factor.factorise(entries)
-        log_q = self._log_determinants[rho] - n * math.log(sigma2)
+        if with_loglik and rho not in self._log_determinants:
+            self._log_determinants[rho] = (
+                sar_log_determinant(precision.lag, rho)
+                if precision.lag is not None and n > LARGE
+                else self.factor.factorise(entries)
+            )
+        log_q = self._log_determinants.get(rho, math.nan) - n * math.log(sigma2)
         self._q.data = entries = entries / sigma2
         g = self.se
         log_b = self.factor.factorise(self._identity + entries * self._se_products)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisymoran.core.latent.blend import Blend, blend
 from noisymoran.core.latent.fitting import Fit
 from noisymoran.core.latent.posterior import MapDraws, guard_interval
 from noisymoran.core.ratio.correction import (
@@ -12,6 +13,7 @@ from noisymoran.core.ratio.correction import (
     correct,
     tails,
 )
+from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import independent_noise
 from noisymoran.core.ratio.sums import Centring, Sums
 from noisymoran.core.types import Interval, Vector
@@ -41,6 +43,7 @@ class TrueMoran:
     #: With a 99% interval, to judge the model by.
     model_free: Correction
     model_suits: bool
+    blend: Blend
 
 
 def in_callers_units(model: str, fit: Fit, rho_ls: float, centring: Centring, n: int) -> Parameters:
@@ -55,8 +58,9 @@ def in_callers_units(model: str, fit: Fit, rho_ls: float, centring: Centring, n:
     )
 
 
-def true_moran(maps: MapDraws, sums: Sums, scale: float, confidence: float) -> TrueMoran:
+def true_moran(maps: MapDraws, sums: Sums, form: Form, confidence: float) -> TrueMoran:
     mean, sd = float(maps.moran.mean()), float(maps.moran.std())
+    scale = form.scale
     low, high = np.quantile(maps.moran, tails(confidence))
     ci = ci_model = float(low), float(high)
     noise = independent_noise(sums)
@@ -67,4 +71,5 @@ def true_moran(maps: MapDraws, sums: Sums, scale: float, confidence: float) -> T
         excess = scale * numerator - mean * denominator
         ci = guard_interval(ci_model, sd, excess / maps.sum_of_squares)
         suits = model_free.ci[0] - sd <= mean <= model_free.ci[1] + sd
-    return TrueMoran(maps.moran, mean, sd, confidence, ci, ci_model, model_free, suits)
+    blended = blend(mean, sd, maps.sum_of_squares, form, sums, confidence)
+    return TrueMoran(maps.moran, mean, sd, confidence, ci, ci_model, model_free, suits, blended)

@@ -12,13 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from noisymoran.core.latent.fitting import A_LIMIT, Fit, Surface
+from noisymoran.core.latent.fitting import A_LIMIT, Fit, Surface, is_quadratic
 from noisymoran.core.ratio.correction import tails
 from noisymoran.core.types import Advance, Interval, Matrix, Vector
 
 QUADRANTS = ("HH", "LH", "LL", "HL")
 _FREEDOM = 5
 _ROUNDS = 5
+_FEW = 10
+_PAIRS_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,13 @@ class MapDraws:
 
 def weigh_parameters(surface: Surface, fit: Fit, rng: np.random.Generator) -> tuple[Matrix, Vector]:
     """Points (a, s) and their posterior weights."""
-    # A large map's posterior is nearly Gaussian, and each point costs more.
+    if is_quadratic(surface, math.sqrt(fit.covariance.max())):
+        # Each point costs a factorisation, so take a few with the Gaussian's moments.
+        turns = 2 * np.pi * np.arange(_FEW) / _FEW + 1
+        radii = np.sqrt(np.resize([1 / 3, 11 / 3], _FEW))
+        steps = radii[:, None] * np.column_stack([np.cos(turns), np.sin(turns)])
+        points = np.array([fit.a, fit.s]) + steps @ np.linalg.cholesky(fit.covariance).T
+        return points, np.full(_FEW, 1 / _FEW)
     count = int(np.clip(200_000 / surface.n, 40, 300))
     centre, spread = np.array([fit.a, fit.s]), fit.covariance
     if fit.sigma2_on_boundary:  # the curvature says nothing there, so start wide
@@ -67,25 +75,27 @@ def effective_share(weights: Vector) -> float:
 
 def draw_maps(
     surface: Surface, points: Matrix, weights: Vector, pairs: int, rng: np.random.Generator
-) -> Iterator[Vector]:
-    """True maps, in pairs mirrored about the conditional mean, which cancels their noise."""
+) -> Iterator[Matrix]:
+    """Blocks of true maps, a column each. Each block's second half mirrors its first about the
+    conditional mean, which cancels their noise."""
     likelihood = surface.likelihood
     picks = np.searchsorted(np.cumsum(weights), (np.arange(pairs) + rng.random()) / pairs)
     for k, repeats in zip(
         *np.unique(picks.clip(max=len(points) - 1), return_counts=True), strict=True
     ):
-        given = likelihood.evaluate(surface.rho(points[k, 0]), math.exp(points[k, 1]))
-        of_values, of_ones = given.smoothed
-        expected = of_values + given.mean * (1 - of_ones)
-        for _ in range(repeats):
-            departure = likelihood.se * likelihood.factor.draw_inverse(rng)
-            departure += rng.standard_normal() / math.sqrt(given.mean_precision) * (1 - of_ones)
-            yield expected + departure
-            yield expected - departure
+        rho, sigma2 = surface.rho(points[k, 0]), math.exp(points[k, 1])
+        given = likelihood.evaluate(rho, sigma2, with_loglik=False)
+        expected, of_ones = given.expected[:, None], given.smoothed[1, :, None]
+        for done in range(0, repeats, _PAIRS_AT_ONCE):
+            count = min(_PAIRS_AT_ONCE, repeats - done)
+            departure = likelihood.se[:, None] * likelihood.factor.draw_inverse(count, rng)
+            means = rng.standard_normal(count) / math.sqrt(given.mean_precision)
+            departure += means * (1 - of_ones)
+            yield np.hstack([expected + departure, expected - departure])
 
 
 def summarise_maps(
-    maps: Iterator[Vector],
+    blocks: Iterator[Matrix],
     count: int,
     y: Vector,
     weights: sparse.csr_array,
@@ -94,24 +104,24 @@ def summarise_maps(
 ) -> MapDraws:
     n, scale = len(y), len(y) / weights.data.sum()
     moran, squares = np.empty(count), np.empty(count)
-    shift, shift_squared, local_total = np.zeros((3, n))
-    local = np.empty((n, count), np.float32)
-    quadrants = np.zeros((4, n))
-    for k, x in enumerate(maps):
-        z = x - x.mean()
+    shift, shift_squared, local_total, high, among_high, alike = np.zeros((6, n))
+    local, done = np.empty((n, count), np.float32), 0
+    for x in blocks:
+        k = slice(done, done := done + x.shape[1])
+        z, moved = x - x.mean(axis=0), x - y[:, None]
         lag = weights @ z
-        squares[k] = np.square(z).sum()
-        products = z * lag / squares[k]
-        moran[k] = scale * products.sum()
-        local[:, k] = (n - 1) * products  # scaled as in esda.Moran_Local
-        local_total += (n - 1) * products
-        shift += x - y
-        shift_squared += (x - y) ** 2
+        squares[k] = np.einsum("ij,ij->j", z, z)
+        local[:, k] = products = z * lag * ((n - 1) / squares[k])  # as in esda.Moran_Local
+        moran[k] = scale * products.sum(axis=0) / (n - 1)
+        local_total += products.sum(axis=1)
+        shift += moved.sum(axis=1)
+        shift_squared += np.einsum("ij,ij->i", moved, moved)
         # An island's lag is zero: it lies on the axis, half in each of two quadrants.
-        high, among_high = (1 + np.sign(z)) / 2, (1 + np.sign(lag)) / 2
-        low, among_low = 1 - high, 1 - among_high
-        quadrants += [high * among_high, low * among_high, low * among_low, high * among_low]
-        advance(1)
+        for total, values in ((high, z), (among_high, lag), (alike, products)):
+            total += np.sign(values).sum(axis=1)
+        advance(x.shape[1])
+    sides = (1, 1), (-1, 1), (-1, -1), (1, -1)
+    quadrants = np.array([count + a * high + b * among_high + a * b * alike for a, b in sides]) / 4
     shift /= count
     return MapDraws(
         moran=moran,

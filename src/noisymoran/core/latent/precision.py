@@ -1,14 +1,16 @@
 """The precision matrices `Q(rho)` of the two models of the true map, at sigma2 = 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import qdldl
 from scipy import sparse
-from scipy.sparse.linalg import eigs
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.linalg import eigs, splu
 
-from noisymoran.core.ratio.forms import off_diagonal, row_of_each_entry, symmetrise
-from noisymoran.core.types import Matrix, Vector
+from noisymoran.core.compiled import kernel
+from noisymoran.core.ratio.forms import off_diagonal, row_of_each_entry, symmetrise, unsigned
+from noisymoran.core.types import Matrix, Positions, Vector
 
 MODELS = ("pairwise", "sar")
 
@@ -25,6 +27,8 @@ class Precision:
     indptr: np.ndarray
     terms: Matrix
     limit: float
+    #: W, where Q = (Id - rho W)'(Id - rho W).
+    lag: sparse.csc_array | None = None
 
     @classmethod
     def from_terms(cls, terms: list[sparse.csr_array], limit: float) -> "Precision":
@@ -37,6 +41,20 @@ class Precision:
     @property
     def n(self) -> int:
         return len(self.indptr) - 1
+
+    def independent(self) -> "Precision":
+        """Q(0) alone, which is diagonal, and so costs nothing to factorise."""
+        sites, terms = np.arange(self.n + 1, dtype=self.columns.dtype), np.zeros((3, self.n))
+        terms[0] = self.terms[0, self.rows == self.columns]
+        return Precision(sites[:-1], sites[:-1], sites, terms, self.limit)
+
+    def patch(self, size: int) -> tuple[Positions, "Precision"]:
+        """About `size` sites that lie together, and their precision given the others."""
+        terms = [sparse.csr_array((x, self.columns, self.indptr)) for x in self.terms]
+        parts = connected_components(terms[0], directed=False)[1]
+        largest = np.flatnonzero(parts == np.bincount(parts).argmax())
+        sites = breadth_first_order(terms[0], largest[len(largest) // 2])[0][:size]
+        return sites, self.from_terms([term[sites][:, sites] for term in terms], self.limit)
 
     def entries(self, rho: float) -> Vector:
         return self.terms[0] + rho * (self.terms[1] + rho * self.terms[2])
@@ -52,7 +70,15 @@ def pairwise_precision(weights: sparse.csr_array) -> Precision:
 
 def sar_precision(weights: sparse.csr_array) -> Precision:
     terms = [sparse.eye_array(weights.shape[0], format="csr"), -(weights + weights.T)]
-    return Precision.from_terms([*terms, weights.T @ weights], 1 / _spectral_radius(weights))
+    precision = Precision.from_terms([*terms, weights.T @ weights], 1 / _spectral_radius(weights))
+    return replace(precision, lag=weights.tocsc())
+
+
+def sar_log_determinant(lag: sparse.csc_array, rho: float) -> float:
+    """From Id - rho W, which is far sparser than Q. Its diagonal makes safe pivots."""
+    root = sparse.eye_array(lag.shape[0], format="csc") - rho * lag
+    factors = splu(root, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return 2 * float(np.log(np.abs(factors.U.diagonal())).sum())
 
 
 def least_squares_rho(weights: sparse.csr_array, z: Vector) -> float:
@@ -98,9 +124,22 @@ class Factoriser:
         assert self._solver is not None
         return self._solver.solve(np.ascontiguousarray(right))
 
-    def draw_inverse(self, rng: np.random.Generator) -> Vector:
-        """A Gaussian vector whose covariance is the inverse of the factorised matrix."""
-        scaled = np.sqrt(self._pivots) * rng.standard_normal(len(self._pivots))
-        forcing = np.empty(len(scaled))
-        forcing[self._order] = scaled + self._strictly_lower @ scaled
-        return self.solve(forcing)
+    def draw_inverse(self, count: int, rng: np.random.Generator) -> Matrix:
+        """Gaussian columns whose covariance is the inverse of the factorised matrix."""
+        lower = self._strictly_lower
+        scaled = rng.standard_normal((len(self._pivots), count)) / np.sqrt(self._pivots)[:, None]
+        _substitute_back(unsigned(lower.indptr), unsigned(lower.indices), lower.data, scaled)
+        draws = np.empty_like(scaled)
+        draws[self._order] = scaled
+        return draws
+
+
+@kernel
+def _substitute_back(indptr: np.ndarray, rows: np.ndarray, entries: Vector, x: Matrix) -> None:
+    """Solve (Id + L)'x = x. One pass over L serves all the columns, which qdldl cannot do."""
+    for j in range(len(x) - 1, -1, -1):
+        unknown = x[j]
+        for k in range(indptr[j], indptr[j + 1]):
+            entry, known = entries[k], x[rows[k]]
+            for column in range(len(unknown)):
+                unknown[column] -= entry * known[column]

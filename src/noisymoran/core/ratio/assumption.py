@@ -1,20 +1,14 @@
 """Whether a map refutes the assumption of independent errors of the stated size."""
 
 import math
-from weakref import WeakKeyDictionary
 
-from noisymoran.core.ratio.exact import attainable_range
+from noisymoran.core.ratio.attainable import MOST_LINKS, outer_range
 from noisymoran.core.ratio.finding import Statistic, Totals
 from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.sums import Sums
-from noisymoran.core.types import Interval
 
 #: Each check fires on at most one honest map in 200, and far fewer unless the truth is flat.
 _QUANTILE = 2.58
-_MOST_LINKS_FOR_RANGE = 1_000_000
-_ROUGHLY = 1e-3
-
-_ranges: WeakKeyDictionary[Form, Interval] = WeakKeyDictionary()
 
 
 def neighbours_too_alike(s: Sums) -> bool:
@@ -35,18 +29,10 @@ def beyond_the_weights(statistic: Statistic, totals: Totals, form: Form | None) 
             for side, t in ends
         )
 
-    if form is None or form.matrix.nnz > _MOST_LINKS_FOR_RANGE or not totals.sums.v:
+    if form is None or form.matrix.nnz > MOST_LINKS or not totals.sums.v:
         return False
     # The range takes eigenvalues. It is much narrower than usual only where neighbours are many.
     observed = totals.scale * totals.sums.z_lag / totals.sums.zz
     crowded = form.matrix.nnz > max(0.1 * form.n**2, 20 * form.n)
     usual = (observed, observed) if crowded else (statistic.neutral - 1, statistic.neutral + 1)
-    return outside(*usual) and outside(*_rough_range(form))
-
-
-def _rough_range(form: Form) -> Interval:
-    """Found once for each form, and widened by the most that the iteration can fall short."""
-    if form not in _ranges:
-        low, high = attainable_range(form, _ROUGHLY)
-        _ranges[form] = low - 3 * _ROUGHLY * form.norm, high + 3 * _ROUGHLY * form.norm
-    return _ranges[form]
+    return outside(*usual) and outside(*outer_range(form))

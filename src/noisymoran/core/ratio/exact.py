@@ -1,11 +1,10 @@
-"""The ratio's exact distribution for Gaussian values, and the range it can attain."""
+"""The ratio's exact distribution for Gaussian values."""
 
 import numpy as np
 from scipy import linalg, optimize
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from noisymoran.core.ratio.forms import Form
-from noisymoran.core.types import Interval, Matrix, Vector
+from noisymoran.core.types import Matrix, Vector
 
 #: The eigenvalues need a dense n × n matrix: 200 MB at this size.
 MAX_EXACT_SITES = 5000
@@ -66,24 +65,3 @@ def probability_positive(weights: Vector) -> float:
     log_peak = -0.5 * np.log1p(-2 * saddle * weights).sum()
     log_p = log_peak + np.log(area * step * width / (np.pi * saddle))
     return min(1.0, max(_SMALLEST_P, float(np.exp(log_p))))
-
-
-def attainable_range(form: Form, tolerance: float = 1e-7) -> Interval:
-    """The least and greatest ratio over all maps, by Lanczos iteration."""
-    matrix, n = form.matrix, form.n
-    # The constant map is no map. Give it the mean eigenvalue, which cannot be extreme.
-    middle = (matrix.trace() - matrix.sum() / n) / (n - 1)
-    # ARPACK's tolerance is relative, so keep the spectrum away from zero.
-    offset = 2 * form.norm / form.scale
-
-    def multiply(x: Vector) -> Vector:
-        lag = matrix @ (x - x.mean())
-        return lag - lag.mean() + middle * x.mean() + offset * x
-
-    operator = LinearOperator((n, n), matvec=multiply, dtype=float)
-    start = np.random.default_rng(0).standard_normal(n)
-    low, high = (
-        eigsh(operator, 1, which=end, v0=start, ncv=min(n, 40), tol=tolerance)[0][0]
-        for end in ("SA", "LA")
-    )
-    return form.scale * float(low - offset), form.scale * float(high - offset)

@@ -69,6 +69,11 @@ class Noise:
         sign = 1 if self.modelled else -1
         return s.z_lag + sign * self.numerator, s.zz + sign * self.denominator
 
+    def cautious(self) -> "Noise":
+        """Without taking the errors' share out of Q. Where a few sites hold most of the noise, that
+        share is unsure, and taking it out sometimes leaves too small a variance."""
+        return self if self.modelled else replace(self, q=self.q.plus(self.t.times(0.5)))
+
     def scaled(self, factor: float) -> "Noise":
         """With standard errors `factor` times as large."""
         square = factor**2

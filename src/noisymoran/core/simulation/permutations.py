@@ -8,7 +8,15 @@ import numpy as np
 from noisymoran.core.compiled import kernel, map_on_threads
 from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.nulls import Simulation
-from noisymoran.core.simulation.lanes import LANES, load, multiply, multiply_add, repeat, store
+from noisymoran.core.simulation.lanes import (
+    LANES,
+    aligned_rows,
+    load,
+    multiply,
+    multiply_add,
+    repeat,
+    store,
+)
 from noisymoran.core.simulation.pair_layout import BLOCK, layout_of
 from noisymoran.core.simulation.shuffles import draw_seeds, fill_permutations, fill_signs
 from noisymoran.core.types import Advance, Matrix, Vector, ignore_progress
@@ -68,7 +76,7 @@ def _simulate(
 
     def run(start: int) -> Matrix:
         if not hasattr(scratch, "maps"):
-            scratch.maps = _aligned_lanes(ring_rows)
+            scratch.maps = aligned_rows(ring_rows)
             scratch.orders = np.empty((LANES, form.n), np.uint32)
         part = seeds[start : start + step]
         return ratios(*pairs, z, part, scratch.orders, scratch.maps)
@@ -81,13 +89,6 @@ def _simulate(
     # Flipping a two-valued map can make it constant, which is no evidence either way.
     draws = np.where(np.isnan(draws), observed / form.scale, draws)
     return Simulation.with_ties(observed, form.scale * draws, tie_tolerance(form.n, form.norm))
-
-
-def _aligned_lanes(n: int) -> Matrix:
-    """An (n, LANES) array with each row on one cache line."""
-    buffer = np.empty((n + 1) * LANES)
-    offset = -buffer.ctypes.data % 64 // 8
-    return buffer[offset : offset + n * LANES].reshape(n, LANES)
 
 
 @kernel

@@ -1,17 +1,19 @@
 """Rates and their sampling variances, from counts and populations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from noisymoran.core.types import Vector
-from noisymoran.errors import warn
+from noisymoran.errors import InputError, warn
 from noisymoran.inputs.columns.notes import Note
 from noisymoran.inputs.columns.numbers import read_column, refuse
-from noisymoran.inputs.columns.uncertainty import Measurements, merge_notes
+from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty, measure, merge_notes
 from noisymoran.inputs.labels import Labels
 from noisymoran.inputs.options import check_choice
+
+_DISTRIBUTIONS = ("poisson", "binomial")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,30 @@ class Counts(NamedTuple):
     pooled_variance: float
 
 
+def with_population(stated: Uncertainty, population: Any, distribution: str) -> Uncertainty:
+    """For a sample, which reads its populations as it reads any uncertainty."""
+    if population is None:
+        return stated
+    if stated.kind:
+        raise InputError(f"Rates get their variance from the counts. Remove {stated.kind}=.")
+    distribution = check_choice("distribution", distribution, _DISTRIBUTIONS)
+    sources = {"population": population}
+    return replace(stated, kind="population", sources=sources, distribution=distribution)
+
+
+def measure_sample(
+    cells: np.ndarray,
+    sources: list[np.ndarray],
+    stated: Uncertainty,
+    labels: Labels,
+    name: str = "y",
+) -> Measurements:
+    if stated.kind != "population":
+        return measure(cells, sources, stated, labels, name)
+    rates, counts = measure_rates(cells, sources[0], stated.distribution, labels, stated.keep_codes)
+    return rates._replace(null_variance=counts.pooled_variance / counts.population)
+
+
 def measure_rates(
     event_cells: np.ndarray,
     population_cells: np.ndarray,
@@ -43,7 +69,7 @@ def measure_rates(
 
     They are zero where there are no events, which no test or model can use.
     """
-    binomial = check_choice("distribution", distribution, ("poisson", "binomial")) == "binomial"
+    binomial = check_choice("distribution", distribution, _DISTRIBUTIONS) == "binomial"
     columns = (
         read_column(event_cells, "events", labels, keep_codes),
         read_column(population_cells, "population", labels, keep_codes),

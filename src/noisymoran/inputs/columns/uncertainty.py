@@ -9,7 +9,7 @@ import numpy as np
 from noisymoran.core.ratio.correction import normal_quantile
 from noisymoran.core.types import Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.columns.notes import REASONS, STANDARD_ERRORS_IN_MARGIN, Note
+from noisymoran.inputs.columns.notes import STANDARD_ERRORS_IN_MARGIN, Note
 from noisymoran.inputs.columns.numbers import Column, read_column, read_interval, refuse
 from noisymoran.inputs.labels import Labels
 from noisymoran.inputs.options import check_choice, check_fraction
@@ -33,6 +33,8 @@ class Uncertainty:
     #: How the sites' errors covary, if they do.
     shared: Between | Versions | None = None
     modelled: bool = False
+    #: Of the counts, where the source is a population.
+    distribution: str = "poisson"
 
     def required(self) -> "Uncertainty":
         if self.kind is None:
@@ -48,13 +50,8 @@ class Measurements(NamedTuple):
     notes: np.ndarray | None
     kept_at_bound: int = 0
     codes: tuple[float, ...] = ()
-
-    def as_cells(self) -> np.ndarray:
-        """The values, with the reason in place of each that is unusable."""
-        cells = self.values.astype(object)
-        if self.notes is not None:
-            cells[self.notes != 0] = [REASONS[note] for note in self.notes[self.notes != 0]]
-        return cells
+    #: For a sample's tests, where they need other variances than the estimate does.
+    null_variance: Vector | None = None
 
     def head(self, size: int) -> "Measurements":
         notes = None if self.notes is None else self.notes[:size]

@@ -1,13 +1,12 @@
 """Neighbours that share a vertex or an edge, or that touch at all."""
 
-import geopandas
 import numpy as np
+import pandas as pd
 import shapely
-from libpysal.graph import Graph
 from scipy import sparse
 
+from noisymoran.core.ratio.forms import off_diagonal
 from noisymoran.errors import InputError
-from noisymoran.inputs.weights.objects import read_weights
 
 CONTIGUITIES = ("queen", "rook", "touching")
 
@@ -22,13 +21,29 @@ def contiguity(shapes: np.ndarray, rule: str) -> tuple[sparse.csr_array, sparse.
             f"{rule.capitalize()} contiguity needs polygons or lines, but the map holds points. "
             "Use nearest neighbours, as in w='knn:8' (--weights knn:8)."
         )
-    graph = Graph.build_contiguity(geopandas.GeoSeries(shapes), rook=rule == "rook")
-    links = read_weights(graph).matrix
+    links = _sharing(shapes, edges=rule == "rook")
     return links, _meeting(shapes, links, along_a_line=rule == "rook")
 
 
+def _sharing(shapes: np.ndarray, edges: bool) -> sparse.csr_array:
+    """The shapes that share a vertex, or two in a row: libpysal's rule, without its loop."""
+    parts, owners = shapely.get_parts(shapes, return_index=True) if edges else (shapes, None)
+    points, part = shapely.get_coordinates(parts, return_index=True)
+    # Adding zero turns -0.0 into 0.0.
+    items = pd.factorize((points + 0.0).view(complex).ravel())[0]
+    if owners is not None:
+        within = part[:-1] == part[1:]
+        a, b = items[:-1][within], items[1:][within]
+        items = pd.factorize(np.minimum(a, b) * len(points) + np.maximum(a, b))[0]
+        part = owners[part[1:][within]]
+    shape = len(shapes), items.max(initial=0) + 1
+    starts = np.searchsorted(part, np.arange(len(shapes) + 1))
+    holds = sparse.csr_array((np.ones(len(items), bool), items, starts), shape=shape)
+    return off_diagonal((holds @ holds.T).astype(float)).sorted_indices()
+
+
 def main_parts(shapes: np.ndarray) -> np.ndarray:
-    """Each shape as a type that libpysal takes. A collection keeps its parts of the highest
+    """Each shape as one type. A collection keeps its parts of the highest
     dimension: the rest are the spikes and slivers that `make_valid` splits off."""
     kinds, shapes = shapely.get_type_id(shapes), shapes.copy()
     for k in np.flatnonzero(kinds == shapely.GeometryType.GEOMETRYCOLLECTION):

@@ -1,12 +1,14 @@
 """Weights for a map from a GAL, GWT or KWT file."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from libpysal.graph import Graph
 from scipy import sparse
 
 from noisymoran.core.types import Positions
@@ -18,6 +20,9 @@ from noisymoran.inputs.weights.file_ids import rows_of_map
 from noisymoran.inputs.weights.formats import Links, read_links
 from noisymoran.inputs.weights.geometry import has_geometry, located_shapes
 from noisymoran.inputs.weights.record import Weights, matrix_of
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
 
 _EITHER = "weights_values='use' or 'ignore' (--weights-values)"
 
@@ -54,6 +59,8 @@ def read_weights_file(
     >>> read_weights_file(libpysal.examples.get_path("sids2.gal"), nc).n_edges
     462
     """
+    from libpysal.graph import Graph
+
     weights = weights_from_file(Path(path), gdf, weights_id, weights_values)
     weights.warn_of_doubts()
     ids = gdf.index.to_numpy() if gdf.index.is_unique else None

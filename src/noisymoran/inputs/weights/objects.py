@@ -1,17 +1,17 @@
 """Read libpysal's and SciPy's weights, and remember the work for as long as they stay the same."""
 
+from __future__ import annotations
+
 import gc
 import os
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from libpysal.graph import Graph
-from libpysal.weights import WSP, W
 from scipy import sparse
 
 from noisymoran.core.ratio.forms import transform
@@ -19,6 +19,10 @@ from noisymoran.core.types import Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.options import BY_POSITION
 from noisymoran.inputs.weights.record import Weights, checked_matrix, matrix_of
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+    from libpysal.weights import W
 
 Rows = dict[Any, list[Any]]
 _BLOCK = 1 << 17
@@ -36,17 +40,18 @@ def read_weights(w: Any) -> Weights:
     entry = _remembered.get(id(w))
     if entry is not None and entry[0](w):
         return entry[1]
-    if isinstance(w, W):
-        weights, unchanged = _read_w(w)
-    elif isinstance(w, Graph):
-        weights, unchanged = _read_graph(w)
-    elif isinstance(w, WSP):
-        ids = range(w.n) if w.id_order is None else w.id_order
-        return Weights(_read_sparse(w.sparse)[0].matrix, pd.Index(ids))
-    elif sparse.issparse(w):
+    if sparse.issparse(w):
         weights, unchanged = _read_sparse(w)
     else:
-        raise InputError(_not_weights(w))
+        from libpysal.graph import Graph
+        from libpysal.weights import WSP, W
+
+        if isinstance(w, WSP):
+            ids = range(w.n) if w.id_order is None else w.id_order
+            return Weights(_read_sparse(w.sparse)[0].matrix, pd.Index(ids))
+        if not isinstance(w, W | Graph):
+            raise InputError(_not_weights(w))
+        weights, unchanged = _read_w(w) if isinstance(w, W) else _read_graph(w)
     if entry is None:
         weakref.finalize(w, _remembered.pop, id(w), None)
     _remembered[id(w)] = unchanged, weights

@@ -1,20 +1,24 @@
 """Weights as the package holds them: a private sparse matrix, and what is known of it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from libpysal.graph import Graph
-from libpysal.weights import W
 from scipy import sparse
 
 from noisymoran.core.ratio.forms import off_diagonal, row_of_each_entry, transform
 from noisymoran.core.types import Mask
 from noisymoran.errors import InputError, UnusableMap, warn
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+    from libpysal.weights import W
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,7 @@ class Weights:
     #: Why these may not be the weights that the caller has in mind.
     doubts: tuple[str, ...] = ()
     #: For weights from geometry: makes them anew for some of the rows.
-    rebuild: Callable[[Mask], "Weights"] | None = None
+    rebuild: Callable[[Mask], Weights] | None = None
     #: Whether a row's neighbours depend on which other rows are in use.
     follows_rows: bool = False
     _prepared: dict[Any, Any] = field(default_factory=dict, repr=False)
@@ -62,24 +66,30 @@ class Weights:
     def transformed(self, transformation: str) -> sparse.csr_array:
         return self.prepare(sparse.csr_array, transformation)
 
-    def subset(self, keep: Mask) -> "Weights":
+    def subset(self, keep: Mask) -> Weights:
         if self.rebuild is not None:
             return replace(self.rebuild(keep), ids=self.ids[keep])
-        matrix = self.matrix[keep][:, keep]
-        return Weights(
-            matrix, self.ids[keep], self.description, self.from_graph, doubts=self.doubts
-        )
+        # The last one is kept, since calls on one map tend to lack the same sites.
+        last = self._prepared.get("subset")
+        if last is None or last[2] is not self.ids or not np.array_equal(last[0], keep):
+            matrix, ids = self.matrix[keep][:, keep], self.ids[keep]
+            part = Weights(matrix, ids, self.description, self.from_graph, doubts=self.doubts)
+            self._prepared["subset"] = last = keep.copy(), part, self.ids
+        return last[1]
 
     def warn_of_doubts(self) -> None:
         for doubt in self.doubts:
             warn(doubt)
 
-    def detached(self) -> "Weights":
+    def detached(self) -> Weights:
         """These weights without their hold on the caller's map, for a result to keep."""
         return self if self.rebuild is None else replace(self, rebuild=None)
 
     def to_libpysal(self, transformation: str) -> W | Graph:
         """A new, transformed object: a Graph if one was given, otherwise a W."""
+        from libpysal.graph import Graph
+        from libpysal.weights import W
+
         matrix, ids = self.matrix, self.ids if self.ids.is_unique else pd.RangeIndex(self.n)
         if self.from_graph:
             graph = Graph.from_sparse(matrix.copy(), ids=ids.to_numpy())

@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from noisymoran.core.ratio.attainable import cut_to_range
+from noisymoran.core.ratio.correction import UNBOUNDED
 from noisymoran.core.ratio.finding import MORAN, Finding
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.sampling.designs import Sample
 from noisymoran.core.sampling.estimate import SampleEstimate, estimate
 from noisymoran.core.sampling.growth import is_hopeless
 from noisymoran.core.sampling.small_map import SmallMap
-from noisymoran.core.types import Mask, Positions, Vector
+from noisymoran.core.types import Interval, Mask, Positions, Vector
 from noisymoran.display.progress import progress
 from noisymoran.errors import CHECK_UNITS, InputError, warn
+from noisymoran.inputs.columns.rates import Rates
 from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty
 from noisymoran.inputs.omissions import MIN_SITES, check_enough, extremes, report_omissions
 from noisymoran.inputs.settings import Effort, Settings
@@ -54,6 +57,18 @@ class SampleAnalysis:
     #: The whole map's, where they are at hand.
     weights: Weights | None = None
 
+    @property
+    def shown_interval(self) -> Interval:
+        """The interval, without any part that no map can have, where the weights are at hand."""
+        if isinstance(self.basis, MapAnalysis):
+            return self.basis.shown_interval
+        ci = self.finding.correction.ci
+        if self.weights is None or ci == UNBOUNDED or max(map(abs, ci)) < 1:
+            return ci
+        return cut_to_range(
+            self.weights.prepare(MORAN.build_form, self.facts.transformation), ci, 0
+        )
+
     def history(self) -> pd.DataFrame:
         rows = []
         if isinstance(self.basis, Evidence):
@@ -89,7 +104,8 @@ def analyse_sample(
             "estimate. Raise the budget, or fill in the missing sites."
         )
     terms = sample.terms(usable)
-    small = SmallMap(terms, usable, y, measured.variance[usable], found)
+    under_null = measured.variance if measured.null_variance is None else measured.null_variance
+    small = SmallMap(terms, usable, y, under_null[usable], found)
     finding = small.find(settings.confidence, settings.two_tailed)
     if settings.permutations:
         with progress("Permutations", settings.permutations) as advance:
@@ -118,9 +134,13 @@ def analyse_every_site(
     effort: Effort,
 ) -> SampleAnalysis:
     """Every site has been looked up, so this is CorrectedMoran."""
-    named: dict[str, Any] = dict(zip(errors.sources, sources, strict=True))
-    errors = replace(errors, kind=errors.kind or "variance", sources=named or {"variance": 0})
-    sites = read_sites(values, weights, errors, settings.nan_policy)
+    y: Any = values
+    if errors.kind == "population":
+        y, errors = Rates(values, sources[0], errors.distribution), replace(errors, kind=None)
+    else:
+        named: dict[str, Any] = dict(zip(errors.sources, sources, strict=True))
+        errors = replace(errors, kind=errors.kind or "variance", sources=named or {"variance": 0})
+    sites = read_sites(y, weights, errors, settings.nan_policy)
     used = np.arange(weights.n) if sites.used is None else np.flatnonzero(sites.used)
     return as_census(analyse_sites(MORAN, sites, settings), used, weights.n, effort)
 

@@ -16,7 +16,8 @@ from noisymoran.display.report import Summary, lay_out
 from noisymoran.errors import InputError
 from noisymoran.inputs import options, plan_files
 from noisymoran.inputs.columns.alignment import align_values, match_returns, positions_in
-from noisymoran.inputs.columns.uncertainty import Uncertainty, measure
+from noisymoran.inputs.columns.rates import measure_sample
+from noisymoran.inputs.columns.uncertainty import Uncertainty
 from noisymoran.inputs.settings import MIN_BUDGET, Effort, Settings
 from noisymoran.inputs.types import FilePath, Seed, SpatialWeights, Values
 from noisymoran.inputs.weights.objects import read_weights
@@ -142,7 +143,7 @@ class Fieldwork:
         ]
         if isinstance(content, Weights):
             return analyse_every_site(cells, sources, errors, content, settings, effort)
-        measured = measure(cells, sources, errors, ids)
+        measured = measure_sample(cells, sources, errors, ids)
         return analyse_sample(
             content, measured, ids, content.n_islands, "as planned", settings, effort
         )

@@ -17,7 +17,8 @@ from noisymoran.core.types import Positions
 from noisymoran.display.progress import progress
 from noisymoran.errors import InputError
 from noisymoran.inputs.columns.lookup import Lookup
-from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty, measure
+from noisymoran.inputs.columns.rates import measure_sample
+from noisymoran.inputs.columns.uncertainty import Measurements, Uncertainty
 from noisymoran.inputs.omissions import check_enough, extremes, report_omissions, with_unlocated
 from noisymoran.inputs.rasters.cells import RasterCells
 from noisymoran.inputs.rasters.layers import Raster
@@ -49,7 +50,7 @@ def survey_map(
 
         def measure_at(sample: Sample) -> Measurements:
             sites, unlocated = sample.sites, weights.unlocated
-            found = measure(*cells_at(sites), errors, labels[sites], lookup.name)
+            found = measure_sample(*cells_at(sites), errors, labels[sites], lookup.name)
             if unlocated is None:
                 return found
             return found._replace(notes=with_unlocated(found.notes, unlocated[sites]))
@@ -89,7 +90,7 @@ def _rows_in_use(
         errors, sources = replace(errors, kind=None), []
     else:
         sources = lookup.cells_at(rows.to_numpy())[1]
-    measured = measure(values, sources, errors, lookup.labels, lookup.name)
+    measured = measure_sample(values, sources, errors, lookup.labels, lookup.name)
     if measured.notes is None or not measured.notes.any():
         return rows, weights, None
     measured = measured._replace(

@@ -1,0 +1,53 @@
+"""An estimate between the model's and the model-free one."""
+
+import math
+from typing import NamedTuple
+
+from noisymoran.core.ratio.attainable import cut_to_range
+from noisymoran.core.ratio.correction import normal_quantile
+from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.noise import independent_noise
+from noisymoran.core.ratio.sums import Sums
+from noisymoran.core.types import Interval
+
+# The most trust that kept the error within 1.2 times CorrectedMoran's on the states that
+# benchmarks/blend.py sets aside for this choice.
+_TRUST = 0.5
+# Beyond this standard error, the model-free estimate says next to nothing.
+_USELESS = 0.3
+# In standard errors of the denominator.
+_WELL_KNOWN = 8
+
+
+class Blend(NamedTuple):
+    estimate: float
+    ci: Interval
+    #: Whether the interval was cut to the attainable range.
+    cut: bool
+
+
+def blend(
+    model: float, sd: float, drawn_squares: float, form: Form, sums: Sums, confidence: float
+) -> Blend:
+    """Close the gap to the model-free estimate, by a share that grows with its significance."""
+    if not sums.v:
+        return Blend(model, (model, model), False)
+    noise = independent_noise(sums)
+    numerator, denominator = noise.true_forms(sums)
+    # A denominator that is small by chance is what makes the model-free estimate wild. One that is
+    # well known must stand, or a wrong model's bias would remain however large the map.
+    unsure = _WELL_KNOWN * math.sqrt(max(variance.square for variance in noise.variances()))
+    steady = max(denominator, min(drawn_squares, unsure))
+
+    def variance_at(value: float) -> float:
+        return noise.variance_at(value / form.scale) * (form.scale / steady) ** 2
+
+    gap = (form.scale * numerator - model * denominator) / steady
+    by_chance = variance_at(model) * (_TRUST + (variance_at(model) / _USELESS**2) ** 3)
+    estimate = model + (gap**3 / (gap**2 + by_chance) if gap**2 else 0)
+    # Half the model-free variance, and half the model's squared error.
+    reach = normal_quantile(confidence) * math.sqrt((variance_at(estimate) + sd**2 + gap**2) / 2)
+    # It reaches the model's estimate, which is attainable, so some of it always is.
+    whole = min(estimate - reach, model), max(estimate + reach, model)
+    low, high = cut_to_range(form, whole, 0.0)
+    return Blend(min(max(estimate, low), high), (low, high), (low, high) != whole)

@@ -1,34 +1,39 @@
-"""Draw the README's picture: `python docs/build_figure.py`."""
+"""Draw the README's picture: `python docs/build_figure.py`. It is the hot-spot notebook's map."""
 
+import warnings
 from pathlib import Path
 
+import esda
+import geopandas
+import libpysal
 import numpy as np
-from libpysal.weights import lat2W
 from matplotlib import pyplot
-from scipy.ndimage import gaussian_filter
 
-from noisymoran import CorrectedMoran
-from noisymoran.display.style import CORRECTED, OBSERVED
+from noisymoran import CorrectedMoran_Local
 
-rng, w = np.random.default_rng(0), lat2W(60, 60)
-truth = gaussian_filter(rng.normal(size=(60, 60)), 1.1)
-truth /= truth.std()
-levels = np.linspace(0, 1, 11)
-maps = [truth + se * rng.normal(size=truth.shape) for se in levels]
-results = [CorrectedMoran(y.ravel(), w, "r", 0, se=se) for y, se in zip(maps, levels, strict=True)]
+warnings.simplefilter("ignore")
+georgia = geopandas.read_file(libpysal.examples.get_path("G_utm.shp"))
+w, people = libpysal.graph.Graph.build_contiguity(georgia, rook=False), georgia["TotPop90"]
+patch = georgia.distance(georgia.geometry[people.idxmax()].centroid) < 45_000
+events = np.random.default_rng(0).poisson(np.where(patch, 0.0008, 0.0005) * people)
 
-figure, (left, middle, right) = pyplot.subplots(
-    1, 3, figsize=(10, 3.2), width_ratios=[1, 1, 1.45], layout="constrained"
+figure, axes = pyplot.subplots(1, 3, figsize=(10.5, 5), layout="compressed")
+borders = {"edgecolor": "white", "linewidth": 0.4}
+below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2, "frameon": False}
+key = {"legend": True, "legend_kwds": below | {"fontsize": "small"}}
+rates = (100_000 * events / people).to_numpy()
+classes = {"legend": True, "legend_kwds": key["legend_kwds"] | {"fmt": "{:.0f}"}}
+georgia.plot(rates, ax=axes[0], scheme="quantiles", cmap="YlGnBu", **classes, **borders)
+esda.Moran_Local(rates, w, seed=1).plot(georgia, ax=axes[1], **key, **borders)
+local = CorrectedMoran_Local.from_rates(events, people, w, seed=1)
+local.plot(georgia, ax=axes[2], legend_kwds={"ncols": 1})
+titles = (
+    "Noisy rates per 100,000, with one\ntrue cluster (outlined)",
+    "esda.Moran_Local",
+    "CorrectedMoran_Local",
 )
-for ax, k, title in ((left, 0, "A true map"), (middle, -1, "Measured with noise")):
-    ax.imshow(maps[k], vmin=-3, vmax=3)
-    ax.set(title=f"{title}: I = {results[k].I_observed:.2f}", xticks=[], yticks=[])
-estimates = np.array([m.I for m in results])
-reach = np.abs(np.array([m.ci for m in results]).T - estimates)
-right.axhline(estimates[0], color="black", linewidth=0.8, label="True I")
-right.errorbar(levels, estimates, reach, fmt="o", color=CORRECTED, label="CorrectedMoran, 95%")
-right.plot(levels, [m.I_observed for m in results], "D--", color=OBSERVED, label="Usual Moran's I")
-right.set(xlabel="Standard error, in standard deviations of the true map", ylim=(0, 1))
-right.set_title("Noise hides the pattern; the correction finds it")
-right.legend(loc="lower left")
-figure.savefig(Path(__file__).with_name("attenuation.png"), dpi=100)
+for ax, title in zip(axes, titles, strict=True):
+    georgia[patch].dissolve().boundary.plot(ax=ax, color="black", linewidth=1.2)
+    ax.set_title(title)
+    ax.set_axis_off()
+figure.savefig(Path(__file__).with_name("hot-spots.png"), dpi=90)

@@ -4,18 +4,23 @@ import doctest
 import importlib
 import pkgutil
 import re
-import runpy
 from pathlib import Path
 
+import esda
 import nbformat
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import field
+from libpysal.graph import Graph
+from matplotlib import pyplot
 from nbclient import NotebookClient
 
 import noisymoran
 
 ROOT = Path(__file__).parents[1]
+GUIDES = ["census", "weights", "errors", "how-strong", "hot-spots", "more-questions"]
+GUIDES += ["latent", "sampling"]
 MODULES = [
     importlib.import_module(found.name)
     for found in pkgutil.walk_packages(noisymoran.__path__, "noisymoran.")
@@ -38,9 +43,42 @@ def test_docstring_examples(module):
     assert (failed, attempted > 0) == (0, True)
 
 
-def test_api_reference_is_current():
-    built = runpy.run_path(ROOT / "docs" / "build_api.py")["build"]()
-    assert built == (ROOT / "docs" / "api.md").read_text("utf-8"), "run python docs/build_api.py"
+def test_the_api_reference_lists_every_export():
+    listed = re.findall(r"\.\. auto\w+:: (\w+)", (ROOT / "docs" / "api.md").read_text("utf-8"))
+    assert sorted(listed) == sorted(noisymoran.__all__)
+
+
+def test_the_version_is_the_same_everywhere():
+    for page in ("CITATION.cff", "CHANGELOG.md", "docs/reporting.md"):
+        assert f" {noisymoran.__version__}" in (ROOT / page).read_text("utf-8"), page
+
+
+@pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
+@pytest.mark.parametrize("page", GUIDES)
+def test_the_guides_snippets_run(page, nc, tmp_path, monkeypatch, rng):
+    gdf = nc.set_crs(4267).assign(GEOID=nc.FIPS, income=nc.NWR74, income_se=20.0, college=nc.AREA)
+    gdf = gdf.assign(deaths=nc.SID74, people=nc.BIR74, later_deaths=nc.SID79, later_people=nc.BIR79)
+    gdf["region"] = np.where(nc.bounds.minx < -80, "west", "east")
+    y, w = gdf["income"].to_numpy(), Graph.build_contiguity(gdf, rook=False)
+    monkeypatch.chdir(tmp_path)
+    gdf[["GEOID", "geometry"]].to_file("tracts.gpkg")
+    table = {"GEO_ID": "0500000US" + nc.FIPS, "B19013_001E": y, "B17001_002E": nc.NWBIR74}
+    table |= {"B17001_001E": nc.BIR74, "B19013_001M": 30, "B17001_001M": 9, "B17001_002M": 9}
+    pd.DataFrame(table).to_csv("ACSDT5Y2023.B19013-Data.csv", index=False)
+    links = [f"{a} {b} 1" for a, b in w.adjacency.index]
+    Path("band.gwt").write_text("\n".join(["100", *links, ""]))
+    versions = y[:, None] + rng.normal(0, 20, (100, 200))
+    names = {name: getattr(noisymoran, name) for name in noisymoran.__all__}
+    names |= {"gdf": gdf, "y": y, "w": w, "se": 20, "np": np, "esda": esda, "measure": y.take}
+    names |= {"sigma": 400 * np.eye(100), "bootstraps": versions, "posterior": {"theta": versions}}
+    names |= {"values": pd.Series(y)}
+    snippets = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text("utf-8"), re.S
+    )
+    for snippet in snippets:
+        exec(snippet, names)
+    pyplot.close("all")
+    assert snippets
 
 
 def test_readme_example():
@@ -67,7 +105,7 @@ def test_geotiff_example(tmp_path, monkeypatch, rng):
 
 
 def test_links_lead_somewhere():
-    pages = [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]
+    pages = [*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")]
     links = [
         page.parent / target
         for page in pages

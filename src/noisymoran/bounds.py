@@ -26,7 +26,7 @@ def sites_for_relative_error(
     Parameters
     ----------
     error : float
-        The relative error, in (0, 1): the thesis's alpha.
+        The relative error, in (0, 1): alpha in Ying (2019).
     failure_probability : float
         The chance of a larger error that is allowed: delta.
     true_i : float
@@ -94,7 +94,7 @@ def sampling_sizes(
     Parameters
     ----------
     error : float
-        The relative error in I, in (0, 1): the thesis's alpha.
+        The relative error in I, in (0, 1): alpha in Ying (2019).
     failure_probability : float
         The chance of a larger error that is allowed: delta.
     pair_ratio : float

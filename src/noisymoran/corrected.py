@@ -112,7 +112,7 @@ class CorrectedMoran(RatioResult):
     I_observed : float
         Moran's I of the observed values: esda's number.
     I_ying : float
-        The thesis's correction, which is biased when there are self-weights.
+        The correction as Ying (2019) gives it, which is biased when there are self-weights.
     reliability : float
         The share of the observed variation that is not noise; if modelled, the share of the true
         variation that the values show.

@@ -60,7 +60,7 @@ class SampledMoran(Result):
         Draw until the half-width of ``ci`` is this small, or the budget ends.
     design : {"paired", "independent"}
         "paired" uses every sampled site for numerator and denominator alike, so that their
-        errors cancel. "independent" is Algorithm 1 of the thesis.
+        errors cancel. "independent" is Algorithm 1 of Ying (2019).
     seed : int or Generator, optional
         Fixes the sample and the permutations.
     variance, se, moe, limits : array_like, Series, scalar or callable, optional

@@ -43,7 +43,8 @@ def summarise_corrected(
         *tests,
     ]
     if finding.covariates is not None:
-        rows.append(("Residuals", f"of an intercept and {finding.covariates:,} exact covariates"))
+        count = f"{finding.covariates:,} exact covariate{'s' * (finding.covariates != 1)}"
+        rows.append(("Residuals", f"of an intercept and {count}"))
     notes = [_effect_of_correcting(finding), *[_TWO_QUESTIONS] * (c.se > 0), *about_tests, *doubts]
     if finding.errors.modelled:
         notes = _of_modelled(finding)

@@ -37,7 +37,7 @@ def tails(confidence: float) -> tuple[float, float]:
 
 
 def ying_ratio(s: Sums, scale: float) -> float:
-    """Equation 3.1 of the thesis, which corrects the denominator alone."""
+    """Equation 3.1 of Ying (2019), which corrects the denominator alone."""
     return scale * s.z_lag / (s.zz - s.v) if s.zz > s.v else math.nan
 
 

@@ -1,8 +1,10 @@
 """Time and memory of LatentMoran: the counties beside spreg, and 85,000 sites."""
 
+import argparse
 import contextlib
 import io
 import multiprocessing
+import sys
 
 import numpy as np
 from common import (
@@ -40,13 +42,30 @@ def large(model):
     y = smooth_field(292, 0.7, rng) + se * rng.normal(size=len(se))
     took, f = timed(lambda: LatentMoran(y, lattice(292), model=model, se=se, seed=1))
     assert f.converged
-    return [f"{len(y):,}", model, f"{took:.0f} s", "", f"{peak_megabytes():,.0f} MB"]
+    return took, peak_megabytes()
+
+
+def in_a_new_process(model, source=None):
+    """So that the peak is its own, and the package can come from another `source`."""
+    path = sys.path.copy()
+    sys.path[:0] = [source] if source else []
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        sys.path[:] = path
+        return pool.apply(large, [model])
+
+
+def large_rows(against):
+    for model in ("pairwise", "sar"):
+        took, peak = in_a_new_process(model)
+        row = [f"{292**2:,}", model, f"{took:.0f} s", "", f"{peak:,.0f} MB"]
+        yield row + ([f"{took / in_a_new_process(model, against)[0]:.2f}"] if against else [])
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", metavar="SRC", help="the src folder of another version")
+    against = parser.parse_args().against
     print_hardware("qdldl", "spreg")
-    rows = list(counties())
-    # A process for each, so that the peak is its own.
-    with multiprocessing.get_context("spawn").Pool(2, maxtasksperchild=1) as pool:
-        rows += pool.map(large, ["pairwise", "sar"], chunksize=1)
-    print_table(["Sites", "Model", "Time", "Ratio to `spreg.ML_Error`", "Peak memory"], rows)
+    header = ["Sites", "Model", "Time", "Ratio to `spreg.ML_Error`", "Peak memory"]
+    header += ["Ratio to the other version"] if against else []
+    print_table(header, [*counties(), *large_rows(against)])

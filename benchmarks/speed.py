@@ -10,9 +10,18 @@ import tracemalloc
 import esda
 import numpy as np
 import scanpy
-from common import lattice, print_hardware, print_table, race, seconds, smooth_field, timed
+from common import (
+    lattice,
+    print_hardware,
+    print_table,
+    race,
+    real_map,
+    seconds,
+    smooth_field,
+    timed,
+)
 from libpysal.graph import Graph
-from libpysal.weights import lat2W
+from libpysal.weights import Queen, lat2W
 from scipy import sparse
 from scipy.spatial import Delaunay
 
@@ -21,9 +30,9 @@ from noisymoran import CorrectedMoran, SampledMoran
 START_UP = """
 import time
 start = time.perf_counter()
+import libpysal, numpy
 from {module} import {name}
 imported = time.perf_counter()
-import libpysal, numpy
 w, y = libpysal.weights.lat2W(55, 55), numpy.random.default_rng(0).normal(size=3025)
 ready = time.perf_counter()
 {name}(y, w{extra})
@@ -46,8 +55,8 @@ def triangulation(n, rng):
 
 
 def compare_on(label, y, se, w, rounds):
-    def ours(permutations):
-        return lambda: CorrectedMoran(y, w, permutations=permutations, se=se)
+    def ours(permutations, seed=None):
+        return lambda: CorrectedMoran(y, w, permutations=permutations, se=se, seed=seed)
 
     # esda transforms a W in place, and keeps the result; an untimed call warms that.
     first, result = timed(ours(0))
@@ -56,16 +65,17 @@ def compare_on(label, y, se, w, rounds):
     bare = scanpy.metrics.morans_i(standardised, y)
     np.testing.assert_allclose(result.I_observed, [reference.I, bare], rtol=1e-9)
     np.testing.assert_allclose(result.z_rand, reference.z_rand, rtol=1e-7)
-    ours(8)()
+    race([ours(8), ours(8, seed=1)], 1)
 
-    full = race([ours(999), lambda: esda.Moran(y, w, permutations=999)], rounds)
+    shared, seeded, theirs = race([ours(999), ours(999, 1), lambda: esda.Moran(y, w)], rounds)
     none = race([ours(0), lambda: esda.Moran(y, w, permutations=0)], max(rounds, 3))
     alone = race([ours(0), lambda: scanpy.metrics.morans_i(standardised, y)], 21)
     return [
         f"{len(y):,}",
         label,
-        seconds(full[0]),
-        f"{full[1] / full[0]:.1f}×",
+        seconds(shared),
+        f"{theirs / shared:.0f}×",
+        f"{theirs / seeded:.0f}×",
         seconds(alone[0]),
         f"{none[1] / none[0]:.0f}×",
         f"{alone[1] / alone[0]:.2g}×",
@@ -78,11 +88,37 @@ def against_peers(sides):
     rng = np.random.default_rng(0)
     for side in sides:
         y, se = smooth_field(side, 1, rng), rng.uniform(0.1, 0.5, side**2)
-        rounds = 15 if side < 100 else 5 if side < 500 else 1
+        rounds = 15 if side < 100 else 5 if side < 500 else 3
         yield compare_on("W", y, se, lat2W(side, side, rook=False), rounds)
         yield compare_on("Graph", y, se, Graph.from_sparse(lattice(side)), rounds)
         if 100 < side < 500:
             yield compare_on("Graph, irregular", y, se, triangulation(side**2, rng), rounds)
+
+
+def everyday_calls():
+    rng, side = np.random.default_rng(2), 292
+    y, se = smooth_field(side, 1, rng), rng.uniform(0.1, 0.5, side**2)
+    keep, links = rng.random(side**2) > 0.01, lattice(side)
+    gappy, whole = np.where(keep, y, np.nan), Graph.from_sparse(links)
+    # esda takes no missing values, so it gets weights from which those sites are already gone.
+    part, counties = Graph.from_sparse(links[keep][:, keep]), real_map("counties")[0]
+    cases = {
+        "85,264 sites with 1% missing, called again": [
+            lambda: CorrectedMoran(gappy, whole, se=se),
+            lambda: esda.Moran(y[keep], part),
+        ],
+        "`from_dataframe` on the counties, weights included": [
+            lambda: CorrectedMoran.from_dataframe(counties, "income", se="income.se"),
+            lambda: esda.Moran(
+                counties["income"],
+                Queen.from_dataframe(counties, use_index=False, silence_warnings=True),
+            ),
+        ],
+    }
+    for label, calls in cases.items():
+        race(calls, 1)
+        ours, theirs = race(calls, 7)
+        yield [label, seconds(ours), f"{theirs / ours:.0f}×"]
 
 
 def scaling_row(side, rng):
@@ -102,16 +138,18 @@ def scaling_row(side, rng):
 
 def start_up():
     ours = START_UP.format(module="noisymoran", name="CorrectedMoran", extra=", se=0.1")
-    scripts = {
-        "noisymoran, compiling": ours,
-        "noisymoran, cached": ours,
-        "esda": START_UP.format(module="esda", name="Moran", extra=""),
-    }
+    theirs = START_UP.format(module="esda", name="Moran", extra="")
     with tempfile.TemporaryDirectory() as cache:
-        for label, script in scripts.items():
+
+        def run(script):
             environment = os.environ | {"NUMBA_CACHE_DIR": cache}
             output = subprocess.check_output([sys.executable, "-c", script], env=environment)
-            yield [label, *(seconds(float(word)) for word in output.split())]
+            return [float(word) for word in output.split()]
+
+        yield ["noisymoran, compiling", *map(seconds, run(ours))]
+        medians = np.median([[run(ours), run(theirs)] for _ in range(7)], axis=0)
+        for label, times in zip(["noisymoran, cached", "esda"], medians, strict=True):
+            yield [label, *map(seconds, times)]
 
 
 if __name__ == "__main__":
@@ -120,9 +158,10 @@ if __name__ == "__main__":
     quick = parser.parse_args().quick
     print_hardware("numpy", "numba", "libpysal", "esda", "scanpy")
     CorrectedMoran(np.arange(25), lat2W(5, 5), se=0.1)
-    header = ["Sites", "Weights", "999 permutations", "vs esda", "No permutations", "vs esda"]
-    header += ["vs scanpy", "First sight of the weights", "vs esda"]
+    header = ["Sites", "Weights", "999 permutations", "vs esda", "With a seed"]
+    header += ["No permutations", "vs esda", "vs scanpy", "New weights", "vs esda"]
     print_table(header, against_peers([55, 292] if quick else [55, 292, 1000]))
+    print_table(["Call", "Time", "vs esda"], everyday_calls())
     header = ["Sites", "Peak, Graph", "Peak, W", "Peak, esda with W", "Exact", "Sampled"]
     header += ["Exact, 999 permutations", "Sampled, 999 permutations"]
     rng = np.random.default_rng(1)

@@ -231,3 +231,28 @@ def test_kernels_are_cached_on_disk():
         "assert _permuted_ratios.stats.cache_hits and not _permuted_ratios.stats.cache_misses"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "CorrectedMoran(y, w, se=0.1).p_sim",
+        "CorrectedMoran(y, w, se=0.1, seed=1).p_sim",
+        "CorrectedMoran_Local(y, w, se=0.1).p_sim",
+        "CorrectedMoran_BV(y, y**2, w, se=0.1).p_sim",
+        "SampledMoran(y, w, se=0.1, budget=300).p_sim",
+    ],
+)
+def test_cached_kernels_run_without_the_compiler(call):
+    script = (
+        "import numpy, scipy.sparse\n"
+        "from noisymoran import *\n"
+        "from numba.core.base import BaseContext\n"
+        "y = numpy.arange(900) % 4\n"
+        "w = scipy.sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(900, 900))\n"
+        "{}\n"
+        f"assert numpy.all({call} > 0)"
+    )
+    # The first run fills the cache.
+    for change in ("", "BaseContext.refresh = None"):
+        assert subprocess.run([sys.executable, "-c", script.format(change)]).returncode == 0

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from noisymoran.core.types import Advance, ignore_progress
 
@@ -29,7 +30,10 @@ class _OptionalCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # Numba would first load all that it needs to compile, which takes most of a first
+            # call. Cached code needs its runtime alone, and a compilation loads the rest itself.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # a damaged pickle can raise anything
             # Saving reads the index first, so a damaged one must be emptied.
             with suppress(OSError):
@@ -90,9 +94,12 @@ def map_on_threads(
             waiting.clear()
 
     helpers = min(count_threads(n_jobs), len(tasks)) - 1
-    with ThreadPoolExecutor(max(helpers, 1)) as pool:
-        futures = [pool.submit(serve, ignore_progress) for _ in range(helpers)]
+    if helpers < 1:
         serve(advance)
-    for future in futures:
-        future.result()
+    else:
+        with ThreadPoolExecutor(helpers) as pool:
+            futures = [pool.submit(serve, ignore_progress) for _ in range(helpers)]
+            serve(advance)
+        for future in futures:
+            future.result()
     return [results[k] for k in range(len(tasks))]

@@ -46,8 +46,9 @@ def report_omissions(
     """Warn once about the unusable sites, or refuse them. Return the reason for each."""
     notes = np.zeros(0, np.int8) if measured.notes is None else measured.notes
     rows = np.flatnonzero(notes)
-    reasons = [REASONS[note] for note in notes[rows].tolist()]
-    omitted = pd.Series(reasons, index=labels[rows], name="reason", dtype=object)
+    found = notes[rows].tolist()
+    reasons = np.array([REASONS[note] for note in found], object)
+    omitted = pd.Series(reasons, index=labels[rows], name="reason", dtype=object, copy=False)
     sentences = []
     if len(rows):
         count = f"{len(rows):,} of {len(labels):,} sites"
@@ -58,13 +59,13 @@ def report_omissions(
                 "(--nan-policy omit) to leave them out."
             )
         sentences += [f"Left out {count} ({detail}); `omitted` lists them.", consequence]
-    if np.isin(notes, (Note.SUPPRESSED, Note.UNRELIABLE)).any():
+    if {Note.SUPPRESSED, Note.UNRELIABLE} & set(found):
         sentences.append(
             "Suppression removes the smallest places, so the result describes the rest of the map."
         )
     if measured.codes:
         sentences.append(say_codes(measured.codes))
-    if (notes == Note.OPEN_ENDED).any():
+    if Note.OPEN_ENDED in found:
         sentences.append(
             "Leaving out top- and bottom-coded medians removes the richest and poorest places; "
             "open_ended='keep' (--open-ended keep) keeps them at their bound."

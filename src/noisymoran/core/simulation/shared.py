@@ -27,8 +27,8 @@ from noisymoran.core.simulation.permutations import tie_tolerance
 from noisymoran.core.simulation.shuffles import draw_seeds, fill_permutations
 from noisymoran.core.types import Advance, Matrix, Vector, ignore_progress
 
-# Sites and pairs visited in one task: a fraction of a millisecond.
-_TASK_WORK = 1 << 17
+# Sites and pairs visited in one task: about 2 ms, below which a second thread is no gain.
+_TASK_WORK = 1 << 20
 _AHEAD = 32
 # Sums in single precision take this many pairs, in two halves, and are then added in double. With
 # the rounding of each product, that bounds their error by this share of the form's norm.

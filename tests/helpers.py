@@ -57,7 +57,7 @@ def corrected(y, links, variance):
 
 def intersecting(shapes):
     shapes = np.asarray(shapes)
-    return shapely.intersects(shapes[:, None], shapes) - np.eye(len(shapes))
+    return shapely.intersects(shapes[:, None].copy(), shapes) - np.eye(len(shapes))
 
 
 def nearest_dense(points, k):

@@ -133,7 +133,7 @@ def test_kinds_may_be_mixed_and_columns_named(nc):
 @pytest.mark.parametrize("labelled_x", [True, False])
 def test_labels_and_gaps(labelled_x, rng):
     ids, se, w = [f"site {k}" for k in range(49)], rng.uniform(0, 0.4, 49), make_w("rook")
-    x, y, order = X.copy(), pd.Series(Y, ids), rng.permutation(49)
+    x, y, order = X.copy(), pd.Series(Y, ids, copy=True), rng.permutation(49)
     x[3], y.iloc[5] = np.nan, np.nan
     kept = ~np.isnan(x + y.to_numpy())
     links = sparse.csr_array(w.sparse)[kept][:, kept]

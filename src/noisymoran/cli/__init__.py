@@ -1,10 +1,12 @@
 """The command line: arguments in, one report or one error out. Imports nothing heavy."""
 
+import gc
 import json
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from noisymoran.cli.arguments import build_parser, parse
 from noisymoran.errors import InputError
@@ -15,8 +17,7 @@ __all__ = ["build_parser", "main"]
 def main(argv: Sequence[str] | None = None) -> int:
     args = parse(argv)
     try:
-        from noisymoran.cli.command import run
-
+        run = _import_the_command(owns_process=argv is None)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("default", UserWarning)
             result = run(args)
@@ -37,3 +38,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
+
+
+def _import_the_command(owns_process: bool) -> Callable[..., Any]:
+    """Libraries make objects that never die. Searching them for garbage is a fifth of a run."""
+    pause = owns_process and gc.isenabled()
+    if pause:
+        gc.disable()
+    try:
+        from noisymoran.cli.command import run
+    finally:
+        if pause:
+            gc.freeze()
+            gc.enable()
+    return run

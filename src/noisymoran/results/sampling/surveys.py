@@ -46,11 +46,11 @@ def survey_map(
     with lookup.losing_nothing(settings.seed), progress("Sites looked up", most) as advance:
 
         def cells_at(sites: Positions) -> tuple[np.ndarray, list[np.ndarray]]:
-            return lookup.cells_at(np.asarray(rows[sites]), advance)
+            return lookup.cells_at(np.asarray(rows.take(sites)), advance)
 
         def measure_at(sample: Sample) -> Measurements:
             sites, unlocated = sample.sites, weights.unlocated
-            found = measure_sample(*cells_at(sites), errors, labels[sites], lookup.name)
+            found = measure_sample(*cells_at(sites), errors, labels.take(sites), lookup.name)
             if unlocated is None:
                 return found
             return found._replace(notes=with_unlocated(found.notes, unlocated[sites]))

@@ -101,3 +101,4 @@ def test_command_line(nc, long, source, weights, tmp_path, capsys):
     assert main([*words, "--plot", str(picture)]) == 0
     printed = capsys.readouterr()
     assert (f"{rows[1]['I']:.3f}" in printed.out, printed.err, picture.exists()) == (True, "", True)
+    assert "I of events / births" in printed.out

@@ -52,7 +52,8 @@ def analyse_map(args: Namespace) -> Report | Groups:
     options, sampling = _options(args, frame), sampling_options(args)
     column = args.events or args.column
     if args.by is not None:
-        return Groups(_by_groups(args, whole, frame, column, options))
+        name = f"{column} / {args.population}" if args.population else column
+        return Groups(_by_groups(args, whole, frame, column, options), name)
     with naming_sites_of(frame):
         weights = _weights(args, whole, frame)
         if sampling:

@@ -23,6 +23,7 @@ class Groups(NamedTuple):
     """The table of `--by`."""
 
     table: pd.DataFrame
+    name: str
 
     def to_dict(self) -> dict[str, Any]:
         rows = self.table.reset_index().to_dict("records")
@@ -34,7 +35,7 @@ class Groups(NamedTuple):
         p = dict.fromkeys(shown[-2:], lambda p: "<0.0001" if p < 1e-4 else f"{p:.4f}")
         text = table.to_string(index=False, formatters=p, float_format="{:.3f}".format, na_rep="")
         return (
-            f"Corrected Moran's I of {self.table.index[0][-1]}, with {level_of(self.table)}\n"
+            f"Corrected Moran's I of {self.name}, with {level_of(self.table)}\n"
             f"{text}\n\np is the recommended test; p_adjusted allows for the number of rows (Holm)."
         )
 

@@ -106,7 +106,7 @@ def explore_map(shapes: GeoDataFrame, title: str, keywords: dict[str, Any]) -> A
     look: dict[str, Any] = {"categories": present, "cmap": list(colours.values())}
     look |= {
         "legend_kwds": {"caption": title.replace("\n", ", ")},
-        "style_kwds": {"weight": 0.5, "fillOpacity": 0.8},
+        "style_kwds": {"color": "grey", "weight": 0.3, "fillOpacity": 0.8},
     }
     shown = shapes[["cluster", "Is", "p_weighted", "p_fdr", "geometry"]]
     return shown.explore("cluster", **(look | keywords))

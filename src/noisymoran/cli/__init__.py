@@ -5,10 +5,10 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from noisymoran.cli.arguments import build_parser, parse
+from noisymoran.core.collector import collector_paused
 from noisymoran.errors import InputError
 
 __all__ = ["build_parser", "main"]
@@ -17,7 +17,11 @@ __all__ = ["build_parser", "main"]
 def main(argv: Sequence[str] | None = None) -> int:
     args = parse(argv)
     try:
-        run = _import_the_command(owns_process=argv is None)
+        with collector_paused():
+            from noisymoran.cli.command import run
+
+            if argv is None:  # the process is ours, and the libraries' objects never die
+                gc.freeze()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("default", UserWarning)
             result = run(args)
@@ -38,17 +42,3 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
-
-
-def _import_the_command(owns_process: bool) -> Callable[..., Any]:
-    """Libraries make objects that never die. Searching them for garbage is a fifth of a run."""
-    pause = owns_process and gc.isenabled()
-    if pause:
-        gc.disable()
-    try:
-        from noisymoran.cli.command import run
-    finally:
-        if pause:
-            gc.freeze()
-            gc.enable()
-    return run

@@ -94,12 +94,9 @@ def map_on_threads(
             waiting.clear()
 
     helpers = min(count_threads(n_jobs), len(tasks)) - 1
-    if helpers < 1:
+    with ThreadPoolExecutor(max(helpers, 1)) as pool:
+        futures = [pool.submit(serve, ignore_progress) for _ in range(helpers)]
         serve(advance)
-    else:
-        with ThreadPoolExecutor(helpers) as pool:
-            futures = [pool.submit(serve, ignore_progress) for _ in range(helpers)]
-            serve(advance)
-        for future in futures:
-            future.result()
+    for future in futures:
+        future.result()
     return [results[k] for k in range(len(tasks))]

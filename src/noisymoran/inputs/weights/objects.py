@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import gc
 import os
 import weakref
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from noisymoran.core.collector import collector_paused
 from noisymoran.core.ratio.forms import transform
 from noisymoran.core.types import Vector
 from noisymoran.errors import InputError
@@ -71,7 +70,7 @@ def _read_w(w: W) -> tuple[Weights, Callable[[W], bool]]:
     # W.sparse holds the current transformation and misses edits, so read the dictionaries.
     order = list(w.id_order)
     position = {site: k for k, site in enumerate(order)}
-    with _collector_paused():
+    with collector_paused():
         neighbours = _copied(w.neighbors)
         held = {name: _copied(rows) for name, rows in _held_by(w).items()}
     try:
@@ -153,18 +152,6 @@ def _latest(
         f"w was edited, and its transformed and untransformed copies now disagree. {used}, and "
         f"then transformed; esda may use another copy. To settle it, pass {_REBUILD}."
     ]
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Making a list for each site would set off collections that take longer than the copy."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def _read_graph(graph: Graph) -> tuple[Weights, Callable[[Graph], bool]]:

@@ -134,6 +134,20 @@ def test_a_sample_of_sparse_counts_keeps_its_size(counties, rng):
 
 
 @quiet
+@quiet
+def test_a_sample_of_rates_is_tested_with_the_pooled_variance(rng):
+    w, people = lat2W(40, 40), np.ceil(np.exp(8 + 1.5 * field(40)))
+    events, options = rng.poisson(2e-4 * people), {"budget": 600, "seed": 1}
+    found = SampledMoran(events, w, population=people, **options)
+    pooled = events[found.sites].sum() / people[found.sites].sum()
+    rates = events / people
+    expected = SampledMoran(rates, w, variance=pooled / people, **options)
+    # z_het does not depend on the correction, but does on the variances that the null has.
+    assert found.z_het == pytest.approx(expected.z_het)
+    own = SampledMoran(rates, w, variance=rates / people, **options)
+    assert found.z_het != pytest.approx(own.z_het, rel=0.01)
+
+
 def test_fitted_rates_set_the_error_variances(rng):
     # Flat within each half, so a site's variance follows from its half's rate.
     rates, w = np.repeat([0.01, 0.05], 200), lat2W(20, 20)

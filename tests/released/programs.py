@@ -8,8 +8,10 @@ import importlib
 import inspect
 import io
 import json
+import tempfile
 import warnings
 from functools import cache
+from pathlib import Path
 
 import geopandas
 import libpysal
@@ -21,6 +23,7 @@ from libpysal.weights import lat2W
 import noisymoran as nm
 
 MODULES = "corrected geary sampled plan latent comparison bounds margins errors cli"
+MODULES += " local bivariate change lags"
 SIDS = libpysal.examples.get_path("sids2.shp")
 RATES = ["--events", "SID74", "--population", "BIR74"]
 
@@ -113,6 +116,138 @@ CALLS = {
 }
 
 
+# From here to `command`: programs written against 0.2.0.
+def versions(count):
+    """Copies of the 9 by 9 grid, a column each, with errors that neighbours share."""
+    sites, columns = np.indices((81, count))
+    return waves(9).reshape(-1, 1) + 0.2 * np.sin((sites // 2 + 41 * columns) ** 2)
+
+
+def decaying(n):
+    return 0.4 ** np.abs(np.subtract.outer(range(n), range(n)))
+
+
+def halves():
+    return nc().assign(half=np.where(nc().bounds.minx < -80, "west", "east"))
+
+
+def pair(**options):
+    y = waves(9).ravel()
+    return nm.CorrectedMoran_BV(y, y + np.cos(np.arange(81)), lat2W(9, 9), seed=1, **options)
+
+
+def change():
+    later = nm.CorrectedMoran.from_dataframe(nc(), "NWBIR79", population="BIR79", seed=1)
+    earlier = nm.CorrectedMoran.from_dataframe(nc(), "NWBIR74", population="BIR74", seed=1)
+    return nm.difference(later, earlier)
+
+
+def with_table(use):
+    """`use` gets the path of a long table, with two years for each county."""
+    years = [
+        pd.DataFrame({"GEOID": nc().FIPS, "year": x, "d": nc()[f"SID{x}"], "b": nc()[f"BIR{x}"]})
+        for x in (74, 79)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        pd.concat(years).to_csv(path := Path(folder, "years.csv"), index=False)
+        return use(str(path))
+
+
+def saved_sites(suffix, read):
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder, f"spots.{suffix}"))
+        printed = command(SIDS, *RATES, "--local", path)
+        return printed, read(path)[["NAME", "cluster", "Is", "q", "p_weighted", "p_fdr", "p_sim"]]
+
+
+def raster_command(*arguments):
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := str(Path(folder, "y.npy")), np.where(waves(30) > 1.2, -5, waves(30)))
+        return command(path, "--se", "0.2", "--nodata", "-5", *arguments)
+
+
+RESULTS |= {
+    "moran, shared shuffles": lambda: grid(nm.CorrectedMoran, 9, shuffles="shared"),
+    "moran, limits": lambda: nm.CorrectedMoran(
+        y := waves(9).ravel(), lat2W(9, 9), limits=(y - 0.3, y + 0.3), limits_level=0.9, seed=1
+    ),
+    "moran, covariance": lambda: nm.CorrectedMoran(
+        waves(9).ravel(), lat2W(9, 9), covariance=0.04 * decaying(81), seed=1
+    ),
+    "moran, correlation": lambda: grid(
+        nm.CorrectedMoran, 9, holes=True, error_correlation=decaying(81)
+    ),
+    "moran, correlation by distance": lambda: nm.CorrectedMoran.from_dataframe(
+        points(), "y", se=0.2, error_correlation=lambda d: np.exp(-d / 2e5), seed=1
+    ),
+    "moran, replicates": lambda: nm.CorrectedMoran(
+        waves(9).ravel(), lat2W(9, 9), replicates=versions(80), replicate_scale=1 / 80, seed=1
+    ),
+    "moran, modelled": lambda: grid(nm.CorrectedMoran, 9, modelled=True),
+    "moran, draws": lambda: nm.CorrectedMoran.from_draws(versions(60), lat2W(9, 9)),
+    "moran, residuals": lambda: nm.CorrectedMoran.from_dataframe(
+        halves(), "NWR74", se=20, covariates=["AREA", "half"]
+    ),
+    "moran, residuals of a rate": lambda: sids(nm.CorrectedMoran, covariates="NWR74"),
+    "moran, rule": lambda: sids(nm.CorrectedMoran, w="knn:5", missing=[0], seed=1),
+    "moran, correlated raster": lambda: nm.CorrectedMoran.from_raster(
+        waves(30), se=0.2, error_correlation=lambda d: np.exp(-d), contiguity="rook"
+    ),
+    "moran, modelled raster": lambda: nm.CorrectedMoran.from_raster(
+        waves(30), moe=0.2, modelled=True
+    ),
+    "geary, correlation": lambda: grid(nm.CorrectedGeary, 9, error_correlation=decaying(81)),
+    "geary, draws": lambda: nm.CorrectedGeary.from_draws(versions(60), lat2W(9, 9)),
+    "local": lambda: grid(nm.CorrectedMoran_Local, 9, holes=True),
+    "local, GeoDa's quadrants": lambda: grid(nm.CorrectedMoran_Local, 9, "b", 99, True, 1, False),
+    "local, Poisson": lambda: sids(nm.CorrectedMoran_Local, permutations=99, seed=1),
+    "pair": lambda: pair(se=(0.2, None), moe=(None, 0.3)),
+    "pair, correlated": lambda: pair(se=0.2, error_correlation=0.5),
+    "pair, a rate": lambda: nm.CorrectedMoran_BV.from_dataframe(
+        nc(), "NWR74", "SID74", population=(None, "BIR74"), seed=1
+    ),
+    "pair, two rates": lambda: nm.CorrectedMoran_BV.from_rates(
+        (nc().NWBIR74, nc().SID79),
+        (nc().BIR74, nc().BIR79),
+        Graph.build_contiguity(nc()),
+        ("binomial", "poisson"),
+        seed=1,
+    ),
+    "sampled, rates": lambda: nm.SampledMoran(
+        np.round(40 + 20 * waves(40).ravel()), lat2W(40, 40), population=900, budget=600, seed=1
+    ),
+    "sampled, every rate": lambda: sids(nm.SampledMoran, seed=1),
+    "difference": change,
+}
+LATENT["fitted rates"] = lambda seed: sids(nm.LatentMoran, rate_variance="fitted", seed=seed)
+DRAWN += ("I_blend", "ci_blend")
+CALLS |= {
+    "cluster labels": lambda: list(
+        sids(nm.CorrectedMoran_Local, seed=1).get_cluster_labels(0.1, fdr=False)
+    ),
+    "compare, by": lambda: nm.compare(
+        halves(), {"NWR74": {"se": 20}, "SID74": {"population": "BIR74"}}, by="half"
+    ),
+    "correlogram": lambda: nm.correlogram(nc(), "NWBIR74", population="BIR74", orders=3),
+    "correlogram, distances": lambda: nm.correlogram(points(), "y", se=0.2, distances=[3e5, 6e5]),
+    "read_weights_file": lambda: nm.read_weights_file(SIDS[:-3] + "gal", nc()).cardinalities,
+    "read_table": lambda: with_table(lambda path: nm.read_table(path, where={"year": 79})),
+    "join_table": lambda: with_table(
+        lambda path: nm.join_table(nc(), path, by="year")[["NAME", "year", "d"]]
+    ),
+    "command, by": lambda: with_table(
+        lambda path: command(
+            SIDS, *["--events", "d", "--population", "b", "--by", "year", "--table"], path
+        )
+    ),
+    "command, modelled": lambda: command(SIDS, "SIDR74", "--moe", "0.3", "--modelled"),
+    "command, raster": raster_command,
+    "command, sampled raster": lambda: raster_command("--budget", "600"),
+    "command, hot spots": lambda: saved_sites("gpkg", geopandas.read_file),
+    "command, hot spots as CSV": lambda: saved_sites("csv", pd.read_csv),
+}
+
+
 def command(*arguments):
     from noisymoran.cli import main
 
@@ -163,7 +298,8 @@ def drawn_figures(result):
     # Means over the sites are near normal, unlike one site's count of a rare quadrant.
     figures = [result.I, result.seI, *result.ci, *result.ci_model, *result.sites.mean()]
     names = ["I", "seI", "ci_low", "ci_high", "ci_model_low", "ci_model_high", *result.sites]
-    return dict(zip(names, figures, strict=True))
+    blend = {"I_blend": result.I_blend, "ci_blend_low": result.ci_blend[0]}
+    return dict(zip(names, figures, strict=True)) | blend | {"ci_blend_high": result.ci_blend[1]}
 
 
 def quietly(program, *arguments):

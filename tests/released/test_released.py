@@ -16,10 +16,19 @@ ROUNDING = 1e-9
 # A maximum is flat, so rounding in the likelihood moves it by about the square root of itself.
 ROUNDING_OF_A_FIT = 1e-6
 
+#: By release and program, the results that the changelog lists as corrected, as they are now.
+CORRECTED = {
+    ("0.1.0", "command, sample"): {
+        "name": "SID74 / BIR74",
+        "z_het": 4.225128609369655,
+        "p_het": 2.388043571829869e-05,
+    },
+}
+
 
 def as_advised_now(recorded):
-    """The one deliberate change, in the changelog: a whole map with unequal errors has a better
-    test to recommend. p_het itself is still compared."""
+    """Since 0.2.0, as the changelog says, a whole map with unequal errors has a better test to
+    recommend. p_het itself is still compared."""
     if not isinstance(recorded, dict):
         return recorded
     is_whole_map = "budget" not in recorded and "n_nodata" not in recorded
@@ -28,9 +37,14 @@ def as_advised_now(recorded):
     return {key: as_advised_now(part) for key, part in recorded.items()}
 
 
+def corrected(version, name, recorded):
+    recorded = as_advised_now(recorded) if version == "0.1.0" else recorded
+    return recorded | CORRECTED[version, name] if (version, name) in CORRECTED else recorded
+
+
 def each(section):
     entries = [
-        pytest.param(name, recorded, id=f"{version} {name}")
+        pytest.param(name, corrected(version, name, recorded), id=f"{version} {name}")
         for version, record in RECORDS.items()
         for name, recorded in record[section].items()
     ]
@@ -90,15 +104,13 @@ def test_flags(name, recorded):
 @each("results")
 def test_seeded_results(name, recorded):
     found = programs.describe(quietly(programs.RESULTS[name]))
-    assert differences(found, as_advised_now(recorded)) == []
+    assert differences(found, recorded) == []
 
 
 @each("calls")
 def test_functions_and_commands(name, recorded):
     found = plain(quietly(programs.CALLS[name]))
-    if name == "command, sample":  # corrected, in the changelog; test_small_maps has its size
-        recorded = {key: x for key, x in recorded.items() if key not in ("name", "z_het", "p_het")}
-    assert differences(found, as_advised_now(recorded)) == []
+    assert differences(found, recorded) == []
     if name.startswith("compare"):
         assert [column for column in found if column in recorded] == list(recorded)
 

@@ -4,17 +4,17 @@ Kernels release the GIL and run on plain Python threads. Numba's own thread pool
 either unsafe to enter from two threads or unsafe after a fork, depending on the machine.
 """
 
+import hashlib
 import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
 from noisymoran.core.types import Advance, ignore_progress
 
@@ -25,23 +25,12 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
-class _OptionalCache(FunctionCache):
-    """A disk cache whose failure costs a compilation and nothing else."""
+def _digest_of_sources() -> str:
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            # Numba would first load all that it needs to compile, which takes most of a first
-            # call. Cached code needs its runtime alone, and a compilation loads the rest itself.
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except Exception:  # a damaged pickle can raise anything
-            # Saving reads the index first, so a damaged one must be emptied.
-            with suppress(OSError):
-                self.flush()
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
+_SOURCES = _digest_of_sources()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -49,10 +38,18 @@ def kernel(function: Callable[..., Any]) -> Any:
     if JIT_IS_OFF:
         # Compiled code wraps integers and divides by zero without a word.
         return np.errstate(all="ignore")(function)
+    # Numba watches only the kernel's own file, though it compiles in what the kernel calls. It
+    # names the cache after the function, so this gives every version of the core its own.
+    function.__qualname__ = f"{function.__name__}_{_SOURCES}"
     compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
-    # Numba raises RuntimeError when it finds no writable directory.
-    with suppress(RuntimeError):
-        compiled._cache = _OptionalCache(function)
+    # There may be no writable directory, and a later Numba may move its private names.
+    try:
+        from noisymoran.core.kernel_cache import OptionalCache
+
+        compiled._cache = OptionalCache(function)
+    except Exception:
+        with suppress(Exception):
+            return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
     return compiled
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from noisymoran.cli.report import Groups, Report
-from noisymoran.cli.site_files import check_destination, write_sites
+from noisymoran.cli.site_files import write_sites
 from noisymoran.cli.values import as_number, is_default, sampling_options
 from noisymoran.comparison import compare
 from noisymoran.corrected import CorrectedMoran
@@ -28,13 +28,6 @@ _READING = ("encoding", "decimal", "sheet", "member")
 
 
 def analyse_map(args: Namespace) -> Report | Groups:
-    if args.example:
-        import libpysal
-
-        args.map = libpysal.examples.get_path("sids2.shp")
-        args.events, args.population = "SID74", "BIR74"
-    if args.local is not None:
-        check_destination(args)
     whole = read_map(args.map, args.layer)
     # A stored index, as in GeoParquet, may hold the ids, and may repeat.
     whole = whole.reset_index(drop=whole.index.name in (None, *whole.columns))
@@ -64,7 +57,9 @@ def analyse_map(args: Namespace) -> Report | Groups:
         if args.local is None:
             return Report(overall)
         local = CorrectedMoran_Local.from_dataframe(frame, column, weights, **options)
-    write_sites(frame, local.sites, args.local)
+    # A join puts the table's columns after the map's.
+    origins = ["map" if k < whole.shape[1] else "table" for k in range(frame.shape[1])]
+    write_sites(frame, local.sites, origins, args.local)
     return Report(overall, local)
 
 

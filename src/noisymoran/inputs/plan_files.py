@@ -6,9 +6,6 @@ migration in `read`, and a file of the old version kept in tests/data.
 
 import hashlib
 import json
-import os
-import shutil
-import uuid
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -21,6 +18,7 @@ from noisymoran.core.sampling.designs import WeightedSample
 from noisymoran.errors import InputError
 from noisymoran.inputs.types import FilePath
 from noisymoran.inputs.weights.record import Weights
+from noisymoran.writing import draft_of
 
 FORMAT = "noisymoran-sampling-plan"
 VERSION = 1
@@ -41,20 +39,8 @@ def write(
         document["sample"] = {field.name: getattr(content, field.name) for field in fields(content)}
     document = json.loads(json.dumps(document, default=_plain, allow_nan=False))
     text = json.dumps({**document, "sha256": _digest(document)})
-
-    # A crash while writing must not destroy an earlier plan of the same name.
-    target = Path(os.path.realpath(path))  # a link is written through, not replaced
-    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
-    try:
-        draft.touch()
-        if target.exists():
-            shutil.copymode(target, draft)
+    with draft_of(path) as draft:
         draft.write_text(text + "\n", encoding="utf-8")
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def read(path: FilePath) -> tuple[dict[str, Any], pd.Index, WeightedSample | Weights]:

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from noisymoran.errors import InputError, about
 from noisymoran.inputs.rasters.extras import require
-from noisymoran.inputs.rasters.paths import HDF5, NETCDF, split_layer
+from noisymoran.inputs.rasters.paths import GDAL, HDF5, NETCDF, split_layer
 
 _CHUNK = 2048
 
@@ -43,6 +44,25 @@ def layers_of(path: Path) -> dict[str, Any]:
             f"It is damaged, or is not GeoTIFF, netCDF, HDF5, Zarr or the like ({error})."
         ) from None
     return {str(name): layer for name, layer in layers.items() if getattr(layer, "ndim", 0) >= 2}
+
+
+def files_of(path: Path) -> list[Path]:
+    """Every file that reading it opens, such as a mask beside it or the sources of a VRT."""
+    found, waiting = set(), [path]
+    while waiting:
+        if (file := waiting.pop().resolve()) in found or not file.exists():
+            continue
+        found.add(file)
+        if file.is_dir():
+            waiting += file.iterdir()
+        elif file.suffix.lower() in GDAL:
+            with (
+                suppress(OSError),  # opening the layer will say what is wrong with it
+                warnings.catch_warnings(action="ignore"),
+                require("rasterio", "GeoTIFF files").open(file) as dataset,
+            ):
+                waiting += map(Path, dataset.files)
+    return list(found)
 
 
 def _open(path: Path, suffix: str) -> dict[Any, Any]:

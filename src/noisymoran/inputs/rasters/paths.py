@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 NETCDF, HDF5 = (".nc", ".nc4", ".cdf"), (".h5", ".hdf5", ".he5")
-_GDAL = (".tif", ".tiff", ".vrt", ".img", ".asc", ".bil", ".jp2")
-SUFFIXES = (*_GDAL, *NETCDF, *HDF5, ".zarr", ".npy")
+GDAL = (".tif", ".tiff", ".vrt", ".img", ".asc", ".bil", ".jp2")
+SUFFIXES = (*GDAL, *NETCDF, *HDF5, ".zarr", ".npy")
 
 
 def split_layer(source: str | os.PathLike[str]) -> tuple[Path, str | None]:

@@ -96,14 +96,6 @@ def test_map_has_esdas_colours_in_the_right_places(blocks, local, rows):
     pyplot.close("all")
 
 
-def test_a_part_of_the_map_with_reset_labels_is_refused(nc):
-    local = CorrectedMoran_Local.from_dataframe(nc, "NWBIR74", population="BIR74", seed=1)
-    with pytest.raises(InputError, match="may have been reset"):
-        local.plot(nc[50:].reset_index(drop=True))
-    assert local.plot(nc[:50].iloc[::-1]).collections
-    pyplot.close("all")
-
-
 def test_scatterplot_and_interactive_map(blocks, local):
     points = {x.get_label(): x.get_offsets() for x in local.plot_scatter().collections}
     assert points["High-Low"][:, 0].min() > 0 > points["High-Low"][:, 1].max()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Never
 
@@ -22,8 +22,8 @@ from noisymoran.inputs.settings import read_settings
 from noisymoran.inputs.shared.options import refuse_kinds_of_error
 from noisymoran.inputs.sites import name_of, read_sites
 from noisymoran.inputs.types import Limits, Seed, SpatialWeights, Values
-from noisymoran.results.base import Result
 from noisymoran.results.latent import MAX_DRAWS, analyse_latent
+from noisymoran.results.mapped import MappedResult
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class LatentMoran(Result):
+class LatentMoran(MappedResult):
     """Fit a spatial model to noisy values, and describe the true maps that it implies.
 
     Use it when `CorrectedMoran` is too imprecise. Report ``I_blend``, which follows the model only
@@ -144,7 +144,7 @@ class LatentMoran(Result):
         self.rho_ls = parameters.rho_ls
         self.converged = fit.converged
         self.on_boundary = fit.rho_on_boundary or fit.sigma2_on_boundary
-        self.sites = analysis.site_table.copy()
+        self._keep_table(analysis.site_table, y)
 
     @property
     def y(self) -> Vector:
@@ -177,7 +177,7 @@ class LatentMoran(Result):
 
     def plot_map(
         self,
-        gdf: GeoDataFrame,
+        gdf: GeoDataFrame | None = None,
         kind: str = "estimate",
         ax: Axes | None = None,
         *,
@@ -188,8 +188,8 @@ class LatentMoran(Result):
 
         Parameters
         ----------
-        gdf : GeoDataFrame
-            The map that the values came from, or some of its rows.
+        gdf : GeoDataFrame, optional
+            As for `to_geodataframe`.
         kind : {"observed", "estimate", "clusters"}
             The observed values and the estimated true ones share one colour scale. "clusters"
             shades each site by the probability of high-high, or of low-low if that is larger.
@@ -199,18 +199,48 @@ class LatentMoran(Result):
         **kwargs
             Passed to ``GeoDataFrame.plot``, such as ``scheme="quantiles"``.
         """
-        kind = options.check_choice("kind", kind, latent_maps.KINDS)
-        observed = self._sites.on_callers_index({"observed": self.y})["observed"].to_numpy()
-        per, table = options.check_positive("per", per), self._analysis.site_table
-        table = table.assign(observed=per * observed, estimate=per * table["estimate"])
-        name = (self.name or "Value") + f", per {per:,.10g}" * (per != 1)
-        return latent_maps.draw(gdf, table, kind, name, ax, kwargs)
+        kind, (table, name) = options.check_choice("kind", kind, latent_maps.KINDS), self._per(per)
+        return latent_maps.draw(self._on_shapes(gdf, table), kind, name, ax, kwargs)
+
+    plot = plot_map
 
     def plot_maps(
-        self, gdf: GeoDataFrame, ax: Sequence[Axes] | np.ndarray | None = None, **kwargs: Any
+        self,
+        gdf: GeoDataFrame | None = None,
+        ax: Sequence[Axes] | np.ndarray | None = None,
+        **kwargs: Any,
     ) -> Sequence[Axes] | np.ndarray:
         """Draw all three kinds of `plot_map`, on three axes `ax` if given; return those."""
-        axes = latent_maps.three_axes(gdf) if ax is None else np.asarray(ax).ravel()
-        for one, kind in zip(axes, latent_maps.KINDS, strict=True):
+        if ax is None:
+            ax = latent_maps.three_axes(self._on_shapes(gdf, self._table))
+        for one, kind in zip(np.asarray(ax).ravel(), latent_maps.KINDS, strict=True):
             self.plot_map(gdf, kind, one, **kwargs)
-        return axes if ax is None else ax
+        return ax
+
+    def explore(
+        self,
+        gdf: GeoDataFrame | None = None,
+        kind: str = "estimate",
+        *,
+        per: float = 1,
+        **kwargs: Any,
+    ) -> Any:
+        """`plot_map` as an interactive folium map. Other keywords go to ``GeoDataFrame.explore``.
+
+        ``tooltip`` and ``popup`` may name the map's columns, those of `sites`, and "observed".
+        """
+        kind, (table, name) = options.check_choice("kind", kind, latent_maps.KINDS), self._per(per)
+        frame, rows = self._placed(gdf, table)
+        shade, span, look = latent_maps.shades(rows, kind)
+        shown: list[Hashable] = ["observed", "estimate", "se", "prob_HH", "prob_LL"]
+        title = f"{latent_maps.TITLES[kind]}: "
+        title += "-1 is both low, and 1 both high" if kind == "clusters" else name
+        look = latent_maps.look_in_a_browser(span, look, kwargs)
+        return self._explore((frame, rows.assign(shade=shade.array)), "shade", shown, title, look)
+
+    def _per(self, per: float) -> tuple[pd.DataFrame, str]:
+        """`sites` with the observed values, multiplied; and what to call them."""
+        per = options.check_positive("per", per)
+        table = self._table.assign(observed=self._sites.callers_values())
+        table[["observed", "estimate", "se"]] *= per
+        return table, (self.name or "Value") + f", per {per:,.10g}" * (per != 1)

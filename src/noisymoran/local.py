@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Never
 
 import numpy as np
+import pandas as pd
 from geopandas import GeoDataFrame
 from scipy.special import ndtr
 
 from noisymoran.core.local.statistics import sokal_moments
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.display import clusters
-from noisymoran.display.maps import on_shapes
 from noisymoran.display.report import Summary
 from noisymoran.inputs.columns.uncertainty import choose_uncertainty
 from noisymoran.inputs.options import check_flag, check_fraction
@@ -20,8 +21,9 @@ from noisymoran.inputs.settings import read_settings
 from noisymoran.inputs.shared.options import refuse_kinds_of_error
 from noisymoran.inputs.sites import name_of, read_sites
 from noisymoran.inputs.types import Limits, Seed, SpatialWeights, Values
-from noisymoran.results.base import Result, Simulated, no_permutations
+from noisymoran.results.base import Simulated, no_permutations
 from noisymoran.results.local import LocalAnalysis, analyse_locally
+from noisymoran.results.mapped import MappedResult
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class CorrectedMoran_Local(Result):
+class CorrectedMoran_Local(MappedResult):
     """Local Moran's I and its clusters, for values that have independent errors.
 
     Parameters
@@ -136,9 +138,9 @@ class CorrectedMoran_Local(Result):
         columns |= {"p_weighted": self.p_weighted, "p_fdr": self.p_fdr}
         if settings.permutations:
             self.p_sim = columns["p_sim"] = analysis.p_sim()
-        self._table = sites.on_callers_index(columns).astype({"q": "Int64"})
-        self._table.insert(0, "cluster", self.get_cluster_labels())
-        self.sites = self._table.copy()
+        table = sites.on_callers_index(columns).astype({"q": "Int64"})
+        table.insert(0, "cluster", self.get_cluster_labels())
+        self._keep_table(table, y)
 
     @cached_property
     def w(self) -> W | Graph:
@@ -222,7 +224,7 @@ class CorrectedMoran_Local(Result):
 
     def plot(
         self,
-        gdf: GeoDataFrame,
+        gdf: GeoDataFrame | None = None,
         crit_value: float = 0.05,
         *,
         fdr: bool = True,
@@ -232,20 +234,33 @@ class CorrectedMoran_Local(Result):
     ) -> Axes:
         """Map the labels of `get_cluster_labels`; return the axes.
 
-        `gdf` is the map, or some of its rows. Other keywords go to ``GeoDataFrame.plot``.
+        `gdf` is as for `to_geodataframe`. Other keywords go to ``GeoDataFrame.plot``.
         """
-        return clusters.draw_map(*self._labelled(gdf, crit_value, fdr), ax, legend, kwargs)
+        table, title = self._labelled(crit_value, fdr)
+        return clusters.draw_map(self._on_shapes(gdf, table), title, ax, legend, kwargs)
 
     def explore(
-        self, gdf: GeoDataFrame, crit_value: float = 0.05, *, fdr: bool = True, **kwargs: Any
+        self,
+        gdf: GeoDataFrame | None = None,
+        crit_value: float = 0.05,
+        *,
+        fdr: bool = True,
+        **kwargs: Any,
     ) -> Any:
-        """`plot` as an interactive folium map. Other keywords go to ``GeoDataFrame.explore``."""
-        return clusters.explore_map(*self._labelled(gdf, crit_value, fdr), kwargs)
+        """`plot` as an interactive folium map. Other keywords go to ``GeoDataFrame.explore``.
 
-    def _labelled(self, gdf: GeoDataFrame, level: float, fdr: bool) -> tuple[GeoDataFrame, str]:
+        ``tooltip`` and ``popup`` may name the map's columns, those of `sites`, and "value".
+        """
+        table, title = self._labelled(crit_value, fdr)
+        placed = self._placed(gdf, table.assign(value=self._analysis.sites.callers_values()))
+        look = clusters.look_in_a_browser(placed[1]["cluster"], kwargs.pop("cmap", None))
+        shown: list[Hashable] = ["value", "cluster", "Is", "p_weighted", "p_fdr"]
+        return self._explore(placed, "cluster", shown, title.replace("\n", ", "), look | kwargs)
+
+    def _labelled(self, level: float, fdr: bool) -> tuple[pd.DataFrame, str]:
         table = self._table.assign(cluster=self.get_cluster_labels(level, fdr=fdr))
         title = f"Clusters of {self.name}" if self.name else "Clusters"
-        return on_shapes(gdf, table), f"{title}\n{clusters.criterion(level, fdr)}"
+        return table, f"{title}\n{clusters.criterion(level, fdr)}"
 
     def plot_scatter(
         self,

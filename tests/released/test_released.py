@@ -83,7 +83,7 @@ def test_modules_keep_their_names(name, recorded):
 def test_signatures_accept_the_same_calls(name, recorded):
     found = programs.signatures()[name]
     positional = [parameter for parameter in recorded if parameter[1] == "POSITIONAL_OR_KEYWORD"]
-    assert found[: len(positional)] == positional
+    assert [p[:2] for p in found[: len(positional)]] == [p[:2] for p in positional]
     # A parameter that was required may have gained a default.
     relaxed = [[*parameter[:2], "required"] for parameter in found]
     assert [parameter for parameter in recorded if parameter not in found + relaxed] == []

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from enum import StrEnum
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -98,18 +97,9 @@ def draw_map(
     return ax
 
 
-def explore_map(shapes: GeoDataFrame, title: str, keywords: dict[str, Any]) -> Any:
-    if absent := [name for name in ("folium", "mapclassify", "matplotlib") if not find_spec(name)]:
-        raise ImportError(f"explore needs more packages. Run `pip install {' '.join(absent)}`.")
-    present = list(_tally(shapes["cluster"]))
-    colours = _colours(present, keywords.pop("cmap", None))
-    look: dict[str, Any] = {"categories": present, "cmap": list(colours.values())}
-    look |= {
-        "legend_kwds": {"caption": title.replace("\n", ", ")},
-        "style_kwds": {"color": "grey", "weight": 0.3, "fillOpacity": 0.8},
-    }
-    shown = shapes[["cluster", "Is", "p_weighted", "p_fdr", "geometry"]]
-    return shown.explore("cluster", **(look | keywords))
+def look_in_a_browser(labels: pd.Series, cmap: Any) -> dict[str, Any]:
+    present = list(_tally(labels))
+    return {"categories": present, "cmap": list(_colours(present, cmap).values())}
 
 
 def draw_scatter(

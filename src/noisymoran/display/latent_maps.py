@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from noisymoran.core.types import Vector
 from noisymoran.display import style
-from noisymoran.display.maps import on_shapes, outline
+from noisymoran.display.maps import outline
 from noisymoran.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 
 KINDS = ("observed", "estimate", "clusters")
 _MISSING = "#BBBBBB"
-_TITLES = {
+_PROBABILITY = "Probability, for a site and its neighbours"
+TITLES = {
     "observed": "Observed values",
     "estimate": "Estimated true values",
     "clusters": "Likely quadrant (not a test of clustering)",
@@ -40,27 +42,41 @@ def _height(gdf: GeoDataFrame) -> float:
     return float(np.clip((north - south) / max((east - west) * squeeze, 1e-300), 0.2, 3))
 
 
+def shades(shapes: pd.DataFrame, kind: str) -> tuple[pd.Series, Vector, dict[str, Any]]:
+    """What colours each site, the numbers that the scale must span, and the colours."""
+    if kind == "clusters":
+        high, low = shapes["prob_HH"], shapes["prob_LL"]
+        # Red and blue would pass for a map of hot spots.
+        shade, span, cmap = high.where(high >= low, -low), np.array([-1.0, 1.0]), "BrBG"
+    else:
+        both = shapes[["observed", "estimate"]].dropna()
+        shade, span, cmap = shapes[kind], both.to_numpy().ravel(), "viridis"
+    if not shade.notna().any():
+        raise InputError("None of these rows was in the analysis. Choose a part that has values.")
+    return shade, span, {"cmap": cmap}
+
+
+def look_in_a_browser(
+    span: Vector, look: dict[str, Any], keywords: dict[str, Any]
+) -> dict[str, Any]:
+    """Classes, whose key takes a title as text, where a colour bar's does not."""
+    digits = max(0, 2 - int(np.floor(np.log10(np.ptp(span) or 1))))
+    key = {"colorbar": False, "fmt": f"{{:.{digits}f}}"} | keywords.get("legend_kwds", {})
+    look = look | {"missing_kwds": {"color": _MISSING, "label": "No data"}, "k": 7} | keywords
+    look |= {"scheme": look.get("scheme") or "equal_interval", "legend_kwds": key}
+    return _shared_classes(span, look)
+
+
 def draw(
-    gdf: GeoDataFrame,
-    sites: pd.DataFrame,
+    shapes: GeoDataFrame,
     kind: str,
     name: str,
     ax: Axes | None,
     keywords: dict[str, Any],
 ) -> Axes:
-    shapes = on_shapes(gdf, sites)
     ax = style.axes(ax, keywords.pop("figsize", (6.4, 1.3 + 6 * min(_height(shapes), 1))))
-    if kind == "clusters":
-        high, low = shapes["prob_HH"], shapes["prob_LL"]
-        shade, name = high.where(high >= low, -low), "Probability, for a site and its neighbours"
-        # Red and blue would pass for a map of hot spots.
-        both = np.array([-1.0, 1.0])
-        look: dict[str, Any] = {"cmap": "BrBG"}
-    else:
-        shade, both = shapes[kind], shapes[["observed", "estimate"]].dropna().to_numpy().ravel()
-        look = {"cmap": "viridis"}
-    if not shade.notna().any():
-        raise InputError("None of these rows was in the analysis. Choose a part that has values.")
+    shade, both, look = shades(shapes, kind)
+    name = _PROBABILITY if kind == "clusters" else name
     legend, classed = keywords.pop("legend", True), keywords.get("scheme") is not None
     if classed:
         keywords = _shared_classes(shade.dropna() if kind == "clusters" else both, keywords)
@@ -95,7 +111,7 @@ def draw(
             "fontsize": "small",
         }
         (ax if theirs else bar.ax).legend(handles=[gap], frameon=False, handlelength=1, **place)
-    ax.set_title(_TITLES[kind])
+    ax.set_title(TITLES[kind])
     ax.set_axis_off()
     return ax
 
@@ -107,7 +123,7 @@ def _shared_classes(values: Any, keywords: dict[str, Any]) -> dict[str, Any]:
     options = {"k": keywords.pop("k", 5)} | (keywords.get("classification_kwds") or {})
     bins = mapclassify.classify(np.asarray(values), keywords["scheme"], **options).bins
     classes = {"bins": list(bins), "lowest": np.min(values)}
-    return keywords | {"scheme": "user_defined", "classification_kwds": classes}
+    return keywords | {"scheme": "UserDefined", "classification_kwds": classes}
 
 
 def _colour_bar(ax: Axes, shown: Any, name: str, height: float) -> Any:

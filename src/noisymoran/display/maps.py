@@ -1,34 +1,19 @@
-"""What maps of results share: matching a frame to the sites, and how shapes are drawn."""
+"""What maps of results share: how shapes are drawn, on paper and in a browser."""
 
+import html
+import re
+from collections.abc import Hashable
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from noisymoran.errors import InputError
-from noisymoran.inputs.columns.alignment import align_to_index
+from noisymoran.inputs.keys import squash, usual_keys
+from noisymoran.inputs.names import find_column
 
-
-def on_shapes(gdf: GeoDataFrame, table: pd.DataFrame) -> GeoDataFrame:
-    """The rows of `table` with their shapes. `gdf` may be a part of the map, with its labels."""
-    if not isinstance(gdf, GeoDataFrame):
-        raise InputError(f"gdf must be the map, as a GeoDataFrame; got {type(gdf).__name__}.")
-    labelled = gdf.index.isin(table.index).all()
-    if labelled and len(gdf) < len(table) and table.index.is_unique:
-        if gdf.index.equals(pd.RangeIndex(len(gdf))):
-            raise InputError(
-                f"gdf has {len(gdf):,} of the {len(table):,} sites, numbered from 0, so its labels "
-                "may have been reset. To draw a part of the map, select its rows without "
-                "reset_index; if they are the first rows, reverse them with iloc[::-1]."
-            )
-        table = table.loc[gdf.index]
-    rows: Any = pd.Series(np.arange(len(gdf)), index=gdf.index)
-    # Values that came without labels are in the map's order.
-    if table.index.equals(pd.RangeIndex(len(table))) and not labelled:
-        rows = rows.to_numpy()
-    shapes = gdf.geometry.array[align_to_index(rows, "gdf", table.index)]
-    return GeoDataFrame(table.copy(), geometry=shapes)
+_PLACE_NAME = re.compile(r"\w*name\w*|nom\w?|nombre|\w+nm|county|district|municipality|place|city")
 
 
 def outline(shapes: GeoDataFrame) -> dict[str, Any]:
@@ -40,3 +25,47 @@ def outline(shapes: GeoDataFrame) -> dict[str, Any]:
         return {}
     width = 0.4 if n <= 500 else 0.1 if n <= 1500 else 0
     return {"edgecolor": "white", "linewidth": width} | ({} if width else {"antialiased": False})
+
+
+def explore(
+    table: GeoDataFrame, column: str, shown: list[Hashable], title: str, keywords: dict[str, Any]
+) -> Any:
+    """`table` coloured by `column`. The tooltip has a place's name and the columns `shown`."""
+    if absent := [name for name in ("folium", "mapclassify", "matplotlib") if not find_spec(name)]:
+        raise ImportError(f"explore needs more packages. Run `pip install {' '.join(absent)}`.")
+    label = table.index.name or "label"
+    if label not in table and (table.index.name or table.index.dtype.kind not in "iu"):
+        table = table.assign(**{str(label): table.index.to_flat_index()})
+    every = [name for name, cells in table.items() if cells.dtype != "geometry"]
+    keywords = {"tooltip": list(dict.fromkeys([*_place_name(table, label), *shown]))} | keywords
+    # The page holds only the columns that it shows, unless a function may want any of them.
+    wanted = list(every) if "style_function" in keywords.get("style_kwds", {}) else [column, *shown]
+    for box in ("tooltip", "popup"):
+        if asked := keywords.get(box):
+            names = every if asked is True else every[:asked] if isinstance(asked, int) else asked
+            names = [find_column(table, x) for x in ([names] if isinstance(names, str) else names)]
+            keywords[box], wanted = list(map(as_text, names)), wanted + names
+    cells = {as_text(name): _for_a_page(table[name]) for name in dict.fromkeys(wanted)}
+    page = GeoDataFrame(cells, geometry=table.geometry.array)
+    keywords["legend_kwds"] = {"caption": as_text(title)} | keywords.get("legend_kwds", {})
+    style = {"color": "grey", "weight": 0.3, "fillOpacity": 0.8}
+    return page.explore(column, **({"style_kwds": style} | keywords))
+
+
+def as_text(text: object) -> str:
+    """folium puts text into HTML, and then runs the page through Jinja."""
+    return html.escape(str(text)).replace("{", "&#123;").replace("}", "&#125;")
+
+
+def _place_name(table: GeoDataFrame, label: Hashable) -> list[Hashable]:
+    """The column of text that best tells the places apart by name; or else their ids."""
+    text = [name for name, x in table.items() if x.dtype.kind == "O" and x.dtype != "geometry"]
+    names = [name for name in text if _PLACE_NAME.fullmatch(squash(name))]
+    names.sort(key=lambda name: -table[name].astype(str).nunique())
+    return [*names, *[label] * (label in table), *usual_keys(table.columns)][:1]
+
+
+def _for_a_page(cells: pd.Series) -> Any:
+    if cells.dtype.kind in "biuf":
+        return cells.array
+    return cells.astype(object).map(as_text, na_action="ignore").to_numpy()

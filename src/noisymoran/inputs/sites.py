@@ -81,6 +81,10 @@ class Sites:
         rows = np.arange(len(self.index)) if self.order is None else self.order
         return rows if self.used is None else rows[self.used]
 
+    def callers_values(self) -> Vector:
+        """The values in the caller's row order, with NaN at the sites left out."""
+        return self.on_callers_index({0: self.values})[0].to_numpy()
+
     def on_callers_index(self, columns: dict[Any, np.ndarray]) -> pd.DataFrame:
         """A table in the caller's row order, with NaN at the sites left out."""
         table = pd.DataFrame(columns, index=self.callers_rows())

@@ -69,7 +69,11 @@ class Result:
             y, w, options = unpack_frame(gdf, column, w, options)
             result = construct(y, w, **options)
         result._doubt_source(column, gdf, options)
+        result._remember(gdf)
         return result
+
+    def _remember(self, gdf: pd.DataFrame) -> None:
+        """A result that can be drawn on its map keeps a copy."""
 
     def _doubt_source(self, column: Hashable, gdf: pd.DataFrame, options: dict[str, Any]) -> None:
         if "modelled" not in options and (doubt := doubt_of_source(column, gdf.columns)):

@@ -14,22 +14,31 @@ from noisymoran.inputs.columns.numbers import as_floats
 
 @dataclass(frozen=True)
 class Encoding:
-    """A layer's marks for missing cells, and the packing that was undone on the way here."""
+    """A layer's marks for missing cells, and its packing."""
 
     name: str
+    #: These two are in the numbers of the caller's own layer.
     fills: tuple[float, ...] = ()
+    valid: tuple[float, float] = (-math.inf, math.inf)
     scale: float = 1.0
     offset: float = 0.0
-    #: Whether the caller's own layer was still packed, so that its numbers are the stored ones.
+    #: Whether those are the stored numbers, or the packing has been undone already.
     came_packed: bool = False
+    #: Where a format stores unsigned numbers as signed ones, or the reverse.
+    real_type: str | None = None
 
     def decode(self, stored: Any) -> Matrix:
-        """A float64 copy with NaN wherever there is no data."""
+        """A float64 copy in the real units, with NaN wherever there is no data."""
+        stored = stored.astype(self.real_type) if self.real_type else stored
         plain, numbers = np.ma.getdata(stored), as_floats(stored)
-        for fill in self.fills:
-            # A Python float is compared in the array's own precision, as it was stored.
-            with np.errstate(over="ignore"):
+        # A Python float is compared in the array's own precision, as it was stored.
+        with np.errstate(over="ignore"):
+            for fill in self.fills:
                 numbers[plain == fill] = np.nan
+            if self.valid != Encoding.valid:
+                numbers[(plain < self.valid[0]) | (plain > self.valid[1])] = np.nan
+        if self.came_packed:
+            numbers = numbers * self.scale + self.offset
         if np.isinf(numbers).any():
             raise InputError(f"{self.name} has infinite cells. Set them to NaN to leave them out.")
         return numbers
@@ -86,4 +95,6 @@ class Decoder:
         return values, spread
 
     def variance(self, spread: Matrix) -> Matrix:
-        return spread if self.errors.name == "variance" else (spread / self.standard_errors) ** 2
+        if self.errors.name == "variance":
+            return spread / self.standard_errors**2
+        return (spread / self.standard_errors) ** 2

@@ -2,13 +2,16 @@
 
 import os
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import partial, reduce
+from operator import or_
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from noisymoran.errors import InputError, about
+from noisymoran.errors import InputError, about, warn
 from noisymoran.inputs.rasters.extras import require
 from noisymoran.inputs.rasters.paths import GDAL, HDF5, NETCDF, split_layer
 
@@ -34,7 +37,7 @@ def layers_of(path: Path) -> dict[str, Any]:
     if not path.exists():
         raise InputError("There is no such file. Check the path.")
     try:
-        # They are about missing georeferencing and about scales by band, which `unpack` applies.
+        # They are about missing georeferencing and about scales by band, which are applied later.
         with warnings.catch_warnings(action="ignore"):
             layers = _open(path, path.suffix.lower())
     except ImportError:
@@ -56,11 +59,8 @@ def files_of(path: Path) -> list[Path]:
         if file.is_dir():
             waiting += file.iterdir()
         elif file.suffix.lower() in GDAL:
-            with (
-                suppress(OSError),  # opening the layer will say what is wrong with it
-                warnings.catch_warnings(action="ignore"),
-                require("rasterio", "GeoTIFF files").open(file) as dataset,
-            ):
+            # Opening the layer will say what is wrong with it.
+            with suppress(OSError), _dataset(file) as dataset:
                 waiting += map(Path, dataset.files)
     return list(found)
 
@@ -84,5 +84,57 @@ def _open(path: Path, suffix: str) -> dict[Any, Any]:
         options = {"mask_and_scale": False, "decode_times": False, "decode_coords": "all"}
         dataset = xarray.open_dataset(path, chunks="auto", **options)
         return dict(dataset.data_vars)
-    bands = require("rioxarray", "GeoTIFF files").open_rasterio(path, chunks=(1, _CHUNK, _CHUNK))
-    return {band.band.item(): band for band in bands}
+    return _open_bands(path)
+
+
+def _open_bands(path: Path) -> dict[int, Any]:
+    """rioxarray gives each band the first one's attributes, and reads a mask only into floats."""
+    import dask.array as da
+
+    read = partial(require("rioxarray", "GeoTIFF files").open_rasterio, chunks=(1, _CHUNK, _CHUNK))
+    bands, opened = read(path), {}
+    with _dataset(path) as file:
+        gaps = [bands.data[k] == 0 for k in _alpha_bands(file)]
+        for k, band in enumerate(bands):
+            own = {key: x for key, x in band.attrs.items() if key not in file.tags(1)}
+            own |= file.tags() | file.tags(k + 1) | {"_FillValue": file.nodatavals[k]}
+            own |= {"scale_factor": file.scales[k], "add_offset": file.offsets[k]}
+            masks = (
+                [*gaps, da.isnan(read(path, masked=True).data[k])] if _has_mask(file, k) else gaps
+            )
+            if masks:
+                band = band.copy(data=da.ma.masked_array(band.data, reduce(or_, masks)))
+            band.attrs, band.encoding = own, {"dtype": band.dtype, "own_attributes": True}
+            opened[k + 1] = band
+    return opened
+
+
+def warn_of_unread_mask(history: Mapping[str, Any], name: str) -> None:
+    """`history` is the `encoding` of a layer that the caller opened."""
+    if "rasterio_dtype" not in history or "dtype" in history:
+        return
+    if os.path.isfile(source := history.get("source", "")):
+        with suppress(OSError), _dataset(source) as file:
+            if _alpha_bands(file) or any(_has_mask(file, k) for k in range(file.count)):
+                warn(
+                    f"The file of {name} marks missing cells with a mask, which was not read, so "
+                    "they were used as numbers. Pass its path, or open it with masked=True."
+                )
+
+
+@contextmanager
+def _dataset(path: str | Path) -> Iterator[Any]:
+    with warnings.catch_warnings(action="ignore"):  # about missing georeferencing
+        file = require("rasterio", "GeoTIFF files").open(path)
+    with file:
+        yield file
+
+
+def _has_mask(file: Any, k: int) -> bool:
+    """Inside the file or beside it; or one that a nodata value for each band makes together."""
+    return [flag.name for flag in file.mask_flag_enums[k]] not in (["all_valid"], ["nodata"])
+
+
+def _alpha_bands(file: Any) -> list[int]:
+    """GDAL takes one as a mask only if it is the second or fourth band, and of small integers."""
+    return [k for k, colour in enumerate(file.colorinterp) if colour.name == "alpha"]

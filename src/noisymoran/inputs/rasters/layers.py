@@ -1,6 +1,5 @@
 """Read a grid of values and its error layer, without computing a lazy one."""
 
-import base64
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -15,10 +14,15 @@ from noisymoran.core.types import Matrix, Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.columns.uncertainty import Uncertainty
 from noisymoran.inputs.options import check_choice
+from noisymoran.inputs.rasters.attributes import (
+    Described,
+    check_units,
+    encoding_of,
+    standard_errors_in,
+)
 from noisymoran.inputs.rasters.decoding import Decoder, Encoding
 from noisymoran.inputs.rasters.extras import require
-from noisymoran.inputs.rasters.files import open_layer
-from noisymoran.inputs.rasters.packing import unpack
+from noisymoran.inputs.rasters.files import open_layer, warn_of_unread_mask
 from noisymoran.inputs.rasters.spacing import cell_size
 from noisymoran.inputs.shared.distances import between_cells
 from noisymoran.inputs.types import NoData
@@ -94,7 +98,9 @@ def read_raster(
         errors = _on_same_grid(errors.squeeze(), values.squeeze(), kind)
     cell, unit = cell_size(values) if error_correlation is not None else ((1.0, 1.0), "")
     value_marks, error_marks = _read_nodata(nodata)
-    values, value_encoding = _read_layer(values, "values", value_marks)
+    described = _describe(values, "values")
+    values, value_encoding = described.cells, encoding_of(described, value_marks)
+    standard_errors = uncertainty.standard_errors
     if np.isscalar(errors) or getattr(errors, "ndim", 2) == 0:
         if np.asarray(errors).dtype.kind not in "biuf" or not 0 <= np.asarray(errors) < np.inf:
             raise InputError(
@@ -102,13 +108,16 @@ def read_raster(
             )
         errors, error_encoding = float(np.asarray(errors)), Encoding(kind)
     else:
-        errors, error_encoding = _read_layer(errors, kind, error_marks)
+        spread = _describe(errors, kind)
+        errors, error_encoding = spread.cells, encoding_of(spread, error_marks)
         if errors.shape != values.shape:
             raise InputError(
                 f"{kind} has shape {errors.shape} but values has {values.shape}. Put both layers "
                 "on one grid first."
             )
-    decode = Decoder(value_encoding, error_encoding, uncertainty.standard_errors)
+        check_units(described, spread)
+        standard_errors = standard_errors_in(spread, standard_errors)
+    decode = Decoder(value_encoding, error_encoding, standard_errors)
     raster = Raster(values, errors, decode, contiguity, standardise, modelled=uncertainty.modelled)
     if error_correlation is None:
         return raster
@@ -134,14 +143,17 @@ def _is_xarray(layer: Any) -> bool:
     return hasattr(layer, "variable") and hasattr(layer, "coords")
 
 
-def _read_layer(layer: Any, name: str, nodata: tuple[float, ...]) -> tuple[Any, Encoding]:
+def _describe(layer: Any, name: str) -> Described:
     if hasattr(layer, "data_vars"):
         raise InputError(f"{name} is an xarray Dataset. Pick one variable, as in data['name'].")
-    attributes, history, band = _attributes(layer), {}, None
+    attributes, history, band = dict(getattr(layer, "attrs", {})), {}, None
+    if "_ARRAY_DIMENSIONS" in attributes:  # xarray writes a fill to Zarr 2 as the array's own
+        attributes.setdefault("_FillValue", getattr(layer, "fill_value", None))
     if _is_xarray(layer):
         bands = np.ravel(layer.coords.get("band", []))
         band = int(bands[0]) if bands.shape == (1,) and bands.dtype.kind in "iu" else None
         layer, history = layer.data, layer.encoding
+        warn_of_unread_mask(history, name)
     elif hasattr(layer, "attrs") and hasattr(layer, "dtype"):
         history = {"dtype": layer.dtype}  # Zarr and HDF5 arrays are as they were stored
     if not is_dask(layer) and getattr(layer, "chunks", None):
@@ -158,17 +170,7 @@ def _read_layer(layer: Any, name: str, nodata: tuple[float, ...]) -> tuple[Any, 
         )
     if layer.dtype.kind not in "biuf":
         raise InputError(f"{name} has dtype {layer.dtype}. Convert it to real numbers first.")
-    return unpack(layer, name, nodata, attributes, history, band)
-
-
-def _attributes(layer: Any) -> dict[str, Any]:
-    attributes = dict(getattr(layer, "attrs", {}))
-    # xarray writes a fill to Zarr 2 as the array's own, and a float one to Zarr 3 in base 64.
-    if "_ARRAY_DIMENSIONS" in attributes:
-        attributes.setdefault("_FillValue", getattr(layer, "fill_value", None))
-    if isinstance(fill := attributes.get("_FillValue"), str) and fill.endswith("="):
-        attributes["_FillValue"] = np.frombuffer(base64.b64decode(fill), "<f8")
-    return attributes
+    return Described(name, layer, attributes, history, band)
 
 
 def _on_same_grid(errors: Any, values: Any, name: str) -> Any:

@@ -179,3 +179,15 @@ def test_bias_coverage_and_size(rng):
     null = [analyse(rng.normal(0, 0.2, 400)) for _ in range(1000)]
     for p in np.array([[m.p_het, m.p_weighted] for m in null]).T:
         assert stats.binomtest(int((p < 0.05).sum()), 1000, 0.05).pvalue > 0.01
+
+
+def test_an_open_class_is_a_class_and_an_open_median_is_not(nc, rng):
+    nc["rooms"] = rng.choice(["1", "2", "3", "4+"], 100)
+    found, expected = (
+        CorrectedMoran.from_dataframe(frame, "NWR74", se=20, covariates="rooms")
+        for frame in (nc, nc.astype({"rooms": "category"}))
+    )
+    assert (found.n, found.ci) == (100, pytest.approx(expected.ci))
+    nc["income"] = ["250,000+", *map(str, rng.integers(20_000, 90_000, 99))]
+    with pytest.warns(match="1 missing covariate"):
+        CorrectedMoran.from_dataframe(nc, "NWR74", se=20, covariates="income")

@@ -258,3 +258,18 @@ def test_real_maps_raise_no_doubt(milwaukee, counties, rule):
     for gdf in (milwaukee, counties[0]):
         m = CorrectedMoran.from_dataframe(gdf, "income", rule, se="income.se", permutations=0)
         assert m.n == len(gdf)
+
+
+@pytest.mark.parametrize("turn", [0, 180])
+@pytest.mark.parametrize("is_cut", [True, False])
+def test_a_shape_across_the_antimeridian_keeps_its_neighbours(is_cut, turn):
+    """With a turn, longitudes run from 0 to 360 and the map is cut at Greenwich."""
+    wests = [*range(171, 179, 2), *range(-179, -171, 2), *range(-4, 4, 2)]
+    halves = [shapely.box(179, 50, 180, 52), shapely.box(-180, 50, -179, 52)]
+    across = shapely.MultiPolygon(halves) if is_cut else shapely.box(179, 50, -179, 52)
+    shapes = geopandas.GeoSeries([across, *(shapely.box(x, 50, x + 2, 52) for x in wests)])
+    gdf = geopandas.GeoDataFrame({"y": np.sin(np.arange(13.0))}, geometry=shapes.translate(turn))
+    before = gdf.geometry.to_wkb()
+    m = CorrectedMoran.from_dataframe(gdf.set_crs(4326), "y", "knn:2", variance=0)
+    assert sorted(wests[k - 1] for k in m.w.neighbors[0]) == [-179, 177]
+    assert gdf.geometry.to_wkb().equals(before)

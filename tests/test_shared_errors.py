@@ -494,3 +494,46 @@ def test_modelled_sources_are_recognised(column, beside, source, recwarn):
     m = CorrectedMoran.from_dataframe(frame, column, se="se")
     assert ("modelled=True" in m.summary()) == bool(source)
     assert [source in str(w.message) for w in recwarn.list] == [True] * bool(source)
+
+
+def test_a_latlon_model_on_a_projected_map():
+    import gstools
+
+    rows, columns = np.indices((15, 15)).reshape(2, -1)
+    points = geopandas.points_from_xy(5e5 + 300 * columns, 5e6 + 300 * rows)
+    gdf = geopandas.GeoDataFrame({"y": field(15)}, geometry=points, crs=32633)
+    model = gstools.Exponential(latlon=True, geo_scale=gstools.KM_SCALE, len_scale=0.6)
+    found, planar = (
+        CorrectedMoran.from_dataframe(gdf, "y", se=0.3, error_correlation=x)
+        for x in (model, lambda metres: np.exp(-metres / 600))
+    )
+    assert found.ci == pytest.approx(planar.ci, abs=1e-3)
+    bare = gdf.set_crs(None, allow_override=True)
+    with pytest.raises(InputError, match="latlon model"):
+        CorrectedMoran.from_dataframe(bare, "y", se=0.3, error_correlation=model)
+    with pytest.raises(InputError, match="latlon model"):
+        CorrectedMoran.from_raster(field(15).reshape(15, 15), se=0.3, error_correlation=model)
+
+
+def with_replicates(nc, y, table, **options):
+    frame = nc.assign(y=y).join(pd.DataFrame(table, columns=[f"Var_Rep{k + 1}" for k in range(80)]))
+    return CorrectedMoran.from_dataframe(frame, "y", replicates="Var_Rep", seed=1, **options)
+
+
+def test_a_declared_mark_among_the_replicates(nc, rng):
+    y, found = nc.NWR74.to_numpy() + 1000, []
+    table = y[:, None] + rng.normal(0, 25, (100, 80))
+    for mark in (-1, np.nan):
+        table[[3, 40, 77], :5] = mark
+        with pytest.warns(NoisyMoranWarning, match="Left out 3 of 100"):
+            found.append(with_replicates(nc, y, table, missing=[-1]).ci)
+    assert found[0] == found[1]
+
+
+@pytest.mark.parametrize("end", [0, 1, 100])
+def test_replicates_that_do_not_vary_at_either_end_of_a_share(end, nc, rng):
+    share = np.where(nc.NWR74 < 60, 0, nc.NWR74 / 1000)
+    table = share[:, None] + rng.normal(0, 0.02, (100, 80)) * (share > 0)[:, None]
+    with pytest.warns(NoisyMoranWarning, match=f"^{(share == 0).sum()} estimates.*do not vary"):
+        with_replicates(nc, abs(end - share * (end or 1)), abs(end - table * (end or 1)))
+    assert with_replicates(nc, share + 1, table + 1).n == 100

@@ -40,7 +40,7 @@ def take_columns(
         return without_marks(get_column(frame, source, after=column), missing)
 
     y: Any = without_marks(get_column(frame, column), missing)
-    _resolve_shared(frame, column, options)
+    _resolve_shared(frame, column, options, missing)
     for kind in KINDS:
         if (
             kind == "limits"
@@ -72,7 +72,9 @@ def take_weights(frame: pd.DataFrame, w: Any, options: dict[str, Any]) -> Weight
     return weights_for(frame, w, **{k: options.pop(k) for k in WEIGHTS_OPTIONS if k in options})
 
 
-def _resolve_shared(frame: pd.DataFrame, column: Hashable, options: dict[str, Any]) -> None:
+def _resolve_shared(
+    frame: pd.DataFrame, column: Hashable, options: dict[str, Any], missing: Any
+) -> None:
     if is_function(options.get("error_correlation")):
         options["error_correlation"] = between_sites(frame, options["error_correlation"])
     names = options.get("replicates")
@@ -85,7 +87,8 @@ def _resolve_shared(frame: pd.DataFrame, column: Hashable, options: dict[str, An
                 "stands for Var_Rep1 to Var_Rep80. Give their common start, or a list of them."
             )
     if isinstance(names, list | pd.Index) and all(map(pd.api.types.is_scalar, names)):
-        options["replicates"] = pd.concat([get_column(frame, name) for name in names], axis=1)
+        columns = [without_marks(get_column(frame, name), missing) for name in names]
+        options["replicates"] = pd.concat(columns, axis=1)
         # The Bureau's replicates of a zero do not vary, so its margins set the variances.
         is_census = set(map(fold, names)) == set(CENSUS_COLUMNS) and fold(column) == "estimate"
         if is_census and "moe" in map(fold, frame.columns) and not set(KINDS) & set(options):

@@ -12,12 +12,13 @@ from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.types import Mask, Matrix, Vector
 from noisymoran.errors import InputError, UnusableMap, warn
 from noisymoran.inputs.columns.alignment import Aligned, align_companion
+from noisymoran.inputs.columns.notes import Note
 from noisymoran.inputs.columns.numbers import read_column
 from noisymoran.inputs.columns.text import read_cell
 from noisymoran.inputs.omissions import MIN_SITES
 from noisymoran.inputs.weights.record import Weights
 
-_LEAST_FREEDOM = 3
+_LEAST_FREEDOM, _FEW_CLASSES = 3, 20
 # The basis is dense, and the correction holds about ten arrays of its size.
 _MOST_CELLS = 30_000_000
 
@@ -104,12 +105,16 @@ def _holds_names(cells: np.ndarray, name: str) -> bool:
     """Text is names unless it is mostly numbers; so a stray word among numbers is refused."""
     if cells.dtype.kind not in "OUST":
         return False
-    distinct, numbers, words = pd.unique(cells[~pd.isna(cells)].astype(object)), [], 0
+    distinct, read, words = pd.unique(cells[~pd.isna(cells)].astype(object)), [], 0
     for cell in distinct:
         try:
-            numbers += [number for number in read_cell(cell)[:1] if not np.isnan(number)]
+            read.append(read_cell(cell))
         except (TypeError, ValueError):
             words += 1
+    numbers = [note for number, note in read if not np.isnan(number)]
+    # Among a few values, "4+" is a class. Among many, "250,000+" is a median's bound.
+    if Note.OPEN_ENDED in numbers and len(distinct) <= min(_FEW_CLASSES, len(cells) / 2):
+        return True
     text = [cell.strip() for cell in distinct if isinstance(cell, str)]
     if words >= len(numbers) or any(x.isdecimal() and x != "0" and x[0] == "0" for x in text):
         return True

@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist, squareform
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.shared.matrices import Square, least_allowed_eigenvalue
-from noisymoran.inputs.weights.coordinates import EARTH_RADIUS, centroids, in_space
+from noisymoran.inputs.weights.coordinates import EARTH_RADIUS, in_space
 from noisymoran.inputs.weights.geometry import has_geometry, located_shapes
 
 #: Weaker correlations may be cut off.
@@ -34,8 +34,10 @@ def between_sites(frame: pd.DataFrame, source: Any) -> Square:
             "error_correlation is a function of distance, but the table has no geometry. Pass "
             "a GeoDataFrame, or a matrix."
         )
+    if getattr(source, "latlon", False) and frame.crs and frame.crs.geodetic_crs:
+        frame = frame[[frame.geometry.name]].to_crs(frame.crs.geodetic_crs)
     located, shapes = located_shapes(frame)
-    points = in_space(centroids(shapes), frame.crs)[0]
+    points = in_space(shapes, frame.crs)[0]
     on_globe = points.shape[1] == 3
     of_distance = _as_function(source, on_globe)
 
@@ -103,6 +105,12 @@ def _as_function(source: Any, on_globe: bool) -> Correlation:
     """Takes distances, which on the globe are in metres, and checks what comes back."""
     if hasattr(source, "len_scale") and not source.is_isotropic:
         raise InputError("error_correlation must be isotropic. Use one length scale, or a matrix.")
+    if getattr(source, "latlon", False) and not on_globe:
+        raise InputError(
+            "error_correlation is a latlon model, whose range is on the globe, but these sites "
+            "are not known to be in degrees. Give a map its CRS with set_crs; or use a model "
+            "without latlon, with its range in the unit of the coordinates."
+        )
 
     def evaluate(distances: Vector) -> Any:
         if not hasattr(source, "len_scale"):
@@ -110,7 +118,7 @@ def _as_function(source: Any, on_globe: bool) -> Correlation:
                 return source(distances)
             except (TypeError, ValueError):  # a function of one number
                 return np.vectorize(source, otypes=[float])(distances)
-        if on_globe and source.latlon:
+        if source.latlon:
             return source.cov_yadrenko(distances / EARTH_RADIUS * source.geo_scale) / source.sill
         return source.covariance(distances) / source.sill  # a nugget is the independent share
 

@@ -62,16 +62,18 @@ def read_draws(data: Any, keep_codes: bool) -> Versions:
 
 
 def replicate_covariance(
-    table: Matrix, scale: float, values: Vector, stated: Vector | None
+    table: Matrix, scale: float, values: Vector, stated: Vector | None, are_estimates: bool
 ) -> tuple[Covariance, Vector]:
     """The covariance, and its diagonal: the `stated` variances where there are any."""
     deviations = (table - values[:, None]) * np.sqrt(scale * table.shape[1])
     own = np.square(deviations).mean(axis=1)
     if stated is None:
-        if (zeros := int(((own == 0) & (values == 0)).sum())) and scale == CENSUS_SCALE:
+        # Elsewhere, replicates that do not vary are those of a controlled estimate, which is exact.
+        at_an_end = (values == 0) | ((values == values.max()) & np.isin(values, (1, 100)))
+        if are_estimates and (count := int((at_an_end & (own < 1e-24 * own.max())).sum())):
             warn(
-                f"{zeros:,} estimates of zero have replicates that do not vary, and were taken as "
-                "exact. Pass the published margins too, as moe=."
+                f"{count:,} estimates of zero, or shares of 100%, have replicates that do not "
+                "vary, and were taken as exact. Pass the published margins too, as moe=."
             )
         stated = own
     both = (own > 0) & (stated > 0)

@@ -31,7 +31,9 @@ class SharedRows:
         """It is None if the errors prove to be independent. The variances come with it."""
         source, rows = self.source, self.rows[used]
         if isinstance(source, Versions):
-            return replicate_covariance(source.table[rows], source.scale, values, stated)
+            return replicate_covariance(
+                source.table[rows], source.scale, values, stated, source.name == "replicates"
+            )
         assert stated is not None
         matrix = source.among(rows, stated, labels)
         return Covariance(matrix) if has_off_diagonal(matrix) else None, stated

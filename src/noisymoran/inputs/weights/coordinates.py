@@ -16,17 +16,30 @@ def centroids(shapes: np.ndarray) -> Matrix:
     return shapely.get_coordinates(shapely.centroid(shapes))
 
 
-def in_space(points: Matrix, crs: CRS | None) -> tuple[Matrix, str]:
-    """The points, and the name of the distance between them."""
+def in_space(shapes: np.ndarray, crs: CRS | None) -> tuple[Matrix, str]:
+    """The shapes' centres, and the name of the distance between them."""
+    points = centroids(shapes)
     if crs is None or not crs.is_geographic:
         return points, "planar distance" if crs else "planar distance, as the map has no CRS"
     # Not every geographic CRS is in degrees: some French ones are in grads.
-    degrees = np.degrees(points * crs.axis_info[0].unit_conversion_factor)
+    per_unit = np.degrees(crs.axis_info[0].unit_conversion_factor)
+    degrees = points * per_unit
     _check_on_globe(degrees, crs)
+    west, _, east, _ = shapely.bounds(shapes).T * per_unit
+    for k in np.flatnonzero(east - west > 180):
+        degrees[k] = centroids(_in_one_piece(shapely.transform(shapes[k], lambda x: x * per_unit)))
     # Chords through the sphere rank neighbours as great circles do.
     lon, lat = np.radians(degrees).T
     chords = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     return chords, "great-circle distance"
+
+
+def _in_one_piece(shape: shapely.Geometry) -> shapely.Geometry:
+    """A shape that crosses the antimeridian, with longitudes that run on across it."""
+    points = shapely.get_coordinates(shape)
+    points[:, 0] -= 360 * np.round((points[:, 0] - points[0, 0]) / 360)
+    # One that goes round a pole, or along a whole parallel, cannot be made narrow.
+    return shapely.set_coordinates(shape, points) if 0 < np.ptp(points[:, 0]) < 180 else shape
 
 
 def _check_on_globe(degrees: Matrix, crs: CRS) -> None:

@@ -129,7 +129,7 @@ def _trend_with_distance(
     # GeoDa takes degrees as planar unless it is told otherwise.
     spaces, trends = [centroids(shapes)], [0.0]
     with suppress(InputError):
-        spaces.append(in_space(spaces[0], frame.crs)[0])
+        spaces.append(in_space(shapes, frame.crs)[0])
     for points in spaces:
         distances = np.linalg.norm(points[number[a[usable]]] - points[number[b[usable]]], axis=1)
         logs = np.log([distances[distances > 0], values[usable][distances > 0]])

@@ -12,7 +12,7 @@ from noisymoran.core.types import Mask
 from noisymoran.errors import InputError, UnusableMap
 from noisymoran.inputs.labels import site_at
 from noisymoran.inputs.weights.contiguity import contiguity, main_parts
-from noisymoran.inputs.weights.coordinates import centroids, in_space
+from noisymoran.inputs.weights.coordinates import in_space
 from noisymoran.inputs.weights.nearest import nearest
 from noisymoran.inputs.weights.record import Weights, matrix_of
 from noisymoran.inputs.weights.repeats import doubt_of_repeats, number_places
@@ -56,7 +56,7 @@ class _Neighbours:
             raise UnusableMap(f"Too few sites: {len(shapes)} of {len(frame):,} rows have geometry.")
         self.rule = rule or ("queen" if shapely.get_dimensions(shapes).any() else "knn")
         if self.rule == "knn":
-            self._points, self._distance = in_space(centroids(shapes), frame.crs)
+            self._points, self._distance = in_space(shapes, frame.crs)
         else:
             self._links, self._missed = contiguity(shapes, self.rule)
         self._places = number_places(shapes)

@@ -14,7 +14,7 @@ from noisymoran.core.ratio.forms import off_diagonal
 from noisymoran.core.types import Mask, Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.options import check_count
-from noisymoran.inputs.weights.coordinates import EARTH_RADIUS, centroids, in_space
+from noisymoran.inputs.weights.coordinates import EARTH_RADIUS, in_space
 from noisymoran.inputs.weights.geometry import has_geometry, located_shapes
 from noisymoran.inputs.weights.record import Weights, matrix_of
 from noisymoran.inputs.weights.repeats import doubt_of_repeats, number_places
@@ -84,7 +84,7 @@ def by_distance(
     if not has_geometry(frame):
         raise InputError("distances need a GeoDataFrame. Without geometry, pass w and orders.")
     located, shapes = located_shapes(frame)
-    points, measure = in_space(centroids(shapes), frame.crs)
+    points, measure = in_space(shapes, frame.crs)
     rows, reach = np.flatnonzero(located), edges * _ROUNDING
     unit = frame.crs.axis_info[0].unit_name if frame.crs else "the map's units"
     if points.shape[1] == 3:

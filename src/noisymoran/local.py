@@ -16,6 +16,7 @@ from noisymoran.core.types import Matrix, Vector
 from noisymoran.display import clusters
 from noisymoran.display.report import Summary
 from noisymoran.inputs.columns.uncertainty import choose_uncertainty
+from noisymoran.inputs.memory import check_room
 from noisymoran.inputs.options import check_flag, check_fraction
 from noisymoran.inputs.settings import read_settings
 from noisymoran.inputs.shared.options import refuse_kinds_of_error
@@ -153,6 +154,7 @@ class CorrectedMoran_Local(MappedResult):
         blocks = self._permuted("sim").permuted()
         if not self._gives_draws:
             return None
+        check_room(24 * self.n * self.permutations, "sim", "fewer permutations")
         return self._analysis.statistics.corrected(np.vstack(list(blocks)).T)
 
     @property

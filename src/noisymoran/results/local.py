@@ -19,10 +19,13 @@ from noisymoran.core.simulation.conditional import Conditional
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.display.clusters import Cluster
 from noisymoran.display.progress import progress
-from noisymoran.errors import CHECK_UNITS, warn
+from noisymoran.errors import CHECK_UNITS, InputError, warn
 from noisymoran.inputs.settings import Settings
 from noisymoran.inputs.sites import Sites
 from noisymoran.results.weighting import null_of
+
+# Links times permutations: about half a minute.
+_MOST_PRODUCTS, _ALWAYS_ALLOWED = 200_000_000_000, 9999
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +91,12 @@ class LocalAnalysis:
 def analyse_locally(sites: Sites, settings: Settings) -> LocalAnalysis:
     weights = sites.weights.transformed(settings.transformation)
     links, centring = off_diagonal(weights), centring_of(sites.values)
+    most = max(_MOST_PRODUCTS // max(links.nnz, 1), _ALWAYS_ALLOWED)
+    if settings.permutations > most:
+        raise InputError(
+            f"permutations is over the limit of {most:,} for these {len(sites.values):,} sites and "
+            "their neighbours. Use that many or fewer: p_weighted draws as many as it needs anyway."
+        )
     centred = centre(sites.values, centring)
     spread = math.sqrt(centred @ centred / len(centred))
     z = centred / spread

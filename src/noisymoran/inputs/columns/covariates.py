@@ -15,12 +15,15 @@ from noisymoran.inputs.columns.alignment import Aligned, align_companion
 from noisymoran.inputs.columns.notes import Note
 from noisymoran.inputs.columns.numbers import read_column
 from noisymoran.inputs.columns.text import read_cell
+from noisymoran.inputs.memory import check_room
 from noisymoran.inputs.omissions import MIN_SITES
 from noisymoran.inputs.weights.record import Weights
 
 _LEAST_FREEDOM, _FEW_CLASSES = 3, 20
 # The basis is dense, and the correction holds about ten arrays of its size.
-_MOST_CELLS = 30_000_000
+_MOST_CELLS, _BYTES_A_CELL = 30_000_000, 75
+# About half a minute of the products of those arrays.
+_MOST_WORK = 10**10
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +62,10 @@ def regression_basis(covariates: list[Covariate], kept: Mask, values: Vector) ->
         np.unique(x) if c.is_category else None for c, x in zip(covariates, columns, strict=True)
     ]
     fewer = "Use fewer covariates or categories; a column of ids is a category for each site."
-    if (width := sum(1 if x is None else len(x) for x in levels)) * n > _MOST_CELLS:
-        raise InputError(f"{width:,} covariates at {n:,} sites are too many to hold. {fewer}")
+    width = sum(1 if x is None else len(x) for x in levels)
+    if width * n > _MOST_CELLS or width**2 * (n + 12 * width) > _MOST_WORK:
+        raise UnusableMap(f"{width:,} covariates are too many for {n:,} sites. {fewer}")
+    check_room(_BYTES_A_CELL * width * (n + 5 * width), f"{width:,} covariates", "fewer of them")
     design = [
         x if names is None else x[:, None] == names
         for x, names in zip(columns, levels, strict=True)

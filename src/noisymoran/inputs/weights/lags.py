@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,15 +10,19 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from noisymoran.core.ratio.forms import off_diagonal
-from noisymoran.core.types import Mask, Vector
+from noisymoran.core.types import Mask, Positions, Vector
 from noisymoran.errors import InputError
+from noisymoran.inputs.memory import check_room
 from noisymoran.inputs.options import check_count
 from noisymoran.inputs.weights.coordinates import EARTH_RADIUS, in_space
 from noisymoran.inputs.weights.geometry import has_geometry, located_shapes
 from noisymoran.inputs.weights.record import Weights, matrix_of
 from noisymoran.inputs.weights.repeats import doubt_of_repeats, number_places
 
-_MOST_LINKS, _MOST_ORDERS = 100_000_000, 1000
+_MOST_LINKS, _MOST_ORDERS = 300_000_000, 1000
+# For each link, as measured.
+_BYTES_TO_ANALYSE, _BYTES_TO_HOLD = 75, 25
+_ORIGINS = 64
 # On a lattice, many pairs lie exactly on a band's edge.
 _ROUNDING = 1 + 1e-9
 
@@ -51,14 +54,21 @@ def _check_rising(name: str, edges: np.ndarray) -> None:
 
 def by_order(base: Weights, orders: list[int], cumulative: bool) -> Iterator[Weights]:
     """A path may lead through a site that lacks a value, unless the neighbours are the nearest."""
+    step = off_diagonal(base.matrix) > 0
+    _check_orders(step, orders, cumulative)
+    of_subsets: dict[bytes, Iterator[tuple[int, Weights]]] = {}
 
     def among(order: int, keep: Mask) -> Weights:
-        return next(by_order(base.subset(keep), [order], cumulative))
+        # The orders come in turn, so each goes on from the last.
+        if (key := keep.tobytes()) not in of_subsets:
+            lags = by_order(base.subset(keep), orders, cumulative)
+            of_subsets[key] = zip(orders, lags, strict=True)
+        return next(weights for found, weights in of_subsets[key] if found == order)
 
-    for order, links in enumerate(islice(_rings(base.matrix, cumulative), orders[-1]), 1):
+    for order, (ring, within) in enumerate(_rings(step, np.arange(base.n), orders[-1]), 1):
         if order in orders:
             yield Weights(
-                matrix_of(links),
+                matrix_of(within if cumulative else ring),
                 base.ids,
                 f"order {order} of {base.description}",
                 unlocated=base.unlocated,
@@ -67,14 +77,27 @@ def by_order(base: Weights, orders: list[int], cumulative: bool) -> Iterator[Wei
             )
 
 
-def _rings(matrix: sparse.csr_array, cumulative: bool) -> Iterator[sparse.csr_array]:
-    step = off_diagonal(matrix) > 0
-    ring, within, own = step, step, sparse.eye_array(step.shape[0], dtype=bool, format="csr")
-    while True:
-        yield within if cumulative else ring
-        _check_size(within.nnz + 2 * ring.nnz, "fewer orders")
-        ring = (ring @ step) > (within + own)
-        within = within + ring
+def _rings(
+    step: sparse.csr_array, origins: Positions, count: int
+) -> Iterator[tuple[sparse.csr_array, sparse.csr_array]]:
+    """For each order: the sites that many steps from each origin, and those within as many."""
+    ring = within = step[origins]
+    own = sparse.eye_array(step.shape[0], dtype=bool, format="csr")[origins]
+    for order in range(count):
+        if order and ring.nnz:
+            ring = (ring @ step) > (within + own)
+            within = within + ring
+        yield ring, within
+
+
+def _check_orders(step: sparse.csr_array, orders: list[int], cumulative: bool) -> None:
+    """From a few origins, since counting the links is most of the work of making them."""
+    n, sizes = step.shape[0], []
+    origins = np.random.default_rng(0).permutation(n)[:_ORIGINS]
+    for order, (ring, within) in enumerate(_rings(step, origins, orders[-1]), 1):
+        if order in orders:
+            sizes.append((within if cumulative else ring).nnz * n // len(origins))
+        _check_size(sizes, within.nnz * n // len(origins), "fewer orders")
 
 
 def by_distance(
@@ -97,7 +120,10 @@ def by_distance(
             f"No two sites are within {edges[-1]:g} of each other. distances are in {unit}, and "
             "on a map in degrees they are in metres: use larger ones."
         )
-    _check_size(reached, "shorter distances")
+    _check_size([], reached, "shorter distances")  # at once, where counting by band would be slow
+    within = tree.count_neighbors(tree, reach)
+    sizes = within if cumulative else np.diff(within, prepend=0)
+    _check_size(sizes.tolist(), reached, "fewer or shorter distances")
     a, b = tree.query_pairs(reach[-1], output_type="ndarray").T
     lengths = np.sqrt(sum(np.square(axis[a] - axis[b]) for axis in points.T))
     doubts = tuple(filter(None, [doubt_of_repeats(frame, rows, number_places(shapes))]))
@@ -121,9 +147,12 @@ def by_distance(
     return bands(), unit
 
 
-def _check_size(links: int, way_out: str) -> None:
-    if links > _MOST_LINKS:
+def _check_size(lags: list[int], reached: int, way_out: str) -> None:
+    """`lags` are the numbers of their links, and `reached` that of all links up to the last."""
+    if (links := max(sum(lags), reached)) > _MOST_LINKS:
         raise InputError(
-            f"These lags need about {links:,} links, over the limit of {_MOST_LINKS:,}. "
+            f"These lags need {links:,} links or more, over the limit of {_MOST_LINKS:,}. "
             f"Use {way_out}."
         )
+    size = _BYTES_TO_ANALYSE * max(lags, default=0) + _BYTES_TO_HOLD * reached
+    check_room(size, f"These lags' {reached:,} links", way_out)

@@ -4,7 +4,7 @@ import numpy as np
 from common import lattice, print_table, timed
 
 from noisymoran.core.ratio.forms import moran_form
-from noisymoran.core.simulation import shared, shuffles
+from noisymoran.core.simulation import batched, shuffles
 from noisymoran.core.simulation.lanes import SINGLE_LANES, aligned_rows
 from noisymoran.core.simulation.pair_layout import layout_of
 
@@ -19,9 +19,9 @@ def profile(side):
     run, totals = np.empty(SINGLE_LANES, np.float32), np.zeros(SINGLE_LANES)
     stages = [
         lambda: shuffles.fill_permutations(seeds, order),
-        lambda: shared._gather(columns, order[0], 0, maps),
-        lambda: shared._add_pairs(*pairs[:3], ring, run, totals),
-        lambda: shared._ratios(*pairs, columns, seeds, ring),
+        lambda: batched._gather(columns, order[0], 0, maps),
+        lambda: batched._add_pairs(*pairs[:3], ring, run, totals),
+        lambda: batched._ratios(*pairs, columns, seeds, ring),
     ]
     times = [np.median([timed(stage)[0] for _ in range(41)]) for stage in stages]
     return [f"{n:,}", *(f"{1e9 * seconds / n / SINGLE_LANES:.2f}" for seconds in times)]

@@ -11,7 +11,7 @@ from scipy import sparse, stats
 
 from noisymoran import CorrectedGeary, CorrectedMoran, InputError
 from noisymoran.core.ratio.forms import geary_form, moran_form
-from noisymoran.core.simulation import shared, shuffles
+from noisymoran.core.simulation import batched, shuffles
 from noisymoran.core.simulation.pair_layout import layout_of
 
 
@@ -38,7 +38,9 @@ def test_kernel_equals_plain_algebra_and_is_exact_near_the_observed_value(scramb
         w = w[order][:, order]
     form, z = build(w), field(75) - field(75).mean()
     expected = draws_by_plain_algebra(form, z, 3, seed=1)
-    found = shared.permute_shared(form, z, expected[20] + 1e-10, 47, np.random.default_rng(1)).draws
+    found = batched.permute_batched(
+        form, z, expected[20] + 1e-10, 47, np.random.default_rng(1)
+    ).draws
     assert found == pytest.approx(expected, abs=2e-7)
     assert found[20] == pytest.approx(expected[20], abs=1e-13)
 
@@ -49,7 +51,7 @@ def test_every_draw_is_uniform_and_any_two_are_independent(rng):
         np.sort(moran(np.array(list(permutations(y))), w)),
         moran_form(sparse.csr_array(w)),
     )
-    sim = np.array([shared.permute_shared(form, y, 9, 47, rng).draws for _ in range(6000)])
+    sim = np.array([batched.permute_batched(form, y, 9, 47, rng).draws for _ in range(6000)])
     which = np.abs(sim[..., None] - every).argmin(axis=-1)
     assert np.abs(sim - every[which]).max() < 1e-6
     # In one row, in one column, and in neither.
@@ -62,7 +64,7 @@ def test_the_rank_is_uniform_over_every_arrangement(rng):
     w, y = rng.random((6, 6)) * (1 - np.eye(6)), np.array([-4.0, -3, -1, 0, 1, 7])
     form, ranks = moran_form(sparse.csr_array(w)), []
     for z in np.tile(list(permutations(y)), (8, 1)):
-        found = shared.permute_shared(form, z, observed := moran(z, w), 19, rng).draws
+        found = batched.permute_batched(form, z, observed := moran(z, w), 19, rng).draws
         ranks.append((found > observed).sum() + rng.integers((found == observed).sum() + 1))
     assert stats.chisquare(np.bincount(ranks, minlength=20)).pvalue > 0.001
 

@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from noisymoran import InputError, NoisyMoranWarning, as_numbers, join_table, read_table
-from noisymoran.inputs.tables.delimited import read_delimited
+from noisymoran.tables.delimited import read_delimited
 
 IDS = ["01001", "01003", "06037", "35013"]
 MAP = geopandas.GeoDataFrame(
@@ -216,7 +216,7 @@ def test_huge_file_is_refused_unread(tmp_path):
 
 
 def test_a_gzip_that_unpacks_beyond_the_limit(save, monkeypatch):
-    monkeypatch.setattr("noisymoran.inputs.tables.archives.MAX_BYTES", 10_000)
+    monkeypatch.setattr("noisymoran.tables.archives.MAX_BYTES", 10_000)
     with pytest.raises(InputError, match="too large"):
         read_table(save(gzip.compress(b"a,b\n" * 10_000)))
 

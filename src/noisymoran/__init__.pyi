@@ -14,8 +14,6 @@ from .errors import InputError as InputError
 from .errors import NoisyMoranWarning as NoisyMoranWarning
 from .errors import NotAvailableError as NotAvailableError
 from .geary import CorrectedGeary as CorrectedGeary
-from .inputs.tables.joins import join_table as join_table
-from .inputs.tables.reading import read_table as read_table
 from .inputs.weights.files import read_weights_file as read_weights_file
 from .lags import correlogram as correlogram
 from .latent import LatentMoran as LatentMoran
@@ -27,5 +25,7 @@ from .margins import moe_ratio as moe_ratio
 from .margins import moe_sum as moe_sum
 from .plan import SamplingPlan as SamplingPlan
 from .sampled import SampledMoran as SampledMoran
+from .tables.joins import join_table as join_table
+from .tables.reading import read_table as read_table
 
 __version__: str

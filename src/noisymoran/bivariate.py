@@ -9,20 +9,27 @@ from typing import TYPE_CHECKING, Any, Never, Self
 
 import pandas as pd
 
+from noisymoran.analyses.pairs import analyse_pair
+from noisymoran.bases.result import Result, Simulated, no_permutations
 from noisymoran.core.types import Interval, Vector
-from noisymoran.display import moran_plots, scatterplot
-from noisymoran.display.pair_summaries import summarise_pair
+from noisymoran.display import reference_plot, scatterplot
 from noisymoran.display.report import Summary
+from noisymoran.display.summaries import summarise_pair
 from noisymoran.errors import InputError
-from noisymoran.inputs.frames import take_weights
-from noisymoran.inputs.labels import naming_sites_of
-from noisymoran.inputs.pairs import read_pair, take_pair
-from noisymoran.inputs.settings import read_settings
-from noisymoran.inputs.shared.options import refuse_kinds_of_error
-from noisymoran.inputs.sites import name_of
-from noisymoran.inputs.types import Both, Limits, Seed, SpatialWeights, Values, WeightsOrRule
-from noisymoran.results.base import Result, Simulated, no_permutations
-from noisymoran.results.pairs import analyse_pair
+from noisymoran.inputs.arguments.settings import read_settings
+from noisymoran.inputs.arguments.types import (
+    Both,
+    Limits,
+    Seed,
+    SpatialWeights,
+    Values,
+    WeightsOrRule,
+)
+from noisymoran.inputs.frames.named_columns import take_weights
+from noisymoran.inputs.frames.site_ids import naming_sites_of
+from noisymoran.inputs.variables.pairs import read_pair, take_pair
+from noisymoran.inputs.variables.shared.options import refuse_kinds_of_error
+from noisymoran.inputs.variables.sites import name_of
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -245,6 +252,6 @@ class CorrectedMoran_BV(Result):
         found, caveat = self._analysis, "too narrow if both maps are autocorrelated"
         if found.permuted is None:
             raise no_permutations("plot_simulation")
-        return moran_plots.simulation(
+        return reference_plot.simulation(
             found.moran, "bivariate I", found.permuted, caveat, ax, legend, fitline_kwds, kwargs
         )

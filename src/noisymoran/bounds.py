@@ -6,7 +6,7 @@ result's own interval says how precise it is.
 
 import math
 
-from noisymoran.inputs.options import check_fraction, check_positive
+from noisymoran.inputs.arguments.checks import check_fraction, check_positive
 
 
 def sites_for_relative_error(

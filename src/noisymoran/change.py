@@ -4,14 +4,14 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from noisymoran.analyses.two_results import comparable, doubts_of
+from noisymoran.bases.result import Result, plain
 from noisymoran.core.ratio.correction import UNBOUNDED, normal_quantile
 from noisymoran.core.ratio.nulls import normal_p
 from noisymoran.core.types import Interval
 from noisymoran.display.report import Summary, interval, lay_out, number, p_value
 from noisymoran.errors import warn
-from noisymoran.inputs.options import check_fraction
-from noisymoran.results.base import Result, plain
-from noisymoran.results.two_results import comparable, doubts_of
+from noisymoran.inputs.arguments.checks import check_fraction
 
 
 @dataclass(frozen=True, repr=False)

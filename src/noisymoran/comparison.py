@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
+from noisymoran.analyses.rows import Row, row_of, row_or_reason, tabulate
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, about, each_warning_once
-from noisymoran.inputs.columns.uncertainty import KINDS
-from noisymoran.inputs.labels import naming_sites_of
-from noisymoran.inputs.options import check_choice
-from noisymoran.inputs.parts import parts_of, weights_of_part
-from noisymoran.inputs.types import WeightsOrRule
+from noisymoran.inputs.arguments.checks import check_choice
+from noisymoran.inputs.arguments.types import WeightsOrRule
+from noisymoran.inputs.frames.groups import parts_of, weights_of_part
+from noisymoran.inputs.frames.site_ids import naming_sites_of
+from noisymoran.inputs.variables.stated import KINDS
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, weights_for
-from noisymoran.results.tables import Row, row_of, row_or_reason, tabulate
 
 
 def compare(
@@ -102,7 +102,7 @@ def compare(
 
 
 def _options_of_each(
-    columns: Any, kind: str | None, shared: dict[str, Any]
+    columns: Any, kind: str | None, common: dict[str, Any]
 ) -> dict[Hashable, dict[str, Any]]:
     if not isinstance(columns, Mapping) or not columns:
         raise InputError(
@@ -121,7 +121,7 @@ def _options_of_each(
             own = {kind: own}
         if "confidence" in own:
             raise InputError("The table has one confidence level. Pass confidence= to compare.")
-        variables[column] = shared | dict(own)
+        variables[column] = common | dict(own)
         if "population" not in variables[column]:
             variables[column].pop("distribution", None)
     return variables

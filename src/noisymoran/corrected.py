@@ -6,6 +6,9 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Never, Self
 
+from noisymoran.analyses.whole_map import analyse_raster, analyse_sites
+from noisymoran.bases.ratio import RatioResult
+from noisymoran.bases.result import Simulated, permutations_of
 from noisymoran.core.ratio.attainable import attainable_range
 from noisymoran.core.ratio.finding import MORAN
 from noisymoran.core.ratio.significance import permutation_test
@@ -14,16 +17,9 @@ from noisymoran.core.types import Interval, Vector
 from noisymoran.display import scatterplot
 from noisymoran.display.report import verdict
 from noisymoran.errors import NotAvailableError
-from noisymoran.inputs.columns.uncertainty import choose_uncertainty
-from noisymoran.inputs.options import check_flag
-from noisymoran.inputs.rasters.layers import Raster, read_raster
-from noisymoran.inputs.settings import read_settings
-from noisymoran.inputs.shared.options import (
-    refuse_kinds_of_error,
-    with_kind_of_error,
-)
-from noisymoran.inputs.sites import name_of, read_sites
-from noisymoran.inputs.types import (
+from noisymoran.inputs.arguments.checks import check_flag
+from noisymoran.inputs.arguments.settings import read_settings
+from noisymoran.inputs.arguments.types import (
     CorrelationFunction,
     Covariates,
     Layer,
@@ -35,9 +31,13 @@ from noisymoran.inputs.types import (
     SpatialWeights,
     Values,
 )
-from noisymoran.results.base import Simulated, permutations_of
-from noisymoran.results.ratio import RatioResult
-from noisymoran.results.whole_map import analyse_raster, analyse_sites
+from noisymoran.inputs.rasters.layers import Raster, read_raster
+from noisymoran.inputs.variables.shared.options import (
+    refuse_kinds_of_error,
+    with_kind_of_error,
+)
+from noisymoran.inputs.variables.sites import name_of, read_sites
+from noisymoran.inputs.variables.stated import choose_uncertainty
 
 if TYPE_CHECKING:
     from esda import Moran

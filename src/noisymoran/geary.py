@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+from noisymoran.analyses.whole_map import analyse_sites
+from noisymoran.bases.ratio import RatioResult
+from noisymoran.bases.result import Simulated
 from noisymoran.core.ratio.finding import GEARY
 from noisymoran.core.types import Vector
-from noisymoran.inputs.columns.uncertainty import choose_uncertainty
-from noisymoran.inputs.settings import read_settings
-from noisymoran.inputs.shared.options import (
+from noisymoran.inputs.arguments.settings import read_settings
+from noisymoran.inputs.arguments.types import (
+    Limits,
+    Seed,
+    SiteMatrix,
+    SiteTable,
+    SpatialWeights,
+    Values,
+)
+from noisymoran.inputs.variables.shared.options import (
     with_kind_of_error,
 )
-from noisymoran.inputs.sites import name_of, read_sites
-from noisymoran.inputs.types import Limits, Seed, SiteMatrix, SiteTable, SpatialWeights, Values
-from noisymoran.results.base import Simulated
-from noisymoran.results.ratio import RatioResult
-from noisymoran.results.whole_map import analyse_sites
+from noisymoran.inputs.variables.sites import name_of, read_sites
+from noisymoran.inputs.variables.stated import choose_uncertainty
 
 
 class CorrectedGeary(RatioResult):

@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from noisymoran.analyses.rows import Row, row_of, row_or_reason, tabulate
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, about, each_warning_once
-from noisymoran.inputs.frames import take_weights
-from noisymoran.inputs.labels import naming_sites_of
-from noisymoran.inputs.options import check_flag
-from noisymoran.inputs.types import WeightsOrRule
+from noisymoran.inputs.arguments.checks import check_flag
+from noisymoran.inputs.arguments.types import WeightsOrRule
+from noisymoran.inputs.frames.named_columns import take_weights
+from noisymoran.inputs.frames.site_ids import naming_sites_of
 from noisymoran.inputs.weights.lags import by_distance, by_order, read_distances, read_orders
 from noisymoran.inputs.weights.record import Weights
-from noisymoran.results.tables import Row, row_of, row_or_reason, tabulate
 
 
 def correlogram(

@@ -11,19 +11,19 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from noisymoran.analyses.latent import MAX_DRAWS, analyse_latent
+from noisymoran.bases.mapped import MappedResult
 from noisymoran.core.latent.precision import MODELS
 from noisymoran.core.types import Vector
 from noisymoran.display import latent_maps
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_latent
-from noisymoran.inputs import options
-from noisymoran.inputs.columns.uncertainty import choose_uncertainty
-from noisymoran.inputs.settings import read_settings
-from noisymoran.inputs.shared.options import refuse_kinds_of_error
-from noisymoran.inputs.sites import name_of, read_sites
-from noisymoran.inputs.types import Limits, Seed, SpatialWeights, Values
-from noisymoran.results.latent import MAX_DRAWS, analyse_latent
-from noisymoran.results.mapped import MappedResult
+from noisymoran.inputs.arguments import checks
+from noisymoran.inputs.arguments.settings import read_settings
+from noisymoran.inputs.arguments.types import Limits, Seed, SpatialWeights, Values
+from noisymoran.inputs.variables.shared.options import refuse_kinds_of_error
+from noisymoran.inputs.variables.sites import name_of, read_sites
+from noisymoran.inputs.variables.stated import choose_uncertainty
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -122,9 +122,9 @@ class LatentMoran(MappedResult):
     ) -> None:
         refuse_kinds_of_error("LatentMoran", unsupported)
         settings = read_settings(transformation, 0, True, confidence, nan_policy, seed)
-        model = options.check_choice("model", model, MODELS)
-        rate_variance = options.check_choice("rate_variance", rate_variance, ("pooled", "fitted"))
-        draws = 2 * math.ceil(options.check_count("draws", draws, 20, MAX_DRAWS) / 2)
+        model = checks.check_choice("model", model, MODELS)
+        rate_variance = checks.check_choice("rate_variance", rate_variance, ("pooled", "fitted"))
+        draws = 2 * math.ceil(checks.check_count("draws", draws, 20, MAX_DRAWS) / 2)
         errors = choose_uncertainty(
             variance, se, moe, limits, moe_level, limits_level, open_ended, codes
         )
@@ -167,8 +167,8 @@ class LatentMoran(MappedResult):
         Run a later analysis on each, and the spread of its results is the uncertainty that the
         errors pass on. The maps trust the model, and a small rate can be drawn below zero.
         """
-        count = options.check_count("draws", draws, 1, MAX_DRAWS)
-        return self._analysis.drawn_maps(count, np.random.default_rng(options.settle_seed(seed)))
+        count = checks.check_count("draws", draws, 1, MAX_DRAWS)
+        return self._analysis.drawn_maps(count, np.random.default_rng(checks.settle_seed(seed)))
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
@@ -199,7 +199,7 @@ class LatentMoran(MappedResult):
         **kwargs
             Passed to ``GeoDataFrame.plot``, such as ``scheme="quantiles"``.
         """
-        kind, (table, name) = options.check_choice("kind", kind, latent_maps.KINDS), self._per(per)
+        kind, (table, name) = checks.check_choice("kind", kind, latent_maps.KINDS), self._per(per)
         return latent_maps.draw(self._on_shapes(gdf, table), kind, name, ax, kwargs)
 
     plot = plot_map
@@ -229,7 +229,7 @@ class LatentMoran(MappedResult):
 
         ``tooltip`` and ``popup`` may name the map's columns, those of `sites`, and "observed".
         """
-        kind, (table, name) = options.check_choice("kind", kind, latent_maps.KINDS), self._per(per)
+        kind, (table, name) = checks.check_choice("kind", kind, latent_maps.KINDS), self._per(per)
         frame, rows = self._placed(gdf, table)
         shade, span, look = latent_maps.shades(rows, kind)
         shown: list[Hashable] = ["observed", "estimate", "se", "prob_HH", "prob_LL"]
@@ -240,7 +240,7 @@ class LatentMoran(MappedResult):
 
     def _per(self, per: float) -> tuple[pd.DataFrame, str]:
         """`sites` with the observed values, multiplied; and what to call them."""
-        per = options.check_positive("per", per)
+        per = checks.check_positive("per", per)
         table = self._table.assign(observed=self._sites.callers_values())
         table[["observed", "estimate", "se"]] *= per
         return table, (self.name or "Value") + f", per {per:,.10g}" * (per != 1)

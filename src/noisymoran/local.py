@@ -11,20 +11,20 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from scipy.special import ndtr
 
+from noisymoran.analyses.local import LocalAnalysis, analyse_locally
+from noisymoran.bases.mapped import MappedResult
+from noisymoran.bases.result import Simulated, no_permutations
 from noisymoran.core.local.statistics import sokal_moments
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.display import clusters
 from noisymoran.display.report import Summary
-from noisymoran.inputs.columns.uncertainty import choose_uncertainty
-from noisymoran.inputs.memory import check_room
-from noisymoran.inputs.options import check_flag, check_fraction
-from noisymoran.inputs.settings import read_settings
-from noisymoran.inputs.shared.options import refuse_kinds_of_error
-from noisymoran.inputs.sites import name_of, read_sites
-from noisymoran.inputs.types import Limits, Seed, SpatialWeights, Values
-from noisymoran.results.base import Simulated, no_permutations
-from noisymoran.results.local import LocalAnalysis, analyse_locally
-from noisymoran.results.mapped import MappedResult
+from noisymoran.inputs.arguments.checks import check_flag, check_fraction
+from noisymoran.inputs.arguments.memory import check_room
+from noisymoran.inputs.arguments.settings import read_settings
+from noisymoran.inputs.arguments.types import Limits, Seed, SpatialWeights, Values
+from noisymoran.inputs.variables.shared.options import refuse_kinds_of_error
+from noisymoran.inputs.variables.sites import name_of, read_sites
+from noisymoran.inputs.variables.stated import choose_uncertainty
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

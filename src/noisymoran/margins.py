@@ -14,13 +14,13 @@ import pandas as pd
 
 from noisymoran.core.types import Vector
 from noisymoran.errors import InputError, warn
-from noisymoran.inputs.columns.alignment import align_to_index
-from noisymoran.inputs.columns.codes import say_codes
-from noisymoran.inputs.columns.declared import without_marks
-from noisymoran.inputs.columns.notes import Note
-from noisymoran.inputs.columns.numbers import Column, as_cells, read_column, refuse
-from noisymoran.inputs.columns.uncertainty import keeps, read_spread
-from noisymoran.inputs.types import Marks, Values
+from noisymoran.inputs.arguments.types import Marks, Values
+from noisymoran.inputs.cells.codes import say_codes
+from noisymoran.inputs.cells.notes import Note
+from noisymoran.inputs.cells.numbers import Column, as_cells, read_column, refuse
+from noisymoran.inputs.cells.text import without_marks
+from noisymoran.inputs.variables.alignment import align_to_index
+from noisymoran.inputs.variables.stated import keeps, read_spread
 
 #: A Series if any argument is one; otherwise an array, or a float for numbers alone.
 Numbers: TypeAlias = float | Vector | pd.Series

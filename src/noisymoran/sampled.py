@@ -8,20 +8,19 @@ from typing import TYPE_CHECKING, Any, Never, Self
 
 import pandas as pd
 
+from noisymoran.analyses.sampling.analysis import SampleAnalysis
+from noisymoran.analyses.sampling.plans import Fieldwork, Plan
+from noisymoran.analyses.sampling.surveys import survey_map, survey_raster
+from noisymoran.analyses.whole_map import MapAnalysis
+from noisymoran.bases.result import Result, Simulated, permutations_of
 from noisymoran.core.types import Positions, Vector
-from noisymoran.display import moran_plots, sampling_plots
+from noisymoran.display import reference_plot, sampling_plots
 from noisymoran.display.report import Summary, verdict
 from noisymoran.display.summaries import summarise_sampled
 from noisymoran.errors import NotAvailableError
-from noisymoran.inputs.columns.lookup import Lookup
-from noisymoran.inputs.columns.rates import Rates, with_population
-from noisymoran.inputs.columns.uncertainty import choose_uncertainty
-from noisymoran.inputs.options import check_count
-from noisymoran.inputs.rasters.layers import Raster, read_raster
-from noisymoran.inputs.settings import DEFAULT_BUDGET, read_effort, read_settings
-from noisymoran.inputs.shared.options import refuse_kinds_of_error
-from noisymoran.inputs.sites import name_of
-from noisymoran.inputs.types import (
+from noisymoran.inputs.arguments.checks import check_count
+from noisymoran.inputs.arguments.settings import DEFAULT_BUDGET, read_effort, read_settings
+from noisymoran.inputs.arguments.types import (
     CostlyValues,
     Layer,
     Limits,
@@ -30,12 +29,13 @@ from noisymoran.inputs.types import (
     SpatialWeights,
     Values,
 )
+from noisymoran.inputs.rasters.layers import Raster, read_raster
+from noisymoran.inputs.variables.lookup import Lookup
+from noisymoran.inputs.variables.rates import Rates, with_population
+from noisymoran.inputs.variables.shared.options import refuse_kinds_of_error
+from noisymoran.inputs.variables.sites import name_of
+from noisymoran.inputs.variables.stated import choose_uncertainty
 from noisymoran.inputs.weights.objects import read_weights
-from noisymoran.results.base import Result, Simulated, permutations_of
-from noisymoran.results.sampling.analysis import SampleAnalysis
-from noisymoran.results.sampling.plans import Fieldwork, Plan
-from noisymoran.results.sampling.surveys import survey_map, survey_raster
-from noisymoran.results.whole_map import MapAnalysis
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -331,7 +331,7 @@ class SampledMoran(Result):
         """
         finding = self._analysis.finding
         permuted = permutations_of(finding, "plot_simulation")
-        return moran_plots.simulation(
+        return reference_plot.simulation(
             finding.correction,
             finding.statistic.title,
             permuted,

@@ -13,15 +13,15 @@ from noisymoran.cli.values import as_number, is_default, sampling_options
 from noisymoran.comparison import compare
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import EvaluationError, InputError, warn
-from noisymoran.inputs.labels import naming_sites_of
-from noisymoran.inputs.maps import read_map
-from noisymoran.inputs.names import fold
-from noisymoran.inputs.tables.joins import join_table
-from noisymoran.inputs.tables.selection import select_rows
+from noisymoran.inputs.frames.column_names import fold
+from noisymoran.inputs.frames.site_ids import naming_sites_of
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, is_weights_file, weights_for
 from noisymoran.local import CorrectedMoran_Local
 from noisymoran.sampled import SampledMoran
+from noisymoran.tables.joins import join_table
+from noisymoran.tables.maps import read_map
+from noisymoran.tables.selection import select_rows
 
 _PASSED_ON = ("transformation", "permutations", "confidence", "seed", "nan_policy", "open_ended")
 _READING = ("encoding", "decimal", "sheet", "member")

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from noisymoran.bases.result import Result, plain
 from noisymoran.display.report import level_of
-from noisymoran.results.base import Result, plain
 
 
 class Report(NamedTuple):

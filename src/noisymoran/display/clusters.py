@@ -14,7 +14,7 @@ from noisymoran.display import style
 from noisymoran.display.maps import outline
 from noisymoran.display.report import Summary, number
 from noisymoran.display.summaries import summary_of_map
-from noisymoran.inputs.sites import MapFacts
+from noisymoran.inputs.variables.sites import MapFacts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

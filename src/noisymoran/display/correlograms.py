@@ -9,7 +9,7 @@ import pandas as pd
 
 from noisymoran.display import style
 from noisymoran.display.report import level_of
-from noisymoran.inputs.names import get_column
+from noisymoran.inputs.frames.column_names import get_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

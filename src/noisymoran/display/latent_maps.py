@@ -64,7 +64,7 @@ def look_in_a_browser(
     key = {"colorbar": False, "fmt": f"{{:.{digits}f}}"} | keywords.get("legend_kwds", {})
     look = look | {"missing_kwds": {"color": _MISSING, "label": "No data"}, "k": 7} | keywords
     look |= {"scheme": look.get("scheme") or "equal_interval", "legend_kwds": key}
-    return _shared_classes(span, look)
+    return _common_classes(span, look)
 
 
 def draw(
@@ -79,7 +79,7 @@ def draw(
     name = _PROBABILITY if kind == "clusters" else name
     legend, classed = keywords.pop("legend", True), keywords.get("scheme") is not None
     if classed:
-        keywords = _shared_classes(shade.dropna() if kind == "clusters" else both, keywords)
+        keywords = _common_classes(shade.dropna() if kind == "clusters" else both, keywords)
     elif "norm" not in keywords:
         look |= {"vmin": both.min(), "vmax": both.max()}
     # GeoPandas draws the key where the caller has styled it.
@@ -116,7 +116,7 @@ def draw(
     return ax
 
 
-def _shared_classes(values: Any, keywords: dict[str, Any]) -> dict[str, Any]:
+def _common_classes(values: Any, keywords: dict[str, Any]) -> dict[str, Any]:
     """One set of classes, so that the observed and the estimated maps can be compared."""
     import mapclassify
 

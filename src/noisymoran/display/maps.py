@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from noisymoran.inputs.keys import squash, usual_keys
-from noisymoran.inputs.names import find_column
+from noisymoran.inputs.frames.column_names import find_column
+from noisymoran.inputs.frames.site_ids import squash, usual_keys
 
 _PLACE_NAME = re.compile(r"\w*name\w*|nom\w?|nombre|\w+nm|county|district|municipality|place|city")
 

@@ -18,7 +18,7 @@ _ENOUGH, _ENOUGH_FAR_OUT, _FAR_OUT = 100, 25, 1 << 17
 # With these draws for each site of the map, a lone hot spot can reach p_fdr = 0.01.
 _MOST_DRAWS, _MOST_ON_A_SMALL_MAP = 200, 200_000
 # Where many sites go on, they share this many for each site, and all can reach p_fdr = 0.0005.
-_SHARED_DRAWS, _SHARED_ON_A_SMALL_MAP = 4000, 50_000_000
+_POOLED_DRAWS, _POOLED_ON_A_SMALL_MAP = 4000, 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +39,10 @@ def find_hot_spots(
     sampler, observed = Conditional(links, scores.pool, seed), links @ scores.observed
     n, tested = links.shape[0], with_neighbours(links)
     most = max(_MOST_DRAWS * n, _MOST_ON_A_SMALL_MAP)
-    shared = max(_SHARED_DRAWS * n, _SHARED_ON_A_SMALL_MAP)
+    pooled = max(_POOLED_DRAWS * n, _POOLED_ON_A_SMALL_MAP)
     tails, p = np.zeros((2, n), np.int64), np.full(n, np.nan)
     going, done = tested, 0
-    while len(going) and done < most and done * len(going) < shared:
+    while len(going) and done < most and done * len(going) < pooled:
         draws = range(done, min(max(2 * done, _FIRST_DRAWS), most))
         tails[:, going] += sampler.count_tails(observed, going, draws, n_jobs, advance)
         smaller, done = tails[:, going].min(axis=0), draws.stop

@@ -6,9 +6,9 @@ import numpy as np
 
 from noisymoran.core.grid.blocks import ends_of
 from noisymoran.core.types import Positions, Vector
-from noisymoran.inputs.columns.uncertainty import Measurements
 from noisymoran.inputs.rasters.decoding import Encoding
 from noisymoran.inputs.rasters.layers import Raster, is_dask
+from noisymoran.inputs.variables.stated import Measurements
 
 
 class RasterCells:

@@ -8,8 +8,8 @@ import numpy as np
 
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.errors import InputError, warn
-from noisymoran.inputs.columns.codes import UNMISTAKABLE, is_customary, lies_far
-from noisymoran.inputs.columns.numbers import as_floats
+from noisymoran.inputs.cells.codes import UNMISTAKABLE, is_customary, lies_far
+from noisymoran.inputs.cells.numbers import as_floats
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Open one layer of a raster file, lazily and as it was stored."""
 
+import importlib
 import os
 import warnings
 from collections.abc import Iterator, Mapping
@@ -12,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from noisymoran.errors import InputError, about, warn
-from noisymoran.inputs.rasters.extras import require
 from noisymoran.inputs.rasters.paths import GDAL, HDF5, NETCDF, split_layer
 
 _CHUNK = 2048
@@ -138,3 +138,14 @@ def _has_mask(file: Any, k: int) -> bool:
 def _alpha_bands(file: Any) -> list[int]:
     """GDAL takes one as a mask only if it is the second or fourth band, and of small integers."""
     return [k for k, colour in enumerate(file.colorinterp) if colour.name == "alpha"]
+
+
+def require(module: str, purpose: str) -> Any:
+    """Import a module of the raster extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} need {module}. Install noisymoran with its raster extra: "
+            "`pip install '.[raster]'` in the checkout."
+        ) from error

@@ -12,8 +12,8 @@ import numpy as np
 from noisymoran.core.grid.blocks import QUEEN_STEPS, ROOK_STEPS
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.columns.uncertainty import Uncertainty
-from noisymoran.inputs.options import check_choice
+from noisymoran.inputs.arguments.checks import check_choice
+from noisymoran.inputs.arguments.types import NoData
 from noisymoran.inputs.rasters.attributes import (
     Described,
     check_units,
@@ -21,11 +21,10 @@ from noisymoran.inputs.rasters.attributes import (
     standard_errors_in,
 )
 from noisymoran.inputs.rasters.decoding import Decoder, Encoding
-from noisymoran.inputs.rasters.extras import require
-from noisymoran.inputs.rasters.files import open_layer, warn_of_unread_mask
+from noisymoran.inputs.rasters.files import open_layer, require, warn_of_unread_mask
 from noisymoran.inputs.rasters.spacing import cell_size
-from noisymoran.inputs.shared.distances import between_cells
-from noisymoran.inputs.types import NoData
+from noisymoran.inputs.variables.shared.distances import between_cells
+from noisymoran.inputs.variables.stated import Uncertainty
 
 _LAYERS = ("values", "errors")
 

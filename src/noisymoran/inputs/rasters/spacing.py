@@ -7,7 +7,7 @@ import numpy as np
 from pyproj import CRS
 
 from noisymoran.errors import InputError
-from noisymoran.inputs.shared.distances import EARTH_RADIUS
+from noisymoran.inputs.variables.shared.distances import EARTH_RADIUS
 
 # One size stands for all cells, whose width in metres changes with the latitude.
 _MOST_STRETCH = 1.1

@@ -7,8 +7,8 @@ import pandas as pd
 
 from noisymoran.core.types import Positions
 from noisymoran.errors import InputError
-from noisymoran.inputs.keys import comparable
-from noisymoran.inputs.names import fold, get_column
+from noisymoran.inputs.frames.column_names import fold, get_column
+from noisymoran.inputs.frames.site_ids import comparable
 from noisymoran.inputs.weights.formats import Links
 
 

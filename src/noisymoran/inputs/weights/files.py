@@ -13,8 +13,8 @@ from scipy import sparse
 
 from noisymoran.core.types import Positions
 from noisymoran.errors import InputError, about
-from noisymoran.inputs.options import check_choice
-from noisymoran.inputs.types import FilePath
+from noisymoran.inputs.arguments.checks import check_choice
+from noisymoran.inputs.arguments.types import FilePath
 from noisymoran.inputs.weights.coordinates import centroids, in_space
 from noisymoran.inputs.weights.file_ids import rows_of_map
 from noisymoran.inputs.weights.formats import Links, read_links

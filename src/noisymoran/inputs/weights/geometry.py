@@ -10,7 +10,7 @@ from scipy import sparse
 
 from noisymoran.core.types import Mask
 from noisymoran.errors import InputError, UnusableMap
-from noisymoran.inputs.labels import site_at
+from noisymoran.inputs.frames.site_ids import site_at
 from noisymoran.inputs.weights.contiguity import contiguity, main_parts
 from noisymoran.inputs.weights.coordinates import in_space
 from noisymoran.inputs.weights.nearest import nearest

@@ -16,7 +16,7 @@ from noisymoran.core.collector import collector_paused
 from noisymoran.core.ratio.forms import transform
 from noisymoran.core.types import Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.options import BY_POSITION
+from noisymoran.inputs.arguments.checks import BY_POSITION
 from noisymoran.inputs.weights.record import Weights, checked_matrix, matrix_of
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from noisymoran.core.types import Matrix, Positions
-from noisymoran.inputs.groups import telling_apart
-from noisymoran.inputs.labels import site_at
+from noisymoran.inputs.frames.groups import telling_apart
+from noisymoran.inputs.frames.site_ids import site_at
 
 # An outline that was drawn again, for another year, moves by less than this share of its width.
 _REDRAWN = 0.05

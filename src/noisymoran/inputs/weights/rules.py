@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from noisymoran.errors import InputError
-from noisymoran.inputs.options import check_count
+from noisymoran.inputs.arguments.checks import check_count
 from noisymoran.inputs.weights.contiguity import CONTIGUITIES
 from noisymoran.inputs.weights.files import weights_from_file
 from noisymoran.inputs.weights.formats import SUFFIXES

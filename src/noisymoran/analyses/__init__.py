@@ -1,0 +1,1 @@
+"""From clean sites, through the core, to a record."""

@@ -1,0 +1,176 @@
+"""Fit the model of the true map, draw from it, and say what is in doubt."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from noisymoran.core.latent import posterior
+from noisymoran.core.latent.fitting import Fit, Surface, fit
+from noisymoran.core.latent.likelihood import Likelihood
+from noisymoran.core.latent.outcome import Parameters, TrueMoran, in_callers_units, true_moran
+from noisymoran.core.latent.precision import (
+    Precision,
+    least_squares_rho,
+    pairwise_precision,
+    sar_precision,
+)
+from noisymoran.core.ratio.forms import moran_form, off_diagonal
+from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
+from noisymoran.core.types import Matrix, Vector
+from noisymoran.display.progress import progress
+from noisymoran.errors import CHECK_UNITS, InputError, warn
+from noisymoran.inputs.arguments.settings import Settings
+from noisymoran.inputs.variables.sites import Sites
+
+MAX_DRAWS = 1_000_000
+_LEAST_RATIO = 0.2
+_MOST_BYTES = 8_000_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class TrueMaps:
+    """All that is needed to draw true maps. It holds no factorisation, so it can be pickled."""
+
+    precision: Precision
+    #: In units of the values' standard deviation.
+    z: Vector
+    variance: Vector
+    #: Points (a, s) and their chances; None where the values are exact.
+    weighed: tuple[Matrix, Vector] | None
+
+    def blocks(self, pairs: int, rng: np.random.Generator) -> Iterator[Matrix]:
+        if self.weighed is None:
+            return iter([np.repeat(self.z[:, None], 2 * pairs, axis=1)])
+        surface = Surface(Likelihood(self.precision, self.z, self.variance))
+        return posterior.draw_maps(surface, *self.weighed, pairs, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class LatentAnalysis:
+    sites: Sites
+    unit: float
+    true_maps: TrueMaps
+    parameters: Parameters
+    moran: TrueMoran
+    site_table: pd.DataFrame
+    doubts: list[str]
+
+    def drawn_maps(self, count: int, rng: np.random.Generator) -> pd.DataFrame:
+        check_draws(count, len(self.sites.values), size=8)
+        blocks = self.true_maps.blocks(count, rng)
+        # Mirror images are no use to another analysis, and the blocks come in order of parameters.
+        maps = np.hstack([block[:, : block.shape[1] // 2] for block in blocks])
+        maps = (maps.T[rng.permutation(count)] - self.true_maps.z) * self.unit + self.sites.values
+        return self.sites.on_callers_index(dict(enumerate(maps))).rename_axis(columns="draw")
+
+
+def check_draws(draws: int, n: int, size: int) -> None:
+    if draws > (most := _MOST_BYTES // size // n // 2 * 2):
+        raise InputError(
+            f"draws is over the limit of {most:,} for {n:,} sites, which keeps them within 8 GB. "
+            "Use that many or fewer."
+        )
+
+
+def analyse_latent(
+    sites: Sites, model: str, rate_variance: str, draws: int, settings: Settings
+) -> LatentAnalysis:
+    # Each site keeps four bytes of every draw, for its interval.
+    check_draws(draws, len(sites.values), size=4)
+    # Work in units of the values' standard deviation.
+    centring = centring_of(sites.values)
+    spread = float(centre(sites.values, centring).std())
+    centring = Centring(centring.origin, centring.unit * spread, centring.remainder / spread)
+    z, variance = centre(sites.values, centring), sites.null_variance / centring.unit**2
+
+    weights, transformation = sites.weights, settings.transformation
+    if model == "pairwise":
+        precision = weights.prepare(pairwise_precision, "o")
+    else:
+        precision = weights.prepare(sar_precision, transformation)
+    rng, weighed = np.random.default_rng(settings.seed), None
+    with progress("Fitting (likelihoods evaluated)") as advance:
+        surface = Surface(Likelihood(precision, z, variance, advance))
+        fitted = fit(surface, settings.confidence)
+        if sites.counts and rate_variance == "fitted":
+            variance = variance * _variance_ratios(sites, surface, fitted, centring.unit)
+            surface = Surface(Likelihood(precision, z, variance, advance))
+            fitted = fit(surface, settings.confidence)
+        if variance.any():
+            weighed = posterior.weigh_parameters(surface, fitted, rng)
+    del surface  # its factorisation is the largest thing held
+    true_maps, draws = TrueMaps(precision, z, variance, weighed), draws if weighed else 1
+    with progress("Drawing true maps", draws) as advance:
+        blocks = true_maps.blocks(draws // 2, rng) if weighed else iter([z[:, None]])
+        maps = posterior.summarise_maps(
+            blocks, draws, z, weights.transformed(transformation), settings.confidence, advance
+        )
+
+    form = weights.prepare(moran_form, transformation)
+    sums = sum_sites(form, sites.values, sites.variance, centring)
+    moran = true_moran(maps, sums, form, settings.confidence)
+    rho_ls = least_squares_rho(weights.matrix, z)
+    parameters = in_callers_units(model, fitted, rho_ls, centring, weights.n)
+    mixed = weighed is None or posterior.effective_share(weighed[1]) >= 0.1
+    if doubts := _doubts(fitted, mixed, moran):
+        warn(" ".join(doubts))
+    table = _site_table(sites, centring.unit, maps)
+    return LatentAnalysis(sites, centring.unit, true_maps, parameters, moran, table, doubts)
+
+
+def _variance_ratios(sites: Sites, surface: Surface, fitted: Fit, unit: float) -> Vector:
+    """Each site's error variance at the estimated rate around it, over that at the pooled rate."""
+    assert sites.counts is not None
+    likelihood = surface.likelihood
+    expected = likelihood.evaluate(fitted.rho, math.exp(fitted.s)).expected
+    rates = sites.values + unit * (expected - likelihood.y)
+    # From the neighbours: a site's own count would make the counts that fell low weigh most.
+    links = off_diagonal(sites.weights.matrix)
+    totals = links.sum(axis=1)
+    rates = np.where(totals > 0, links @ rates / np.where(totals > 0, totals, 1), rates.mean())
+    variances = rates * (1 - rates) if sites.counts.binomial else rates
+    # A Gaussian model can put a small rate below zero.
+    return np.maximum(variances / sites.counts.pooled_variance, _LEAST_RATIO)
+
+
+def _doubts(fitted: Fit, mixed: bool, moran: TrueMoran) -> list[str]:
+    doubts = []
+    if not fitted.converged:
+        doubts.append("The fit did not converge. Try the other model, or CorrectedMoran.")
+    if fitted.sigma2_on_boundary:
+        doubts.append(
+            "The fit ends on a boundary: sigma2 is zero, so noise explains all the variation, "
+            f"and rho and I rest on the prior. {CHECK_UNITS}"
+        )
+    if fitted.rho_on_boundary:
+        doubts.append(
+            f"The fit ends on a boundary: rho = {fitted.rho:.4f} is at the end of its range, "
+            "so p_lr and rho_ci are rough. Check for a trend, or try the other model."
+        )
+    if not mixed:
+        doubts.append(
+            "The draws of the parameters did not converge, so the intervals may be too "
+            "narrow. Compare another seed."
+        )
+    if not moran.model_suits:
+        doubts.append(
+            f"The model does not suit this map: it gives I = {moran.mean:.3f}, and the model-free "
+            f"CorrectedMoran {moran.model_free.corrected:.3f}. Report I_blend, which allows for "
+            "that; `sites` and the drawn maps do not."
+        )
+    return doubts
+
+
+def _site_table(sites: Sites, unit: float, maps: posterior.MapDraws) -> pd.DataFrame:
+    columns = {
+        "estimate": sites.values + unit * maps.shift,
+        "se": unit * maps.se,
+        "local_I": maps.local,
+        "local_ci_low": maps.local_ci[0].astype(float),
+        "local_ci_high": maps.local_ci[1].astype(float),
+    }
+    chances = zip(posterior.QUADRANTS, maps.quadrants, strict=True)
+    return sites.on_callers_index(columns | {f"prob_{name}": chance for name, chance in chances})

@@ -1,0 +1,101 @@
+"""Correct the statistics of two variables on one map."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from noisymoran.analyses.doubts import refutation_of
+from noisymoran.analyses.whole_map import total
+from noisymoran.core.ratio.correction import Correction
+from noisymoran.core.ratio.finding import MORAN, find
+from noisymoran.core.ratio.significance import PermutationTest, permutation_test
+from noisymoran.core.ratio.sums import centre, centring_of
+from noisymoran.core.ratio.two_maps import NoisyMap, correct_two, smoothing_link
+from noisymoran.core.simulation.against_fixed import permute_against
+from noisymoran.core.types import Vector
+from noisymoran.display.progress import progress
+from noisymoran.errors import CHECK_UNITS, warn
+from noisymoran.inputs.arguments.settings import Settings
+from noisymoran.inputs.variables.pairs import Pair
+from noisymoran.inputs.variables.sites import MapFacts, Sites
+
+
+@dataclass(frozen=True, eq=False)
+class PairAnalysis:
+    settings: Settings
+    facts: MapFacts
+    weights: sparse.csr_array
+    x: NoisyMap
+    y: NoisyMap
+    covariance: Vector
+
+    def _correct(self, link: sparse.csr_array) -> Correction:
+        return correct_two(link, self.x, self.y, self.covariance, self.settings.confidence)
+
+    @cached_property
+    def moran(self) -> Correction:
+        return self._correct(self.weights)
+
+    @cached_property
+    def correlation(self) -> Correction:
+        return self._correct(sparse.eye_array(self.facts.n, format="csr"))
+
+    @cached_property
+    def lee(self) -> Correction:
+        return self._correct(smoothing_link(self.weights))
+
+    @cached_property
+    def permuted(self) -> PermutationTest | None:
+        count, rng = self.settings.permutations, self.settings.stream(0)
+        if not count:
+            return None
+        with progress("Permutations", count) as advance:
+            simulation = permute_against(
+                self.weights.T @ self.x.z, self.y.z, count, rng, self.settings.n_jobs, advance
+            )
+        return permutation_test(simulation, self.moran.corrected, self.moran.stretch)
+
+
+def analyse_pair(pair: Pair, settings: Settings) -> PairAnalysis:
+    doubts: list[str] = []
+    x, x_unit = _alone("x", pair.x, settings, doubts)
+    y, y_unit = _alone("y", pair.y, settings, doubts)
+    facts = pair.x.facts(settings.transformation)
+    covariance = np.zeros(facts.n) if pair.covariance is None else pair.covariance / x_unit / y_unit
+    weights = pair.x.weights.transformed(settings.transformation)
+    analysis = PairAnalysis(settings, facts, weights, x, y, covariance)
+    if abs(correlation := analysis.correlation.corrected) > 1 + 1e-6:
+        doubts.append(
+            f"The corrected correlation, {correlation:.3f}, lies outside [-1, 1]. Noise can do "
+            "that; so can errors that covary, as within one survey: see error_correlation=."
+        )
+    for doubt in doubts:
+        warn(doubt)
+    return replace(analysis, facts=replace(facts, doubts=(*facts.doubts, *doubts)))
+
+
+def _alone(
+    name: str, sites: Sites, settings: Settings, doubts: list[str]
+) -> tuple[NoisyMap, float]:
+    """One variable, and the unit that it is now in. Adds to `doubts`."""
+    form = sites.weights.prepare(MORAN.build_form, settings.transformation)
+    centring = centring_of(sites.values)
+    totals = total(form, sites, centring, settings.n_jobs)
+    finding = find(MORAN, totals, settings.confidence, True)
+    reliability, bounded = finding.correction.reliability, math.isfinite(finding.correction.ci[0])
+    if refutation := refutation_of(finding, totals, form):
+        doubts.append(f"For {name}: {refutation}")
+    if not bounded:
+        extent, outcome = ("accounts", "undefined (NaN)")
+        if reliability > 0:
+            extent, outcome = ("may account", "unbounded")
+        doubts.append(
+            f"Noise {extent} for all the variation in {name} (reliability {reliability:.2f}), so "
+            f"the corrected statistics are {outcome}. {CHECK_UNITS}"
+        )
+    spread = math.sqrt(totals.sums.zz)
+    z, unit = centre(sites.values, centring) / spread, spread * centring.unit
+    return NoisyMap(z, sites.variance / unit / unit, reliability, bounded), unit

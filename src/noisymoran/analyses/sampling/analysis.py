@@ -1,0 +1,231 @@
+"""From the values that were looked up to an estimate, its tests and its doubts."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from noisymoran.analyses.doubts import CHECK_KIND
+from noisymoran.analyses.whole_map import MapAnalysis, analyse_sites
+from noisymoran.core.ratio.attainable import cut_to_range
+from noisymoran.core.ratio.correction import UNBOUNDED
+from noisymoran.core.ratio.finding import MORAN, Finding
+from noisymoran.core.ratio.sums import centre, centring_of
+from noisymoran.core.sampling.designs import Sample
+from noisymoran.core.sampling.estimate import SampleEstimate, estimate
+from noisymoran.core.sampling.growth import is_hopeless
+from noisymoran.core.sampling.small_map import SmallMap
+from noisymoran.core.types import Interval, Mask, Positions, Vector
+from noisymoran.display.progress import progress
+from noisymoran.errors import CHECK_UNITS, InputError, warn
+from noisymoran.inputs.arguments.settings import Effort, Settings
+from noisymoran.inputs.variables.omissions import (
+    MIN_SITES,
+    check_enough,
+    extremes,
+    report_omissions,
+)
+from noisymoran.inputs.variables.rates import Rates
+from noisymoran.inputs.variables.sites import MapFacts, read_sites
+from noisymoran.inputs.variables.stated import Measurements, Uncertainty
+from noisymoran.inputs.weights.record import Weights
+
+_FEW_DRAWS = 60
+_AT_RANDOM = "The estimate assumes that they are missing at random, whatever their values."
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A sample, and what was measured at its sites."""
+
+    sample: Sample
+    measured: Measurements
+    #: The usable values, and those standardised.
+    y: Vector
+    z: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class SampleAnalysis:
+    effort: Effort
+    facts: MapFacts
+    finding: Finding
+    #: The whole map's analysis, where every site was looked up.
+    basis: Evidence | MapAnalysis
+    #: The usable positions; None for a whole raster.
+    sites: Positions | None
+    n_evaluated: int
+    converged: bool
+    doubts: list[str]
+    #: The whole map's, where they are at hand.
+    weights: Weights | None = None
+
+    @property
+    def shown_interval(self) -> Interval:
+        """The interval, without any part that no map can have, where the weights are at hand."""
+        if isinstance(self.basis, MapAnalysis):
+            return self.basis.shown_interval
+        ci = self.finding.correction.ci
+        if self.weights is None or ci == UNBOUNDED or max(map(abs, ci)) < 1:
+            return ci
+        return cut_to_range(
+            self.weights.prepare(MORAN.build_form, self.facts.transformation), ci, 0
+        )
+
+    def history(self) -> pd.DataFrame:
+        rows = []
+        if isinstance(self.basis, Evidence):
+            sample, measured = self.basis.sample, self.basis.measured
+            sizes = np.unique(np.linspace(0, len(sample.members), 41)[1:-1].astype(int))
+            for draws in sizes[sizes >= 10]:
+                part = sample.head(draws)
+                found = estimate_from(part, measured.head(len(part.sites)), self.finding.confidence)
+                if found is not None:
+                    rows.append((len(part.sites), found.corrected, *found.ci))
+        final = self.finding.correction
+        rows.append((self.n_evaluated, final.corrected, *final.ci))
+        return pd.DataFrame(rows, columns=["n_evaluated", "I", "ci_low", "ci_high"])
+
+
+def analyse_sample(
+    sample: Sample,
+    measured: Measurements,
+    labels: pd.Index,
+    n_islands: int | None,
+    description: str,
+    settings: Settings,
+    effort: Effort,
+) -> SampleAnalysis:
+    omitted = report_omissions(measured, labels, settings.nan_policy, _AT_RANDOM)
+    usable = _usable(measured)
+    y = measured.values[usable]
+    check_enough(len(y), *extremes(y), "sampled ")
+    found = estimate_from(sample, measured, settings.confidence)
+    if found is None:
+        raise InputError(
+            "The sample has too few neighbouring pairs, or too little variation, for an "
+            "estimate. Raise the budget, or fill in the missing sites."
+        )
+    terms = sample.terms(usable)
+    under_null = measured.variance if measured.null_variance is None else measured.null_variance
+    small = SmallMap(terms, usable, y, under_null[usable], found)
+    finding = small.find(settings.confidence, settings.two_tailed)
+    if settings.permutations:
+        with progress("Permutations", settings.permutations) as advance:
+            simulation = small.permute(settings.permutations, settings.stream(0), advance)
+        finding = finding.with_permutations(simulation)
+    by_noise = effort.tolerance is not None and is_hopeless(found, effort.tolerance)
+    shortfall = _shortfall(found.half_width, effort.tolerance, by_noise)
+    return SampleAnalysis(
+        effort=effort,
+        facts=MapFacts(round(terms.n), n_islands, omitted, description, settings.transformation),
+        finding=finding,
+        basis=Evidence(sample, measured, y, small.standardised()),
+        sites=sample.sites[usable],
+        n_evaluated=len(sample.sites),
+        converged=not shortfall,
+        doubts=_warned(_doubts(found) + shortfall),
+    )
+
+
+def analyse_every_site(
+    values: np.ndarray,
+    sources: list[np.ndarray],
+    errors: Uncertainty,
+    weights: Weights,
+    settings: Settings,
+    effort: Effort,
+) -> SampleAnalysis:
+    """Every site has been looked up, so this is CorrectedMoran."""
+    y: Any = values
+    if errors.kind == "population":
+        y, errors = Rates(values, sources[0], errors.distribution), replace(errors, kind=None)
+    else:
+        named: dict[str, Any] = dict(zip(errors.sources, sources, strict=True))
+        errors = replace(errors, kind=errors.kind or "variance", sources=named or {"variance": 0})
+    sites = read_sites(y, weights, errors, settings.nan_policy)
+    used = np.arange(weights.n) if sites.used is None else np.flatnonzero(sites.used)
+    return as_census(analyse_sites(MORAN, sites, settings), used, weights.n, effort)
+
+
+def as_census(
+    whole: MapAnalysis, sites: Positions | None, n_evaluated: int, effort: Effort
+) -> SampleAnalysis:
+    low, high = whole.finding.correction.ci
+    shortfall = _shortfall((high - low) / 2, effort.tolerance, by_noise=True)
+    return SampleAnalysis(
+        effort=effort,
+        facts=whole.facts,
+        finding=whole.finding,
+        basis=whole,
+        sites=sites,
+        n_evaluated=n_evaluated,
+        converged=not shortfall,
+        doubts=_warned(shortfall),
+    )
+
+
+def estimate_from(
+    sample: Sample, measured: Measurements, confidence: float
+) -> SampleEstimate | None:
+    """None when the sample holds too little to estimate from."""
+    usable = _usable(measured)
+    if usable.sum() < MIN_SITES:
+        return None
+    terms = sample.terms(usable)
+    spanned = measured.values[terms.singles.site[terms.singles.mass > 0]]
+    low, high = extremes(spanned)
+    if len(terms.pairs.draw) < 2 or not high > low:
+        return None
+    centring = centring_of(measured.values[usable])
+    z = centre(measured.values, centring)
+    variance = measured.variance / centring.unit**2
+    return estimate(terms, np.where(usable, z, 0), np.where(usable, variance, 0), confidence)
+
+
+def _usable(measured: Measurements) -> Mask:
+    return ~np.isnan(measured.values) if measured.notes is None else measured.notes == 0
+
+
+def _doubts(found: SampleEstimate) -> list[str]:
+    doubts = []
+    if found.draws < _FEW_DRAWS:
+        doubts.append(
+            f"The sample is too small to trust the interval: {found.draws} usable draws, and "
+            f"it needs {_FEW_DRAWS}. Raise the budget."
+        )
+    elif found.site_share > 0.15 + 8 / found.draws or found.draw_share > 0.7:
+        doubts.append(
+            "A few extreme values dominate the sample, so the interval may be too narrow. "
+            "Raise the budget, or analyse a transformation such as the logarithm."
+        )
+    if found.reliability <= 0:
+        doubts.append(
+            "Noise accounts for all the variation in the sample, so I is undefined (NaN). "
+            f"{CHECK_UNITS}"
+        )
+    elif math.isinf(found.half_width) or abs(found.corrected) > 1 + found.half_width:
+        doubts.append("I is unbounded or lies outside [-1, 1]. Check the stated errors.")
+        if found.noise_variance and found.ci[0] > 1:
+            doubts.append(CHECK_KIND)
+    return doubts
+
+
+def _shortfall(half_width: float, tolerance: float | None, by_noise: bool) -> list[str]:
+    if tolerance is None or half_width <= tolerance:
+        return []
+    cause = "The budget ended first; raise it to go on."
+    if by_noise:
+        cause = "Measurement error sets that floor, and no larger sample removes it."
+    return [
+        f"The interval's half-width is {half_width:.3g}, above the tolerance of "
+        f"{tolerance:g}. {cause}"
+    ]
+
+
+def _warned(doubts: list[str]) -> list[str]:
+    if doubts:
+        warn(" ".join(doubts))
+    return doubts

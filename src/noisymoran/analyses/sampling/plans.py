@@ -1,0 +1,150 @@
+"""A sample chosen today and measured later."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import geopandas
+import numpy as np
+import pandas as pd
+
+from noisymoran.analyses.sampling import plan_files
+from noisymoran.analyses.sampling.analysis import SampleAnalysis, analyse_every_site, analyse_sample
+from noisymoran.core.sampling.designs import DESIGNS, SamplingFrame, WeightedSample
+from noisymoran.core.types import Positions
+from noisymoran.display import sampling_plots
+from noisymoran.display.report import Summary, lay_out
+from noisymoran.errors import InputError
+from noisymoran.inputs.arguments import checks
+from noisymoran.inputs.arguments.settings import MIN_BUDGET, Effort, Settings
+from noisymoran.inputs.arguments.types import FilePath, Seed, SpatialWeights, Values
+from noisymoran.inputs.variables.alignment import align_values, match_returns, positions_in
+from noisymoran.inputs.variables.rates import measure_sample
+from noisymoran.inputs.variables.stated import Uncertainty
+from noisymoran.inputs.weights.objects import read_weights
+from noisymoran.inputs.weights.record import Weights
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """All of `SamplingPlan` that comes before the values are in."""
+
+    ids: pd.Index
+    budget: int
+    design: str
+    transformation: str
+    seed: int
+    #: The weights themselves, where the budget covers the map.
+    _content: WeightedSample | Weights
+
+    @classmethod
+    def _draw(
+        cls, w: SpatialWeights, budget: int, transformation: str, design: str, seed: Seed
+    ) -> Self:
+        weights = read_weights(w)
+        budget = checks.check_count("budget", budget, MIN_BUDGET)
+        design = checks.check_choice("design", design, DESIGNS)
+        transformation, seed = (
+            checks.check_transformation(transformation),
+            checks.settle_seed(seed),
+        )
+        weights.warn_of_doubts()
+        frame = weights.prepare(SamplingFrame, transformation)
+        if budget >= weights.n:
+            return cls(weights.ids, budget, design, transformation, seed, weights)
+        sample = frame.draw(design, seed, budget)
+        return cls(weights.ids[sample.sites], budget, design, transformation, seed, sample)
+
+    @property
+    def n(self) -> int:
+        """The number of sites on the whole map."""
+        return self._content.n
+
+    @property
+    def sites(self) -> Positions:
+        if isinstance(self._content, Weights):
+            return np.arange(self.n)
+        return self._content.sites.copy()
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The sites to visit: their positions, indexed by id."""
+        return pd.DataFrame({"position": self.sites}, index=self.ids.to_flat_index().rename("id"))
+
+    def to_geodataframe(self, gdf: geopandas.GeoDataFrame) -> geopandas.GeoDataFrame:
+        """The rows of the map `gdf` that are to be visited, indexed by id, with their positions."""
+        if len(gdf) != self.n:
+            raise InputError(
+                f"The map has {len(gdf):,} rows, but the plan is for {self.n:,} sites. Pass the "
+                "map that the weights were built from."
+            )
+        rows = pd.Series(np.arange(self.n), index=gdf.index)
+        if self.ids.equals(pd.Index(self.sites)):
+            rows = align_values(rows, "gdf", pd.RangeIndex(self.n), True).at(self.sites)
+        elif gdf.index.is_unique and (found := positions_in(gdf.index, self.ids)).min() >= 0:
+            rows = found
+        else:
+            raise InputError(
+                f"The map's index lacks the plan's ids, such as {self.ids[0]!r}. Set it to the "
+                "ids of the weights, as in gdf.set_index('GEOID')."
+            )
+        table = self.to_frame()
+        name = "plan_position" if "position" in gdf else "position"
+        chosen = gdf.iloc[np.asarray(rows)].assign(**{name: self.sites})
+        return chosen.set_axis(table.index.rename("plan_id" if "id" in gdf else "id"))
+
+    def plot(self, gdf: geopandas.GeoDataFrame, ax: Axes | None = None) -> Axes:
+        """Draw the sites to visit on their map `gdf`; return the axes."""
+        return sampling_plots.plan_on_map(gdf, self.to_geodataframe(gdf), ax)
+
+    def save(self, path: FilePath) -> None:
+        """Write the plan as versioned JSON, which every later release can load."""
+        settings = {name: getattr(self, name) for name in plan_files.SETTINGS}
+        plan_files.write(path, settings, self.ids, self._content)
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        """Read a saved plan. The weights are not needed again."""
+        settings, ids, content = plan_files.read(path)
+        return cls(ids=ids, _content=content, **settings)
+
+    def _summary(self) -> Summary:
+        rows = [
+            ("Sites to visit", f"{len(self):,} of {self.n:,}; budget {self.budget:,}"),
+            ("Design", f"{self.design}, transformation {self.transformation!r}, seed {self.seed}"),
+        ]
+        return lay_out("Sampling plan", rows, ["Measure `sites`, then call estimate(values)."])
+
+    def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()
+
+
+@dataclass(frozen=True, eq=False)
+class Fieldwork:
+    """Stands in for `y` when the values were measured to a plan."""
+
+    plan: Plan
+    values: Values
+
+    def analyse(self, errors: Uncertainty, settings: Settings, effort: Effort) -> SampleAnalysis:
+        ids, sites, content = self.plan.ids, self.plan.sites, self.plan._content
+        cells = match_returns(self.values, "values", ids, sites)
+        sources = [
+            match_returns(source, name, ids, sites, like=self.values)
+            for name, source in errors.sources.items()
+        ]
+        if isinstance(content, Weights):
+            return analyse_every_site(cells, sources, errors, content, settings, effort)
+        measured = measure_sample(cells, sources, errors, ids)
+        return analyse_sample(
+            content, measured, ids, content.n_islands, "as planned", settings, effort
+        )

@@ -1,0 +1,163 @@
+"""Choose the sites of a map or a raster, and look them up."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from noisymoran.analyses.sampling.analysis import (
+    SampleAnalysis,
+    analyse_every_site,
+    analyse_sample,
+    as_census,
+    estimate_from,
+)
+from noisymoran.analyses.whole_map import analyse_raster
+from noisymoran.core.ratio.finding import MORAN
+from noisymoran.core.sampling.designs import Sample, SamplingFrame
+from noisymoran.core.sampling.estimate import SampleEstimate
+from noisymoran.core.sampling.growth import grow
+from noisymoran.core.sampling.windows import GridFrame
+from noisymoran.core.types import Positions
+from noisymoran.display.progress import progress
+from noisymoran.errors import InputError
+from noisymoran.inputs.arguments.settings import DEFAULT_BUDGET, Effort, Settings
+from noisymoran.inputs.rasters.cells import RasterCells
+from noisymoran.inputs.rasters.layers import Raster
+from noisymoran.inputs.variables.lookup import Lookup
+from noisymoran.inputs.variables.omissions import (
+    check_enough,
+    extremes,
+    report_omissions,
+    with_unlocated,
+)
+from noisymoran.inputs.variables.rates import measure_sample
+from noisymoran.inputs.variables.stated import Measurements, Uncertainty
+from noisymoran.inputs.weights.record import Weights
+
+MAX_SAMPLED_CELLS = 50_000_000
+
+
+def survey_map(
+    lookup: Lookup, errors: Uncertainty, weights: Weights, settings: Settings, effort: Effort
+) -> SampleAnalysis:
+    rows, weights, screened = _rows_in_use(lookup, errors, weights, settings)
+    frame = weights.prepare(SamplingFrame, settings.transformation)
+    labels = lookup.labels if screened is None else lookup.labels[rows]
+    most = min(effort.budget or weights.n, weights.n)
+    with lookup.losing_nothing(settings.seed), progress("Sites looked up", most) as advance:
+
+        def cells_at(sites: Positions) -> tuple[np.ndarray, list[np.ndarray]]:
+            return lookup.cells_at(np.asarray(rows.take(sites)), advance)
+
+        def measure_at(sample: Sample) -> Measurements:
+            sites, unlocated = sample.sites, weights.unlocated
+            found = measure_sample(*cells_at(sites), errors, labels.take(sites), lookup.name)
+            if unlocated is None:
+                return found
+            return found._replace(notes=with_unlocated(found.notes, unlocated[sites]))
+
+        draw = partial(frame.draw, effort.design, settings.seed, effort.budget or math.inf)
+        # By n draws nine sites in ten are known, and the rest buy an exact answer.
+        sample = _choose(draw, measure_at, weights.n, weights.n, settings, effort)
+        if sample is None:
+            values, sources = cells_at(np.arange(weights.n))
+            labelled = replace(weights, ids=labels)
+            found = analyse_every_site(values, sources, errors, labelled, settings, effort)
+        else:
+            weights.warn_of_doubts()
+            measured, about = measure_at(sample), (weights.islands, weights.description)
+            found = analyse_sample(sample, measured, labels[sample.sites], *about, settings, effort)
+            facts = replace(found.facts, doubts=weights.doubts)
+            found = replace(found, facts=facts, weights=weights.detached())
+    if screened is None:
+        return found
+    facts = replace(found.facts, omitted=pd.concat([screened, found.facts.omitted]))
+    return replace(found, facts=facts, sites=np.asarray(rows[found.sites]))
+
+
+def _rows_in_use(
+    lookup: Lookup, errors: Uncertainty, weights: Weights, settings: Settings
+) -> tuple[pd.Index, Weights, pd.Series | None]:
+    """The rows to sample from, their weights, and the reasons for leaving any others out.
+
+    Nearest neighbours must be chosen among usable rows. They come from a table, whose
+    columns cost nothing to read.
+    """
+    rows = pd.RangeIndex(weights.n)
+    if not weights.follows_rows:
+        return rows, weights, None
+    values = lookup.values.at(rows.to_numpy())
+    if lookup.has_costly_errors:
+        errors, sources = replace(errors, kind=None), []
+    else:
+        sources = lookup.cells_at(rows.to_numpy())[1]
+    measured = measure_sample(values, sources, errors, lookup.labels, lookup.name)
+    if measured.notes is None or not measured.notes.any():
+        return rows, weights, None
+    measured = measured._replace(
+        notes=with_unlocated(measured.notes, weights.unlocated), kept_at_bound=0
+    )
+    screened, usable = (
+        report_omissions(measured, lookup.labels, settings.nan_policy),
+        np.asarray(measured.notes == 0),
+    )
+    check_enough(int(usable.sum()), *extremes(measured.values[usable]))
+    return rows[usable], weights.subset(usable), screened
+
+
+def survey_raster(raster: Raster, settings: Settings, effort: Effort) -> SampleAnalysis:
+    effort, n = replace(effort, design="window"), math.prod(raster.shape)
+    if effort.budget is None and effort.tolerance is not None:
+        budget = int(np.clip(200 / effort.tolerance**2, 1e5, 1e7))
+        effort = replace(effort, budget=budget, budget_is_default=True)
+    limit = effort.budget or DEFAULT_BUDGET
+    if min(limit, n) > MAX_SAMPLED_CELLS:
+        raise InputError(
+            f"budget is over the limit of {MAX_SAMPLED_CELLS:,} cells, which a sample must hold in "
+            "memory. Use that many or fewer; or read every cell, a block at a time, with "
+            "CorrectedMoran.from_raster."
+        )
+    if limit >= n:
+        # The budget covers every cell, so holding them all is within it.
+        raster, limit = raster.loaded(), n // 2
+    frame = GridFrame(raster.shape, raster.steps, raster.standardise, raster.chunks)
+    planned = frame.draw(settings.seed, max(limit, 1))
+    cells = RasterCells(raster, planned.sites)
+
+    def draw(draws: int | None) -> Sample:
+        return planned if draws is None else planned.head(draws)
+
+    def measure_at(sample: Sample) -> Measurements:
+        return cells.first(len(sample.sites))
+
+    sample = _choose(draw, measure_at, n, len(planned.members), settings, effort)
+    if sample is None:
+        return as_census(analyse_raster(MORAN, raster, settings), None, n, effort)
+    measured, labels = measure_at(sample), pd.Index(sample.sites)
+    if not np.isnan(measured.values).all():
+        raster.warn_of_fills(*cells.ends(len(sample.sites)))
+    return analyse_sample(sample, measured, labels, None, raster.description, settings, effort)
+
+
+def _choose(
+    draw: Callable[[int | None], Sample],
+    measure_at: Callable[[Sample], Measurements],
+    n: int,
+    worthwhile: int,
+    settings: Settings,
+    effort: Effort,
+) -> Sample | None:
+    """The sample to use. None to look up all `n` sites, where the budget allows that and a
+    sample would need more than `worthwhile` draws."""
+    covers_map = effort.budget is None or effort.budget >= n
+    if effort.tolerance is None:
+        return None if covers_map else draw(None)
+
+    def assess(sample: Sample) -> SampleEstimate | None:
+        return estimate_from(sample, measure_at(sample), settings.confidence)
+
+    return grow(draw, assess, effort.tolerance, worthwhile if covers_map else math.inf)

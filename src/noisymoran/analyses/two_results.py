@@ -1,0 +1,83 @@
+"""Whether two results can be compared."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtr
+
+from noisymoran.analyses.pairs import PairAnalysis
+from noisymoran.analyses.sampling.analysis import SampleAnalysis
+from noisymoran.analyses.whole_map import MapAnalysis
+from noisymoran.core.ratio.correction import Correction
+from noisymoran.errors import InputError
+from noisymoran.inputs.variables.alignment import positions_in
+
+# Independent errors make two measurements of a site differ by their variances at least. Variances
+# that were estimated make that figure rough, so only a large shortfall counts.
+_TOO_ALIKE, _CHANCE = 0.6, 0.001
+
+
+def comparable(a: Any, b: Any) -> tuple[str, Correction, Correction]:
+    """The statistic's name, and the two estimates."""
+    (title, first), (other, second) = _estimate(a), _estimate(b)
+    if a is b:
+        raise InputError("Both arguments are the same result. Pass one for each map.")
+    if title != other or a.transformation != b.transformation:
+        raise InputError(
+            f"The first result is {title} with transformation {a.transformation!r}, and the second "
+            f"{other} with {b.transformation!r}. Compute both in the same way."
+        )
+    return title, first, second
+
+
+def _estimate(result: Any) -> tuple[str, Correction]:
+    analysis = getattr(result, "_analysis", None)
+    if isinstance(analysis, PairAnalysis):
+        return "bivariate Moran's I", analysis.moran
+    if isinstance(analysis, MapAnalysis | SampleAnalysis):
+        return analysis.finding.statistic.title, analysis.finding.correction
+    raise InputError(
+        "difference takes results of CorrectedMoran, SampledMoran, CorrectedGeary or "
+        f"CorrectedMoran_BV; got {type(result).__name__}. For a result of esda, pass its values "
+        "to CorrectedMoran with their errors."
+    )
+
+
+def doubts_of(a: Any, b: Any) -> list[str]:
+    doubts = []
+    if a.n != b.n or (set(a.omitted.index) != set(b.omitted.index) and _same_rows(a, b)):
+        doubts.append(
+            f"The two maps use different sites ({a.n:,} and {b.n:,}), which itself changes the "
+            "statistic. To see a change in the same places, keep the sites that both have."
+        )
+    if a.weights_description != b.weights_description:
+        doubts.append(
+            f"The two maps' weights may differ ({a.weights_description}; {b.weights_description}), "
+            "which itself changes the statistic."
+        )
+    if _share_errors(a._analysis, b._analysis):
+        doubts.append(
+            "The two maps agree more closely than independent errors allow, as overlapping "
+            "five-year surveys do. The standard error is then too large: compare periods that "
+            "share no year."
+        )
+    return doubts
+
+
+def _same_rows(a: Any, b: Any) -> bool:
+    """Two years of a stacked table have different labels for the same places."""
+    first, second = (getattr(result._analysis, "held", None) for result in (a, b))
+    return bool(first and second and first.index.isin(second.index).all())
+
+
+def _share_errors(a: Any, b: Any) -> bool:
+    if not all(isinstance(one, MapAnalysis) and one.can_weigh for one in (a, b)):
+        return False
+    ours, theirs = a.held.weights.ids, b.held.weights.ids
+    rows = positions_in(theirs, ours) if theirs.is_unique else np.full(len(ours), -1)
+    if (rows < 0).all() and len(ours) == len(theirs):
+        rows = np.arange(len(ours))
+    variance = np.where(rows < 0, 0, a.held.variance + b.held.variance[rows])
+    noisy = variance > 0
+    squares = ((a.held.values - b.held.values[rows])[noisy] ** 2 / variance[noisy]).sum()
+    return bool(squares < _TOO_ALIKE * noisy.sum() and chdtr(noisy.sum(), squares) < _CHANCE)

@@ -1,0 +1,200 @@
+"""Correct and test a ratio on every site of a map or a raster."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from noisymoran.analyses.doubts import warn_of_doubts
+from noisymoran.analyses.raster_sums import sum_raster
+from noisymoran.analyses.weighting import null_of
+from noisymoran.core.ratio.attainable import cut_to_range
+from noisymoran.core.ratio.correction import UNBOUNDED, correct, over_draws, ying_ratio
+from noisymoran.core.ratio.covariance import Covariance, noise_of
+from noisymoran.core.ratio.finding import Finding, Statistic, Totals, find
+from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.noise import independent_noise
+from noisymoran.core.ratio.nulls import Simulation, Traces
+from noisymoran.core.ratio.regression import residuals
+from noisymoran.core.ratio.significance import ZTest
+from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
+from noisymoran.core.simulation.batched import permute_batched
+from noisymoran.core.simulation.permutations import permute
+from noisymoran.core.types import Interval, Matrix, Vector
+from noisymoran.core.weighted.score import weighted_test
+from noisymoran.display.progress import progress
+from noisymoran.errors import NotAvailableError
+from noisymoran.inputs.arguments.settings import Settings
+from noisymoran.inputs.rasters.layers import Raster
+from noisymoran.inputs.variables.sites import MapFacts, Sites
+
+
+@dataclass(frozen=True, eq=False)
+class MapAnalysis:
+    settings: Settings
+    facts: MapFacts
+    totals: Totals
+    finding: Finding
+    #: None for a raster, whose cells are never held together.
+    held: Sites | None
+    centring: Centring
+
+    def sites(self, wanted: str) -> Sites:
+        if self.held is None:
+            raise NotAvailableError(
+                f"{wanted} needs weights and values in memory, which from_raster never builds. "
+                "On a raster that fits, pass the flattened cells to the constructor, with "
+                "libpysal's lat2W(rows, columns, rook=False) for queen contiguity."
+            )
+        return self.held
+
+    def form(self, wanted: str) -> Form:
+        build = self.finding.statistic.build_form
+        return self.sites(wanted).weights.prepare(build, self.settings.transformation)
+
+    def centred(self) -> Vector:
+        """The deviations from the mean, or the residuals, in the unit of the sums."""
+        sites = self.sites("z")
+        return _deviations(sites.values, self.centring, sites.basis)
+
+    def standardised(self) -> Vector:
+        return self.centred() / math.sqrt(self.totals.sums.zz / self.facts.n)
+
+    def ying_ratio(self) -> float:
+        undefined = self.finding.errors.modelled or self.totals.regression
+        return math.nan if undefined else ying_ratio(self.totals.sums, self.totals.scale)
+
+    def need_independence(self, wanted: str) -> None:
+        if any(self.finding.errors):
+            way = (
+                "No test is valid on modelled estimates."
+                if self.finding.errors.modelled
+                else "Use p_het."
+            )
+            raise NotAvailableError(f"{wanted} assumes independent measurement errors. {way}")
+
+    @property
+    def can_weigh(self) -> bool:
+        return self.held is not None and not any(self.finding.errors)
+
+    @property
+    def recommended(self) -> str | None:
+        analytic = self.finding.tests.recommended
+        return "p_weighted" if analytic == "p_het" and self.can_weigh else analytic
+
+    @cached_property
+    def weighted(self) -> tuple[ZTest, list[str]]:
+        """The precision-weighted test, and any doubts about it."""
+        self.need_independence("p_weighted")
+        sites, form = self.sites("p_weighted"), self.form("p_weighted")
+        null, doubts = null_of(sites, self.centring, self.settings.transformation)
+        z = centre(sites.values, self.centring)
+        return weighted_test(form, z, null, self.settings.two_tailed), doubts
+
+    @property
+    def cautious_interval(self) -> Interval:
+        if self.finding.errors.modelled:
+            return self.finding.correction.ci
+        totals = self.totals
+        return correct(
+            totals.sums, totals.noise.cautious(), totals.scale, self.finding.confidence
+        ).ci
+
+    @property
+    def shown_interval(self) -> Interval:
+        """The interval, without any part that no map can have. An unbounded one stays so."""
+        ci, neutral = self.finding.correction.ci, self.finding.statistic.neutral
+        if self.held is None or ci == UNBOUNDED:
+            return ci
+        return cut_to_range(self.form("This"), ci, neutral)
+
+    def by_correlation(self, correlations: Vector) -> Vector:
+        """The corrected statistic if neighbours' errors had each of these `correlations`."""
+        sums, modelled = self.totals.sums, self.finding.errors.modelled
+        # A raster's cells are gone, so take neighbours' errors to be of one size.
+        linked = sums.vr - sums.vd
+        if self.held is not None:
+            se = np.sqrt(self.held.variance) / self.totals.unit
+            linked = se @ (self.form("This").matrix @ se) - sums.vd
+        noise = replace(independent_noise(sums), modelled=modelled)
+        numerator, denominator = noise.true_forms(sums)
+        shifts = correlations * linked * (1 if modelled else -1)
+        return (
+            self.totals.scale
+            * (numerator + shifts)
+            / (denominator if denominator > 0 else math.nan)
+        )
+
+    def simulate(self, method: Callable[..., Simulation], label: str, stream: int) -> Simulation:
+        settings, observed = self.settings, self.finding.correction.observed
+        count, rng = settings.permutations, settings.stream(stream)
+        with progress(label, count) as advance:
+            return method(
+                self.form(label), self.centred(), observed, count, rng, settings.n_jobs, advance
+            )
+
+
+def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> MapAnalysis:
+    form = sites.weights.prepare(statistic.build_form, settings.transformation)
+    centring = centring_of(sites.values)
+    totals, drawn = total(form, sites, centring, settings.n_jobs), None
+    if sites.draws is not None:
+        draws = _deviations(sites.draws, centring, sites.basis)
+        drawn = over_draws(form, draws, totals.sums, settings.confidence)
+    if sites.basis is not None:
+        settings = replace(settings, permutations=0)
+    finding = find(statistic, totals, settings.confidence, settings.two_tailed, drawn)
+    facts = warn_of_doubts(finding, totals, form, sites.facts(settings.transformation))
+    analysis = MapAnalysis(settings, facts, totals, finding, sites, centring)
+    if not settings.permutations:
+        return analysis
+    method = permute_batched if settings.shuffles == "shared" else permute
+    simulation = analysis.simulate(method, "Permutations", stream=0)
+    return replace(analysis, finding=finding.with_permutations(simulation))
+
+
+def _deviations(values: np.ndarray, centring: Centring, basis: Matrix | None) -> np.ndarray:
+    z = centre(values, centring)
+    return z if basis is None else residuals(z, basis)
+
+
+def total(form: Form, sites: Sites, centring: Centring, n_jobs: int) -> Totals:
+    values, covariance, basis, unit = sites.values, sites.covariance, sites.basis, centring.unit
+    regression = None
+    if basis is not None:
+        values = _deviations(values, centring, basis) * unit
+        centring = Centring(0.0, unit, 0.0)
+        covariance = covariance or Covariance(sparse.diags_array(sites.variance, format="csr"))
+        white = noise_of(
+            form, values / unit, Covariance(sparse.eye_array(form.n).tocsr()), 1, basis
+        )
+        regression = Traces(white.numerator, white.t.constant, form.n - basis.shape[1])
+    sums = null_sums = sum_sites(form, values, sites.variance, centring, n_jobs)
+    if sites.counts:
+        null_sums = sum_sites(form, values, sites.null_variance, centring, n_jobs)
+    noise = independent_noise(sums)
+    if covariance is not None:
+        noise = noise_of(form, centre(values, centring), covariance, unit, basis)
+    noise, shared = replace(noise, modelled=sites.modelled), sites.covariance is not None
+    return Totals(sums, null_sums, noise, form.scale, unit, shared, regression)
+
+
+def analyse_raster(statistic: Statistic, raster: Raster, settings: Settings) -> MapAnalysis:
+    sums, noise, centring, n_islands = sum_raster(raster, settings.n_jobs)
+    noise, n = replace(noise, modelled=raster.modelled), round(sums.n)
+    totals = Totals(sums, sums, noise, sums.n / sums.r, centring.unit, noise.cross is not None)
+    facts = MapFacts(
+        n=n,
+        n_islands=n_islands,
+        omitted=pd.Series(name="reason", dtype=object),
+        weights_description=raster.description,
+        transformation=settings.transformation,
+        n_nodata=math.prod(raster.shape) - n,
+    )
+    finding = find(statistic, totals, settings.confidence, settings.two_tailed)
+    facts = warn_of_doubts(finding, totals, None, facts)
+    return MapAnalysis(replace(settings, permutations=0), facts, totals, finding, None, centring)

@@ -1,0 +1,1 @@
+"""The public arguments: their types, which class takes which, and their checks."""

@@ -1,0 +1,1 @@
+"""From cells of any type, with their marks and codes, to numbers."""

@@ -1,1 +1,0 @@
-"""Values and their uncertainty: matched to the sites, and read as numbers."""

@@ -1,0 +1,1 @@
+"""Find columns, ids, groups and places in the caller's DataFrame."""

@@ -1,0 +1,144 @@
+"""Take named columns, and weights if need be, from a DataFrame."""
+
+import re
+from collections.abc import Hashable
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+from noisymoran.errors import InputError, warn
+from noisymoran.inputs.cells.text import without_marks
+from noisymoran.inputs.frames.column_names import fold, get_column
+from noisymoran.inputs.variables.rates import Rates
+from noisymoran.inputs.variables.shared.distances import between_sites, is_function
+from noisymoran.inputs.variables.shared.replicates import CENSUS_COLUMNS
+from noisymoran.inputs.variables.stated import KINDS
+from noisymoran.inputs.weights.record import Weights
+from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, weights_for
+
+
+def unpack_frame(
+    frame: pd.DataFrame, column: Hashable, w: Any, options: dict[str, Any]
+) -> tuple[Any, Weights, dict[str, Any]]:
+    """`y`, `w` and keyword arguments for a constructor, with column names looked up."""
+    y, options = take_columns(frame, column, options)
+    return y, take_weights(frame, w, options), options
+
+
+def take_columns(
+    frame: pd.DataFrame, column: Hashable, options: dict[str, Any]
+) -> tuple[Any, dict[str, Any]]:
+    """One variable, and the `options` with its other columns in place of their names."""
+    options = dict(options)
+    missing = options.pop("missing", None)
+
+    def resolve(source: Any) -> Any:
+        if not _names_column(frame, source, column):
+            return source
+        return without_marks(get_column(frame, source, after=column), missing)
+
+    y: Any = without_marks(get_column(frame, column), missing)
+    _resolve_shared(frame, column, options, missing)
+    for kind in KINDS:
+        if (
+            kind == "limits"
+            and isinstance(options.get(kind), tuple | list)
+            and len(options[kind]) == 2
+        ):
+            options[kind] = tuple(map(resolve, options[kind]))
+        elif kind in options:
+            options[kind] = resolve(options[kind])
+    for kind in ("moe", "limits"):
+        settle_level(kind, options)
+    if "population" in options:
+        y = Rates(y, resolve(options.pop("population")), options.pop("distribution", "poisson"))
+    if names := _covariate_names(frame, options.get("covariates")):
+        options["covariates"] = {x: without_marks(get_column(frame, x), missing) for x in names}
+    return y, options
+
+
+def _covariate_names(frame: pd.DataFrame, source: Any) -> list[Hashable]:
+    """A list of labels names columns, unless it has an entry for each row."""
+    if isinstance(source, str):
+        return [source]
+    listed = isinstance(source, list | tuple | pd.Index) and len(source) != len(frame)
+    return list(source) if listed and all(map(pd.api.types.is_scalar, source)) else []
+
+
+def take_weights(frame: pd.DataFrame, w: Any, options: dict[str, Any]) -> Weights:
+    """The weights that `w` stands for. Their own keywords are removed from `options`."""
+    return weights_for(frame, w, **{k: options.pop(k) for k in WEIGHTS_OPTIONS if k in options})
+
+
+def _resolve_shared(
+    frame: pd.DataFrame, column: Hashable, options: dict[str, Any], missing: Any
+) -> None:
+    if is_function(options.get("error_correlation")):
+        options["error_correlation"] = between_sites(frame, options["error_correlation"])
+    names = options.get("replicates")
+    if isinstance(names, str):
+        numbered = re.compile(re.escape(fold(names)) + r"[ _.]?\d+")
+        names = [name for name in frame.columns if numbered.fullmatch(fold(name))]
+        if not names:
+            raise InputError(
+                f"No columns are called {options['replicates']!r} and a number, as 'Var_Rep' "
+                "stands for Var_Rep1 to Var_Rep80. Give their common start, or a list of them."
+            )
+    if isinstance(names, list | pd.Index) and all(map(pd.api.types.is_scalar, names)):
+        columns = [without_marks(get_column(frame, name), missing) for name in names]
+        options["replicates"] = pd.concat(columns, axis=1)
+        # The Bureau's replicates of a zero do not vary, so its margins set the variances.
+        is_census = set(map(fold, names)) == set(CENSUS_COLUMNS) and fold(column) == "estimate"
+        if is_census and "moe" in map(fold, frame.columns) and not set(KINDS) & set(options):
+            options["moe"] = "MOE"
+
+
+def _names_column(frame: pd.DataFrame, source: Any, values: Hashable) -> bool:
+    """A number is a label if a column has it, in the same type; otherwise it is a constant."""
+    if isinstance(source, str):
+        return True
+    if source is None or isinstance(source, bool) or not pd.api.types.is_hashable(source):
+        return False
+    if not isinstance(source, Real):
+        return source in frame.columns
+    whole = isinstance(source, Integral)
+    labels = [x for x in frame.columns if isinstance(x, Real) and isinstance(x, Integral) == whole]
+    if source not in labels or source == values:
+        return False
+    # Columns numbered from 0, or by fractions, easily meet a number that was meant as one.
+    if not whole or float(source) < len(frame.columns):
+        warn(
+            f"{source!r} was taken as the label of a column, not as one number for every site. "
+            f"To say which, pass gdf[{source!r}], or numpy.array({source!r}) for the number."
+        )
+    return True
+
+
+_DEFAULT_LEVELS = {"moe": 0.90, "limits": 0.95}
+_INTERVAL = r"(?:[lu]?c[il]|conf|cred|moe|margin|lower|upper|[lu]b)"
+# As in "90% CI Lower Bound", "Crude95CI" and "lb90", but not in "under 50% of poverty".
+_LEVEL = re.compile(
+    rf"(?<![\d.])(80|90|95|99)[ _]?(?:%|percent)?[ _]?{_INTERVAL}"
+    r"|(?:c[il]|[lu]b|lower|upper)[ _(]*(90|95|99)(?!\d)|(?:moe|error)[ _(]*(90|95|99) ?%"
+)
+
+
+def settle_level(kind: str, options: dict[str, Any]) -> None:
+    """Take the level that the columns' names state, unless the caller gave one."""
+    sources = options.get(kind)
+    names = [
+        x.name
+        for x in (sources if isinstance(sources, tuple) else [sources])
+        if isinstance(x, pd.Series)
+    ]
+    stated = {int(m[m.lastindex or 0]) / 100 for name in names if (m := _LEVEL.search(fold(name)))}
+    key = f"{kind}_level"
+    if len(stated) != 1 or (level := stated.pop()) == options.get(key, _DEFAULT_LEVELS[kind]):
+        return
+    advice = f"{key}= (--{kind}-level)"
+    if (given := options.get(key)) is not None:
+        warn(f"The name {names[0]!r} suggests a level of {level:g}, but {advice} is {given!r}.")
+    else:
+        options[key] = level
+        warn(f"Took a level of {level:g} from the name {names[0]!r}. To choose, give {advice}.")

@@ -1,0 +1,31 @@
+"""Recognise published estimates that come from a model, by the names of their columns."""
+
+import re
+from collections.abc import Hashable, Iterable
+
+from noisymoran.inputs.frames.site_ids import squash
+
+# The values' own name, and that of another column which must stand beside it, if any.
+_MODELLED = [
+    ("CDC PLACES", r"\w+(crude|adj)prev", ""),
+    ("CDC PLACES", "datavalue", "shortquestiontext|measureid|populationcount"),
+    ("SAIPE", r"sae(mhi|pov)\w*", ""),
+    ("SAIPE", r"poverty(estimate|percent)\w+|medianhouseholdincome", "90cilowerbound|ci90lbinc"),
+    ("SAIPE", r"(pct)?pov(all|017|517)\d*|medhhinc\d*", r"ci90lb\w+"),
+    ("SAHIE", r"pct(ui|ic|elig|liic)(pt)?|n(ui|ic)(pt)?", r"(pct|n)(ui|ic)(moe|lb90)"),
+    ("SAHIE", r"(un)?insured(number|percent)?", "agecat(egory)?|iprcat|incomecategory"),
+]
+
+
+def doubt_of_source(column: Hashable, columns: Iterable[Hashable]) -> str | None:
+    for source, values, beside in _MODELLED:
+        if re.fullmatch(values, squash(column)) and (
+            not beside or any(re.fullmatch(beside, squash(name)) for name in columns)
+        ):
+            return (
+                f"{column!r} looks like an estimate from {source}, which a model has smoothed. "
+                "Its interval is not independent measurement error, and correcting for that "
+                "overshoots. Give CorrectedMoran modelled=True (--modelled); or modelled=False "
+                "(--no-modelled) if it is a direct estimate."
+            )
+    return None

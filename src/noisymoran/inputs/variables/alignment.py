@@ -1,0 +1,177 @@
+"""Decide which value belongs to which row of the weights."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
+from noisymoran.core.types import Positions
+from noisymoran.errors import InputError
+from noisymoran.inputs.cells.numbers import as_cells
+from noisymoran.inputs.frames.site_ids import label_at
+from noisymoran.inputs.weights.record import Weights
+
+
+@dataclass(frozen=True, eq=False)
+class Aligned:
+    """The caller's cells, and for each row of the weights the cell that belongs to it."""
+
+    cells: np.ndarray
+    order: Positions | None = None
+    index: pd.Index | None = None
+
+    def all(self) -> np.ndarray:
+        return self.cells if self.order is None else self.cells[self.order]
+
+    def at(self, rows: Positions) -> np.ndarray:
+        return self.cells[rows if self.order is None else self.order[rows]]
+
+    def labels(self, ids: pd.Index) -> pd.Index:
+        """What the caller calls each row of the weights."""
+        return ids if self.index is None or self.order is not None else self.index
+
+
+def align_values(data: Any, name: str, ids: pd.Index, ids_are_positions: bool) -> Aligned:
+    """Match a Series to the weights' ids by label, and anything else by position."""
+    cells, index = _unpack(data, name, len(ids), "w has")
+    if index is None or index.equals(ids):
+        return Aligned(cells, None, index)
+    order = _order_by_label(index, ids)
+    if ids_are_positions if order is None else (order == np.arange(len(ids))).all():
+        return Aligned(cells, None, index)
+    if order is None:
+        raise InputError(
+            f"The index of {name} does not match the weights' ids: {_mismatch(index, ids)}. "
+            "Set the index to the ids, as in gdf.set_index('GEOID'); or, if the rows are in "
+            "the order of the weights, pass each column's to_numpy() to match by position."
+        )
+    if ids_are_positions or index.equals(pd.RangeIndex(len(ids))):
+        raise InputError(
+            f"The index of {name} and the weights' ids are both 0..{len(ids) - 1}, but in "
+            "different orders, as after sorting a frame, so label and position disagree. If "
+            "the weights were built from the rows in their present order, match by position: "
+            "pass each column's to_numpy(), or use reset_index(drop=True) and ids 0..n-1. If "
+            "they were built before the rows were reordered, match by label: use "
+            + ("sort_index()." if ids_are_positions else "loc[the weights' ids, as integers].")
+        )
+    return Aligned(cells, order, index)
+
+
+def align_to_weights(data: Any, name: str, weights: Weights) -> Aligned:
+    return align_values(data, name, weights.ids, weights.ids_are_positions)
+
+
+def align_companion(
+    data: Any, name: str, values: Aligned, ids: pd.Index, ids_are_positions: bool
+) -> Aligned:
+    """Match an uncertainty or a population to the values. A scalar serves every site."""
+    if _is_scalar(data):
+        return Aligned(np.broadcast_to(np.asarray(data), len(ids)))
+    cells, index = _unpack(data, name, len(ids), "there are")
+    if index is not None and values.index is None:
+        return align_values(data, name, ids, ids_are_positions)
+    if index is None or index.equals(values.index):
+        return Aligned(cells, values.order)
+    order = _order_by_label(index, values.index)
+    if order is None:
+        raise InputError(
+            f"The index of {name} does not match that of the values: "
+            f"{_mismatch(index, values.index)}. Take both from one frame; or, if the rows are "
+            f"in the same order, pass {name}.to_numpy() to match by position."
+        )
+    return Aligned(cells, order if values.order is None else order[values.order])
+
+
+def align_to_index(data: Any, name: str, index: pd.Index) -> np.ndarray:
+    """The cells of `data` in the order of `index`: a Series by label, the rest by position."""
+    return align_companion(data, name, Aligned(np.empty(0), None, index), index, False).all()
+
+
+def _unpack(data: Any, name: str, n: int, holder: str) -> tuple[np.ndarray, pd.Index | None]:
+    data = _single_column(data)
+    cells = as_cells(data, name)
+    if len(cells) != n:
+        raise InputError(
+            f"{name} has length {len(cells):,} but {holder} {n:,} sites. Give one entry for each "
+            "site, with NaN where it is unknown, or build the weights from the same rows."
+        )
+    return cells, data.index if isinstance(data, pd.Series) else None
+
+
+def _order_by_label(index: pd.Index, wanted: pd.Index) -> Positions | None:
+    if not (index.is_unique and wanted.is_unique) or index.nlevels != wanted.nlevels:
+        return None
+    order = positions_in(index, wanted)
+    return None if (order < 0).any() else order
+
+
+def positions_in(index: pd.Index, wanted: pd.Index) -> Positions:
+    """Where each of `wanted` is in a unique `index`, or -1. 37009 and '37009' are one label."""
+    if is_numeric_dtype(index.dtype) != is_numeric_dtype(wanted.dtype):
+        numbered = _as_integers(index), _as_integers(wanted)
+        if all(labels.is_unique for labels in numbered):
+            index, wanted = numbered
+    return index.get_indexer(wanted)
+
+
+def _as_integers(labels: pd.Index) -> pd.Index:
+    digits = labels.inferred_type == "string" and all(str(x).isdecimal() for x in labels)
+    return pd.Index([int(label) for label in labels]) if digits else labels
+
+
+def _mismatch(index: pd.Index, wanted: pd.Index) -> str:
+    for labels in (index, wanted):
+        if not labels.is_unique:
+            return f"the label {label_at(labels, int(labels.duplicated().argmax()))!r} repeats"
+    absent = ~wanted.to_flat_index().isin(index.to_flat_index())
+    return (
+        f"{absent.sum():,} of {len(wanted):,} labels are absent (first: "
+        f"{label_at(wanted, int(absent.argmax()))!r}; the index starts with {label_at(index, 0)!r})"
+    )
+
+
+def match_returns(
+    data: Any, name: str, ids: pd.Index, positions: Positions, like: Any = None
+) -> np.ndarray:
+    """The cells of fieldwork results, in the order of a plan's `ids`.
+
+    An unlabelled uncertainty is taken to be in the order of the values, `like`.
+    """
+    if _is_scalar(data) and like is not None:
+        return np.broadcast_to(np.asarray(data), len(ids))
+    data, like = (
+        pd.Series(x) if isinstance(x, Mapping) else _single_column(x) for x in (data, like)
+    )
+    if not isinstance(data, pd.Series) and isinstance(like, pd.Series):
+        data = pd.Series(_unpack(data, name, len(like), "the values cover")[0], index=like.index)
+    if not isinstance(data, pd.Series):
+        return _unpack(data, name, len(ids), "the plan has")[0]
+
+    index, cells = data.index.to_flat_index(), as_cells(data, name)
+    ids, rows = ids.to_flat_index(), pd.RangeIndex(len(ids))
+    if index.equals(ids) or (index.equals(rows) and not ids.isin(rows).all()):
+        return cells
+    if index.is_unique and ids.is_unique and len(index):
+        order = positions_in(index, ids)
+        found = order >= 0
+        if found.all() or found.sum() == len(index):
+            return np.ma.masked_array(cells[order], mask=~found)
+        by_position = _order_by_label(index, pd.Index(positions))
+        if by_position is not None and len(index) == len(ids):
+            return cells[by_position]
+    raise InputError(
+        f"The index of {name} does not match the plan's ids: {_mismatch(index, ids)}. Index it by "
+        "id, as in table.set_index('id'), reading ids as text if they have leading zeros; or, "
+        f"if the rows are in the order of plan.sites, pass {name}.to_numpy()."
+    )
+
+
+def _single_column(data: Any) -> Any:
+    return data.iloc[:, 0] if isinstance(data, pd.DataFrame) and data.shape[1] == 1 else data
+
+
+def _is_scalar(data: Any) -> bool:
+    return not isinstance(data, str) and (np.isscalar(data) or getattr(data, "ndim", 1) == 0)

@@ -1,0 +1,84 @@
+"""Report the sites that cannot be used, and refuse a map that has too few left."""
+
+import numpy as np
+import pandas as pd
+
+from noisymoran.core.types import Mask, Vector
+from noisymoran.errors import InputError, UnusableMap, warn
+from noisymoran.inputs.cells.codes import say_codes
+from noisymoran.inputs.cells.notes import REASONS, Note
+from noisymoran.inputs.frames.site_ids import site_at
+from noisymoran.inputs.variables.stated import Measurements
+
+#: The randomisation variance divides by n - 3.
+MIN_SITES = 4
+
+
+def with_unlocated(notes: np.ndarray | None, unlocated: Mask | None) -> np.ndarray | None:
+    if unlocated is None:
+        return notes
+    return np.where(unlocated, Note.NO_GEOMETRY, Note.NONE if notes is None else notes)
+
+
+def extremes(values: Vector) -> tuple[float, float]:
+    return float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
+
+
+def check_enough(n: int, low: float, high: float, which: str = "") -> None:
+    """Refuse a map on which the statistic is undefined."""
+    if n < MIN_SITES:
+        raise UnusableMap(f"Too few {which}sites: {n} usable, and at least {MIN_SITES} are needed.")
+    if high - low <= 4 * np.spacing(max(abs(low), abs(high))):
+        raise UnusableMap(
+            f"The {which}values are constant (all {low:g}), so they have no autocorrelation to "
+            "measure. Check that this is the right column."
+        )
+    if not 1e-150 < high - low < 1e153:
+        raise InputError(
+            f"The values span {high - low:g}, whose square a float cannot hold. Rescale them and "
+            "their uncertainty; the result does not depend on the unit."
+        )
+
+
+def report_omissions(
+    measured: Measurements, labels: pd.Index, nan_policy: str, consequence: str = ""
+) -> pd.Series:
+    """Warn once about the unusable sites, or refuse them. Return the reason for each."""
+    notes = np.zeros(0, np.int8) if measured.notes is None else measured.notes
+    rows = np.flatnonzero(notes)
+    found = notes[rows].tolist()
+    reasons = np.array([REASONS[note] for note in found], object)
+    omitted = pd.Series(reasons, index=labels[rows], name="reason", dtype=object, copy=False)
+    sentences = []
+    if len(rows):
+        count = f"{len(rows):,} of {len(labels):,} sites"
+        detail = f"{count_reasons(omitted)}; first: {site_at(labels, rows[0])!r}"
+        if nan_policy == "raise":
+            raise InputError(
+                f"{count} have missing data ({detail}). Fill them in, or use nan_policy='omit' "
+                "(--nan-policy omit) to leave them out."
+            )
+        sentences += [f"Left out {count} ({detail}); `omitted` lists them.", consequence]
+    if {Note.SUPPRESSED, Note.UNRELIABLE} & set(found):
+        sentences.append(
+            "Suppression removes the smallest places, so the result describes the rest of the map."
+        )
+    if measured.codes:
+        sentences.append(say_codes(measured.codes))
+    if Note.OPEN_ENDED in found:
+        sentences.append(
+            "Leaving out top- and bottom-coded medians removes the richest and poorest places; "
+            "open_ended='keep' (--open-ended keep) keeps them at their bound."
+        )
+    if measured.kept_at_bound:
+        sentences.append(
+            f"Kept {measured.kept_at_bound:,} top- or bottom-coded medians at their bound, "
+            "which understates how extreme they are."
+        )
+    if sentences:
+        warn(" ".join(filter(None, sentences)))
+    return omitted
+
+
+def count_reasons(omitted: pd.Series) -> str:
+    return ", ".join(f"{count:,} {reason}" for reason, count in omitted.value_counts().items())

@@ -1,0 +1,120 @@
+"""Read many versions of a map: replicates of an estimate, or draws of the truth."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from noisymoran.core.ratio.covariance import Covariance
+from noisymoran.core.types import Matrix, Vector
+from noisymoran.errors import InputError, warn
+from noisymoran.inputs.arguments.checks import check_positive
+from noisymoran.inputs.cells.codes import say_codes
+from noisymoran.inputs.cells.numbers import read_column
+from noisymoran.inputs.frames.column_names import fold
+
+#: The American Community Survey's successive-difference replicates.
+CENSUS_COLUMNS, CENSUS_SCALE = [f"var_rep{k}" for k in range(1, 81)], 4 / 80
+_DRAW_DIMENSION = re.compile(r"chains?|draws?|samples?|reali[sz]ations?|members?|replicates?")
+_FEW_DRAWS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Versions:
+    """A row for each site, and a column for each version."""
+
+    name: str
+    table: Matrix
+    index: pd.Index | None
+    #: What the sum of squared deviations is multiplied by, to give a variance.
+    scale: float
+
+    def labelled(self, column: np.ndarray) -> np.ndarray | pd.Series:
+        return column if self.index is None else pd.Series(column, self.index)
+
+
+def read_replicates(data: Any, scale: float | None, keep_codes: bool) -> Versions:
+    if isinstance(data, pd.DataFrame) and set(CENSUS_COLUMNS) <= set(map(fold, data.columns)):
+        data = data.loc[:, [fold(name) in CENSUS_COLUMNS for name in data.columns]]
+        scale = CENSUS_SCALE if scale is None else scale
+    if scale is None:
+        raise InputError(
+            "replicates needs replicate_scale (--replicate-scale), the factor in variance = scale "
+            "* sum((replicate - value)**2): 4 / 80 for the American Community Survey, 1 / R for R "
+            "bootstrap replicates, and (R - 1) / R for a jackknife."
+        )
+    return Versions(
+        "replicates",
+        *_read_table(data, "replicates", keep_codes),
+        check_positive("replicate_scale", scale),
+    )
+
+
+def read_draws(data: Any, keep_codes: bool) -> Versions:
+    table, index = _read_table(data, "draws", keep_codes)
+    if (count := table.shape[1]) < _FEW_DRAWS:
+        warn(f"With {count} draws the interval is too narrow. Take a few hundred.")
+    return Versions("draws", table, index, 1 / count)
+
+
+def replicate_covariance(
+    table: Matrix, scale: float, values: Vector, stated: Vector | None, are_estimates: bool
+) -> tuple[Covariance, Vector]:
+    """The covariance, and its diagonal: the `stated` variances where there are any."""
+    deviations = (table - values[:, None]) * np.sqrt(scale * table.shape[1])
+    own = np.square(deviations).mean(axis=1)
+    if stated is None:
+        # Elsewhere, replicates that do not vary are those of a controlled estimate, which is exact.
+        at_an_end = (values == 0) | ((values == values.max()) & np.isin(values, (1, 100)))
+        if are_estimates and (count := int((at_an_end & (own < 1e-24 * own.max())).sum())):
+            warn(
+                f"{count:,} estimates of zero, or shares of 100%, have replicates that do not "
+                "vary, and were taken as exact. Pass the published margins too, as moe=."
+            )
+        stated = own
+    both = (own > 0) & (stated > 0)
+    if both.any() and not 0.5 < (ratio := float(np.median(own[both] / stated[both]))) < 2:
+        warn(
+            f"The replicates' variances are typically {ratio:.2g} times those stated. Check "
+            "replicate_scale, and that both are of these values."
+        )
+    return Covariance(sparse.diags_array(stated - own, format="csr"), deviations), stated
+
+
+def _read_table(data: Any, name: str, keep_codes: bool) -> tuple[Matrix, pd.Index | None]:
+    if hasattr(data, "data_vars"):
+        raise InputError(f"{name} is an xarray Dataset. Pick one variable, as in data['name'].")
+    if hasattr(data, "dims"):
+        data = _sites_by_draws(data, name)
+    index = data.index if isinstance(data, pd.DataFrame) else None
+    cells = data.to_numpy() if isinstance(data, pd.DataFrame) else np.asanyarray(data)
+    if cells.ndim != 2 or cells.shape[1] < 2:
+        raise InputError(
+            f"{name} must have a row for each site and two or more columns, but has shape "
+            f"{cells.shape}. To name columns, use from_dataframe."
+        )
+    with suppress(TypeError, ValueError):  # far quicker than cell by cell
+        cells = cells.astype(float)
+    labels = range(len(cells)) if index is None else index
+    columns = [read_column(column, name, labels, keep_codes) for column in cells.T]
+    if codes := tuple(code for column in columns for code in column.codes):
+        warn(say_codes(codes))
+    return np.column_stack([column.numbers for column in columns]), index
+
+
+def _sites_by_draws(array: Any, name: str) -> pd.DataFrame:
+    drawn = [dim for dim in array.dims if _DRAW_DIMENSION.fullmatch(fold(dim))] or list(
+        array.dims[1:]
+    )
+    sites = [dim for dim in array.dims if dim not in drawn]
+    if len(sites) != 1 or (array.ndim > 2 and not _DRAW_DIMENSION.fullmatch(fold(drawn[0]))):
+        raise InputError(
+            f"{name} has dimensions {array.dims}, and needs one for the sites, with the others "
+            f"called chain, draw or sample. Select or stack the rest, as in {name}.stack(site=...)."
+        )
+    table = array.transpose(sites[0], *drawn).to_numpy().reshape(array.sizes[sites[0]], -1)
+    return pd.DataFrame(table, array.indexes[sites[0]]) if sites[0] in array.indexes else table

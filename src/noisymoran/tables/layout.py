@@ -1,0 +1,96 @@
+"""Tell a table's header and data from its titles, totals and notes."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow.compute as pc
+
+from noisymoran.core.types import Mask, Positions
+from noisymoran.errors import InputError
+from noisymoran.inputs.frames.column_names import fold
+from noisymoran.tables.grid import Grid, holds_text
+
+IsKey = Callable[[str], bool]
+_SEARCHED_ROWS = 100
+_CODE = r"^\S*\d\S*$"
+_NUMBER = re.compile(r"[-+±$]?[\d.,\s]*\d[\d.,]*\s?%?")
+_PROSE = re.compile(r":|---|(\S+ ){4}")
+_TOTAL = re.compile(r"(grand |sub-?)?totals?:?|united states")
+
+
+def keep_data(grid: Grid, is_key: IsKey) -> list[str]:
+    """Cut `grid` down to its rows of data, and return its header."""
+    filled = grid.filled()
+    start = _find_header(grid, np.flatnonzero(filled)[:_SEARCHED_ROWS], filled, is_key)
+    header = grid.row(start)
+    data = (filled > 0) & (np.arange(len(filled)) > start) & ~_equal_to(grid, header)
+    if data.any() and _is_label_row(grid.row(int(data.argmax()))):
+        data[data.argmax()] = False
+    if data.any():
+        data[_notes(grid, header, data, filled, is_key)] = False
+    if not data.any():
+        raise InputError("It has a header but no rows. Check that the download finished.")
+    grid.keep(data)
+    width = max(k for k, name in enumerate(header) if name) + 1
+    for column in grid.columns[width:]:
+        if (surplus := holds_text(column)).any():
+            row = grid.row(int(surplus.argmax()))
+            raise InputError(
+                f"Row {grid.lines[surplus.argmax()]} has more cells than the header has names: "
+                f"{row!r:.120}. Put quotes around any value that contains the delimiter."
+            )
+    return [" ".join(name.split()) for name in header]
+
+
+def _find_header(grid: Grid, first: Positions, filled: Positions, is_key: IsKey) -> int:
+    """The first row that names a key, or else the first about as full as the data."""
+    wide = {int(k): grid.row(k) for k in first if filled[k] > 1}
+    if not wide:
+        raise InputError("It has no table of two or more columns. Check that it is the right file.")
+    usual = Counter(filled[k] for k in wide).most_common(1)[0][0]
+    full = [k for k, row in wide.items() if filled[k] >= usual - (row[0] == "")]
+    keyed = [k for k, row in wide.items() if any(map(is_key, row)) and 2 * filled[k] > usual]
+    return (keyed or full)[0]
+
+
+def _equal_to(grid: Grid, header: list[str]) -> Mask:
+    """Files that were joined end to end repeat their header."""
+    same = np.ones(len(grid.lines), bool)
+    for column, name in zip(grid.columns, header, strict=True):
+        same &= np.asarray(pc.equal(column, name))
+        if same.sum() == 1:
+            break
+    return same
+
+
+def _is_label_row(row: list[str]) -> bool:
+    """data.census.gov describes its columns in a second header row."""
+    return any(fold(cell) in ("geography", "geographic area name") or "!!" in cell for cell in row)
+
+
+def _notes(
+    grid: Grid, header: list[str], data: Mask, filled: Positions, is_key: IsKey
+) -> list[int]:
+    """The rows that hold a note or a total, and no place."""
+    for column, name in zip(grid.columns, header, strict=True):
+        if not is_key(name):
+            continue
+        coded = np.asarray(pc.match_substring_regex(column, _CODE))
+        if (coded & data).sum() > (data & (filled > 1) & ~coded).sum() / 2:
+            suspects = np.flatnonzero(data & ~coded).tolist()
+            return [k for k in suspects if _is_note(grid.row(k), column[k].as_py())]
+    # Without a column of codes, only lone sentences after the last full row are plainly notes.
+    footer = np.flatnonzero(data & (np.arange(len(data)) > np.flatnonzero(filled > 1)[-1]))
+    is_prose = any(_PROSE.search("".join(grid.row(int(k)))) for k in footer)
+    return footer.tolist() if is_prose else []
+
+
+def _is_note(row: list[str], key: str) -> bool:
+    cells = list(filter(None, row))
+    if len(cells) == 1 or any(_TOTAL.fullmatch(fold(cell)) for cell in cells):
+        return True
+    # A place whose id was lost still has its numbers, and should be reported as unmatched.
+    has_numbers = any(map(_NUMBER.fullmatch, cells))
+    return bool(_PROSE.search(key)) or ((not key or " " in key) and not has_numbers)

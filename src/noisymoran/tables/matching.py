@@ -1,0 +1,191 @@
+"""Find the ids by which a map and a table are joined."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+import pandas as pd
+
+from noisymoran.errors import InputError
+from noisymoran.inputs.frames.column_names import find_column, fold, get_column, unknown_column
+from noisymoran.inputs.frames.site_ids import (
+    comparable,
+    is_usual_key,
+    names_whole_id,
+    squash,
+    summary_levels,
+    usual_keys,
+)
+from noisymoran.tables.geographies import (
+    COUNTIES,
+    NOT_COUNTIES,
+    as_codes,
+    geography_of,
+    level_by_name,
+    level_by_numbering,
+    same_level,
+    spelled_id,
+)
+
+#: A column, or several that spell the id: a list, or their names joined by "+".
+Key = str | Sequence[str]
+On = str | tuple[Key, Key] | None
+_SAMPLE, _LOST_ZEROS = 200, 5
+
+
+@dataclass(frozen=True, eq=False)
+class Ids:
+    name: Hashable
+    raw: pd.Index
+    #: The summary level that the columns' names imply, if any.
+    named_level: str = ""
+
+    @cached_property
+    def keys(self) -> pd.Index:
+        return comparable(self.raw)
+
+    @cached_property
+    def distinct(self) -> set[str]:
+        return set(self.keys) - {""}
+
+    @cached_property
+    def levels(self) -> pd.Index:
+        """Each row's summary level, from its prefix."""
+        return summary_levels(self.raw).map(same_level)
+
+    @cached_property
+    def level(self) -> str:
+        """That of most rows, by their prefixes, their column's name or their numbering."""
+        stated = self.levels[self.levels != ""].value_counts()
+        if len(stated):
+            return stated.index[0]
+        numbered = level_by_numbering(self.keys)
+        # Other countries have counties too, which are numbered otherwise.
+        is_foreign = self.named_level == COUNTIES and numbered == NOT_COUNTIES
+        return numbered if is_foreign else self.named_level or numbered
+
+    def __getitem__(self, rows: object) -> "Ids":
+        return replace(self, raw=self.raw[rows])
+
+    def examples(self) -> str:
+        return ", ".join(f"{str(value)!r:.40}" for value in self.raw[:2])
+
+
+def key_names(on: On) -> list[str]:
+    """Every column that `on` may name."""
+    keys = [] if on is None else [on] if isinstance(on, str) else on
+    names = [name for key in keys for name in ([key] if isinstance(key, str) else key)]
+    return [*names, *(part for name in names for part in str(name).split("+"))]
+
+
+def choose_ids(frame: pd.DataFrame, table: pd.DataFrame, on: On) -> tuple[Ids, Ids]:
+    sides = [_with_index(frame), _with_index(table)]
+    if isinstance(on, list | tuple) and len(on) == 1:
+        on = on[0]
+    if on is not None and not isinstance(on, str):
+        if len(on) != 2:
+            raise InputError(
+                f"on must be a column, or a pair: the map's and the table's; got {on!r}."
+            )
+        candidates = [_named(side, key) for side, key in zip(sides, on, strict=True)]
+    else:
+        named = [_named(side, on) if on and _has(side, on) else [] for side in sides]
+        if on and not any(named):
+            raise InputError(unknown_column(on, [*sides[0].columns, *sides[1].columns]))
+        candidates = [own or _usual(side) for own, side in zip(named, sides, strict=True)]
+    for label, found, side in zip(("map", "table"), candidates, sides, strict=True):
+        if not found:
+            raise InputError(
+                f"The {label} has no GEOID column among {list(side.columns)[:12]}. Name the id "
+                "columns with on=(map's, table's), or --on MAP=TABLE; A+B joins two into one."
+            )
+
+    def merit(pair: tuple[Ids, ...]) -> tuple[bool, int]:
+        common = pair[0].distinct & pair[1].distinct
+        whole = [names_whole_id(ids.name) for ids in pair]
+        # Short codes under loose names, such as 1 to 50, would match by chance.
+        trusted = on or any(whole) or squash(pair[0].name) == squash(pair[1].name)
+        return all(whole) and bool(common), sum(bool(trusted) or len(x) > 3 for x in common)
+
+    ours, theirs = max(product(*candidates), key=merit)
+    _refuse_rounded("table", theirs)
+    _refuse_rounded("map", ours)
+    if not merit((ours, theirs))[1]:
+        raise no_match(ours, theirs)
+    return _with_level(ours, sides[0]), _with_level(theirs, sides[1])
+
+
+def no_match(ours: Ids, theirs: Ids) -> InputError:
+    return InputError(
+        f"No rows match: the map's {ours.name!r} has ids like {ours.examples()}, and the "
+        f"table's {theirs.name!r} has {theirs.examples()}. Check that both are of the same "
+        "places and level, or name the id columns with on= (--on)."
+    )
+
+
+def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
+    named = frame.index.name is not None and frame.index.name not in frame.columns
+    return frame.reset_index() if named else frame
+
+
+def _has(side: pd.DataFrame, key: str) -> bool:
+    known = set(map(fold, side.columns))
+    return fold(key) in known or all(fold(part) in known for part in key.split("+"))
+
+
+def _column(side: pd.DataFrame, name: Hashable) -> Ids:
+    return Ids(find_column(side, name), pd.Index(get_column(side, name)))
+
+
+def _usual(side: pd.DataFrame) -> list[Ids]:
+    names = usual_keys(side.columns[~side.columns.duplicated(keep=False)])
+    found = [_column(side, name) for name in names]
+    if spelled := spelled_id(side):
+        found.append(Ids("its codes together", pd.Index(spelled[0]), spelled[1]))
+    return found
+
+
+def _named(side: pd.DataFrame, key: Key) -> list[Ids]:
+    """The ids that `key` may mean: several, if its parts may have lost leading zeros."""
+    if not isinstance(key, list | tuple):
+        if "+" not in str(key) or fold(key) in map(fold, side.columns):
+            return [_column(side, key)]
+        key = str(key).split("+")
+    first, *rest = parts = [as_codes(get_column(side, name)) for name in key]
+    widths = []
+    for name, codes in zip(key[1:], rest, strict=True):
+        longest, known = int(codes.str.len().max()), geography_of(name)
+        unknown = range(longest, longest + (_LOST_ZEROS if len(rest) < 3 else 3))
+        widths.append([known.width] if known and known.width >= longest else unknown)
+    spellings = []
+    for chosen in product(*widths):
+        ids = first
+        for codes, width in zip(rest, chosen, strict=True):
+            ids = ids + codes.str.zfill(width)
+        spellings.append(Ids("+".join(key), pd.Index(ids.where(parts[-1] != "", ""))))
+    return spellings
+
+
+def _with_level(ids: Ids, side: pd.DataFrame) -> Ids:
+    """Take the level from any column that holds the same ids and says more of them."""
+    head, levels = ids.keys[:_SAMPLE], [ids.named_level]
+    for name, column in side.head(_SAMPLE).items():
+        geography = geography_of(name)
+        if (geography or is_usual_key(name)) and comparable(column).equals(head):
+            if summary_levels(column).any():
+                return replace(ids, raw=pd.Index(get_column(side, name)))
+            levels.append(level_by_name(geography))
+    spelled = spelled_id(side.head(_SAMPLE))
+    if spelled and comparable(spelled[0]).equals(head):
+        levels.append(spelled[1])
+    return replace(ids, named_level=next(filter(None, levels), ""))
+
+
+def _refuse_rounded(side: str, ids: Ids) -> None:
+    rounded = ids.keys.str.fullmatch(r"\d[.,]\d+e\+\d+")
+    if rounded.any():
+        raise InputError(
+            f"The {side}'s {ids.name!r} holds {ids[rounded].examples()}: a spreadsheet has rounded "
+            "the ids to scientific notation. Use the original file, or import that column as text."
+        )

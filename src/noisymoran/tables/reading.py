@@ -1,0 +1,98 @@
+"""Read a table as it was downloaded, or as a spreadsheet saved it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from noisymoran.errors import about
+from noisymoran.inputs.arguments.checks import check_choice
+from noisymoran.inputs.arguments.types import FilePath, Marks
+from noisymoran.inputs.cells.text import without_marks
+from noisymoran.inputs.frames.column_names import fold
+from noisymoran.inputs.frames.site_ids import is_usual_key, names_whole_id
+from noisymoran.tables.decimals import settle_marks, with_decimal_points
+from noisymoran.tables.files import read_grid
+from noisymoran.tables.geographies import spelled_id
+from noisymoran.tables.grid import Grid
+from noisymoran.tables.layout import keep_data
+from noisymoran.tables.selection import Where, select_rows
+
+
+def read_table(
+    path: FilePath,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    member: str | None = None,
+    keys: Collection[str] = (),
+    where: Where | None = None,
+    missing: Marks | None = None,
+) -> pd.DataFrame:
+    """Read a CSV, TSV, xlsx or JSON table as its publisher ships it, without titles and notes.
+
+    Text cells stay text, so that ids keep their zeros and annotations their meaning. Every
+    class reads such columns, and `as_numbers` converts one. Files over 500 MB are refused.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. It may be zipped or gzipped.
+    encoding : str, optional
+        By default detected.
+    decimal : {".", ","}, optional
+        The decimal mark. By default detected, with an error where it is ambiguous.
+    sheet : str, optional
+        Which sheet, in a workbook that has several.
+    member : str, optional
+        Which file, in a zip that has several tables.
+    keys : list of str
+        Id columns other than GEOID and its usual variants. They are never read as numbers.
+    where, missing
+        As for `join_table`.
+    """
+    decimal = None if decimal is None else check_choice("decimal", decimal, (".", ","))
+    wanted = set(map(fold, keys))
+
+    def is_key(name: str) -> bool:
+        return is_usual_key(name) or fold(name) in wanted
+
+    with about(f"Table {str(path)!r}"):
+        grid = read_grid(Path(path), encoding, sheet, member)
+        header = keep_data(grid, is_key)
+        values = [k for k, name in enumerate(header) if name and not is_key(name)]
+        marks = settle_marks({k: _text(grid, k) for k in values}, header, decimal, grid.delimiter)
+        columns = {}
+        for k in (k for k, name in enumerate(header) if name):
+            text = with_decimal_points(_text(grid, k), *marks[k]) if k in marks else _text(grid, k)
+            column = _as_objects(text, grid.typed[k] if grid.typed else None)
+            columns[k] = without_marks(column, missing) if k in marks else column
+            grid.columns[k] = text = None
+            pa.default_memory_pool().release_unused()
+        table = pd.DataFrame(columns, copy=False)
+        table.columns = [header[k] for k in columns]
+        if not any(map(names_whole_id, table.columns)) and (spelled := spelled_id(table)):
+            table.insert(len(columns), "GEOID", spelled[0])
+        return select_rows(table, where).reset_index(drop=True) if where else table
+
+
+def _text(grid: Grid, k: int) -> pa.Array:
+    """A column's cells that the file holds as text; the others are blank."""
+    if grid.typed is None:
+        return grid.columns[k]
+    return pc.if_else(pd.isna(grid.typed[k]), grid.columns[k], pa.scalar("", pa.large_string()))
+
+
+def _as_objects(text: pa.Array, typed: np.ndarray | None) -> pd.Series:
+    # Equal cells share one string, which halves the memory of most tables.
+    encoded = text.dictionary_encode()
+    cells = encoded.dictionary.to_numpy(zero_copy_only=False)[np.asarray(encoded.indices)]
+    return pd.Series(
+        cells if typed is None else np.where(pd.isna(typed), cells, typed), dtype=object
+    )

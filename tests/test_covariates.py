@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import spreg
-from helpers import KINDS, dense, field, make_w, moran, share_covering
+from helpers import KINDS, dense, field, geary, make_w, moran, share_covering
 from hypothesis import given
 from hypothesis import strategies as st
 from libpysal.weights import lat2W
 from scipy import sparse, stats
 
 from noisymoran import (
+    CorrectedGeary,
     CorrectedMoran,
     InputError,
     LatentMoran,
@@ -191,3 +192,22 @@ def test_an_open_class_is_a_class_and_an_open_median_is_not(nc, rng):
     nc["income"] = ["250,000+", *map(str, rng.integers(20_000, 90_000, 99))]
     with pytest.warns(match="1 missing covariate"):
         CorrectedMoran.from_dataframe(nc, "NWR74", se=20, covariates="income")
+
+
+def test_gearys_c_of_residuals(rng):
+    w, x, se = make_w("asymmetric"), rng.normal(size=(49, 2)), rng.uniform(0.1, 0.5, 49)
+    y, links = field(7) + x @ [1, -2], dense(w)
+    design = np.column_stack([np.ones(49), x])
+    m = np.eye(49) - design @ np.linalg.pinv(design)
+    top = m @ (np.diag((links + links.T).sum(axis=1)) - links - links.T) @ m
+    scale = 48 / (2 * links.sum())
+    numerator, denominator = (y @ form @ y - np.diag(form) @ se**2 for form in (top, m))
+    found = CorrectedGeary(y, w, se=se, covariates=x)
+    assert pytest.approx(scale * numerator / denominator) == found.C
+    assert found.C_observed == pytest.approx(geary(m @ y, links))
+    exact, z = CorrectedGeary(y, w, variance=0, covariates=x), rng.normal(size=(40_000, 49)) @ m
+    null = scale * ((z @ top) * z).sum(axis=1) / (z * z).sum(axis=1)
+    assert (exact.EC, exact.seC_norm) == pytest.approx((null.mean(), null.std()), rel=0.01)
+    assert exact.p_exact() == pytest.approx(np.mean(null <= exact.C), abs=0.005)
+    assert not hasattr(found, "VC_rand")
+    assert "Residuals" in found.summary()

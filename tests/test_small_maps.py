@@ -134,7 +134,6 @@ def test_a_sample_of_sparse_counts_keeps_its_size(counties, rng):
 
 
 @quiet
-@quiet
 def test_a_sample_of_rates_is_tested_with_the_pooled_variance(rng):
     w, people = lat2W(40, 40), np.ceil(np.exp(8 + 1.5 * field(40)))
     events, options = rng.poisson(2e-4 * people), {"budget": 600, "seed": 1}
@@ -148,6 +147,7 @@ def test_a_sample_of_rates_is_tested_with_the_pooled_variance(rng):
     assert found.z_het != pytest.approx(own.z_het, rel=0.01)
 
 
+@quiet
 def test_fitted_rates_set_the_error_variances(rng):
     # Flat within each half, so a site's variance follows from its half's rate.
     rates, w = np.repeat([0.01, 0.05], 200), lat2W(20, 20)

@@ -13,6 +13,7 @@ from .errors import EvaluationError as EvaluationError
 from .errors import InputError as InputError
 from .errors import NoisyMoranWarning as NoisyMoranWarning
 from .errors import NotAvailableError as NotAvailableError
+from .errors import OptionError as OptionError
 from .geary import CorrectedGeary as CorrectedGeary
 from .inputs.weights.files import read_weights_file as read_weights_file
 from .lags import correlogram as correlogram

@@ -4,36 +4,34 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Never, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import pandas as pd
 
 from noisymoran.analyses.pairs import analyse_pair
-from noisymoran.bases.result import Result, Simulated, no_permutations
-from noisymoran.core.types import Interval, Vector
-from noisymoran.display import reference_plot, scatterplot
+from noisymoran.bases import permutations as permuting
+from noisymoran.bases.permutations import Simulated
+from noisymoran.bases.result import Result
+from noisymoran.core.ratio.correction import Correction
+from noisymoran.core.types import Interval
+from noisymoran.display import scatterplot
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_pair
 from noisymoran.errors import InputError
+from noisymoran.inputs.arguments import keywords
+from noisymoran.inputs.arguments.refusals import shows, takes
 from noisymoran.inputs.arguments.settings import read_settings
 from noisymoran.inputs.arguments.types import (
-    Both,
-    Limits,
-    Seed,
     SpatialWeights,
     Values,
     WeightsOrRule,
 )
-from noisymoran.inputs.frames.named_columns import take_weights
+from noisymoran.inputs.frames.named_columns import take_pair, take_weights
 from noisymoran.inputs.frames.site_ids import naming_sites_of
-from noisymoran.inputs.variables.pairs import read_pair, take_pair
-from noisymoran.inputs.variables.shared.options import refuse_kinds_of_error
-from noisymoran.inputs.variables.sites import name_of
+from noisymoran.inputs.variables.description import name_of
+from noisymoran.inputs.variables.pairs import read_pair
 
 if TYPE_CHECKING:
-    from libpysal.graph import Graph
-    from libpysal.weights import W
     from matplotlib.axes import Axes
 
 
@@ -91,11 +89,13 @@ class CorrectedMoran_BV(Result):
     p_sim = Simulated[float]()
     z_sim = Simulated[float]()
     p_z_sim = Simulated[float]()
-    sim = Simulated[Vector]()
     EI_sim = Simulated[float]()
     VI_sim = Simulated[float]()
     seI_sim = Simulated[float]()
+    sim = property(permuting.sim)
+    plot_simulation = permuting.plot_simulation
 
+    @takes(keywords.PairKeywords)
     def __init__(
         self,
         x: Values,
@@ -103,41 +103,19 @@ class CorrectedMoran_BV(Result):
         w: SpatialWeights,
         transformation: str = "r",
         permutations: int = 999,
-        *,
-        variance: Both = None,
-        se: Both = None,
-        moe: Both = None,
-        moe_level: float | tuple[float, float] = 0.90,
-        limits: tuple[Limits | None, Limits | None] | None = None,
-        limits_level: float | tuple[float, float] = 0.95,
-        population: Both = None,
-        distribution: str | tuple[str, str] = "poisson",
-        covariance: Values | None = None,
-        error_correlation: Values | None = None,
-        confidence: float = 0.95,
-        nan_policy: str = "omit",
-        open_ended: str = "omit",
-        codes: str = "omit",
-        seed: Seed = None,
-        n_jobs: int = -1,
-        **unsupported: Never,
+        **options: Unpack[keywords.PairKeywords],
     ) -> None:
-        refuse_kinds_of_error("CorrectedMoran_BV", unsupported)
         settings = read_settings(
-            transformation, permutations, False, confidence, nan_policy, seed, n_jobs
+            options, transformation=transformation, permutations=permutations, two_tailed=False
         )
-        errors: dict[str, Any] = {"variance": variance, "se": se, "moe": moe, "limits": limits}
-        errors |= {"moe_level": moe_level, "limits_level": limits_level, "codes": codes}
-        errors |= {"population": population, "distribution": distribution, "open_ended": open_ended}
-        errors |= {"covariance": covariance, "error_correlation": error_correlation}
-        pair = read_pair(x, y, w, errors, settings.nan_policy)
+        pair = read_pair(x, y, w, options, settings.nan_policy)
         analysis = analyse_pair(pair, settings)
 
         self._names = tuple(
             (name_of(data) or name) + " rate" * bool(sites.counts)
             for name, data, sites in (("x", x, pair.x), ("y", y, pair.y))
         )
-        super().__init__(" and ".join(self._names), analysis.facts, settings.confidence)
+        self._keep_facts(" and ".join(self._names), analysis.facts, settings.confidence)
         self._pair, self._analysis = pair, analysis
         moran, pearson = analysis.moran, analysis.correlation
         self.I, self.I_observed, self.seI = moran.corrected, moran.observed, moran.se
@@ -146,24 +124,30 @@ class CorrectedMoran_BV(Result):
         self.reliability = analysis.x.reliability, analysis.y.reliability
         self.x, self.y, self.den = pair.x.values.copy(), pair.y.values.copy(), self.n - 1.0
         self.zx, self.zy = analysis.x.z * math.sqrt(self.den), analysis.y.z * math.sqrt(self.den)
-        self.permutations = settings.permutations
+        self.permutations, self._permuted = settings.permutations, analysis.permuted
         if permuted := analysis.permuted:
             shuffled = permuted.approximation
-            self.sim, self.p_sim = permuted.draws.copy(), permuted.p
+            self.p_sim = permuted.p
             self.EI_sim, self.VI_sim, self.seI_sim = shuffled.mean, shuffled.variance, shuffled.se
             self.z_sim, self.p_z_sim = shuffled.z, shuffled.p
 
     @classmethod
+    @shows(keywords.PairInFrame)
     def from_dataframe(  # type: ignore[override]
-        cls, gdf: pd.DataFrame, x: Hashable, y: Hashable, w: WeightsOrRule = None, **options: Any
+        cls,
+        gdf: pd.DataFrame,
+        x: Hashable,
+        y: Hashable,
+        w: WeightsOrRule = None,
+        **options: Unpack[keywords.PairInFrame],
     ) -> Self:
         """Analyse two columns of a table, as `CorrectedMoran.from_dataframe` does one.
 
         The pairs may name columns, as in ``se=("income_se", "rent_se")``.
         """
         with naming_sites_of(gdf):
-            (first, second), options = take_pair(gdf, (x, y), options)
-            result = cls(first, second, take_weights(gdf, w, options), **options)
+            (first, second), resolved = take_pair(gdf, (x, y), options)
+            result = cls(first, second, take_weights(gdf, w, resolved), **resolved)
         for column in (x, y):
             result._doubt_source(column, gdf, options)
         return result
@@ -175,7 +159,7 @@ class CorrectedMoran_BV(Result):
         population: Any,
         w: SpatialWeights,
         distribution: Any = "poisson",
-        **options: Any,
+        **options: Unpack[keywords.PairOptions],
     ) -> Self:
         """Analyse two rates. `events` and `population` are pairs, for x and for y."""
         if not isinstance(events, tuple | list) or len(events) != 2:
@@ -199,11 +183,6 @@ class CorrectedMoran_BV(Result):
     @property
     def L_ci(self) -> Interval:
         return self._analysis.lee.ci
-
-    @cached_property
-    def w(self) -> W | Graph:
-        """A transformed copy of the weights, on the sites in use."""
-        return self._pair.x.weights.to_libpysal(self.transformation)
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
@@ -241,17 +220,5 @@ class CorrectedMoran_BV(Result):
         ax.set_title("Bivariate Moran scatterplot")
         return scatterplot.draw_slopes(found.moran, self.confidence, ax, fitline_kwds, legend)
 
-    def plot_simulation(
-        self,
-        ax: Axes | None = None,
-        legend: bool = True,
-        fitline_kwds: dict[str, Any] | None = None,
-        **kwargs: Any,
-    ) -> Axes:
-        """Draw the statistic beside its values with y permuted; return the axes."""
-        found, caveat = self._analysis, "too narrow if both maps are autocorrelated"
-        if found.permuted is None:
-            raise no_permutations("plot_simulation")
-        return reference_plot.simulation(
-            found.moran, "bivariate I", found.permuted, caveat, ax, legend, fitline_kwds, kwargs
-        )
+    def _reference(self) -> tuple[Correction, str, str]:
+        return self._analysis.moran, "bivariate I", "too narrow if both maps are autocorrelated"

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import cache, partial
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
 from noisymoran.analyses.rows import Row, row_of, row_or_reason, tabulate
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, about, each_warning_once
+from noisymoran.inputs.arguments import keywords
 from noisymoran.inputs.arguments.checks import check_choice
+from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.types import WeightsOrRule
 from noisymoran.inputs.frames.groups import parts_of, weights_of_part
 from noisymoran.inputs.frames.site_ids import naming_sites_of
@@ -20,6 +22,7 @@ from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, weights_for
 
 
+@takes(keywords.RatioInFrame, permutations=0)
 def compare(
     gdf: pd.DataFrame,
     columns: Mapping[Hashable, Any],
@@ -27,7 +30,7 @@ def compare(
     kind: str | None = None,
     w: WeightsOrRule = None,
     by: Hashable | list[Hashable] = None,
-    **options: Any,
+    **options: Unpack[keywords.RatioInFrame],
 ) -> pd.DataFrame:
     """Tabulate observed and corrected Moran's I, one row for each variable.
 
@@ -69,8 +72,9 @@ def compare(
     >>> table["I"].round(2).to_dict()
     {'SID74': 0.46, 'NWBIR74': 0.73}
     """
-    of_weights = {name: options.pop(name) for name in WEIGHTS_OPTIONS if name in options}
-    variables = _options_of_each(columns, kind, {"permutations": 0, **options})
+    common: dict[str, Any] = dict(options)
+    of_weights = {name: common.pop(name) for name in WEIGHTS_OPTIONS if name in common}
+    variables = _options_of_each(columns, kind, common)
 
     def weights_of(frame: pd.DataFrame, source: Any) -> Weights:
         with naming_sites_of(frame):
@@ -109,19 +113,17 @@ def _options_of_each(
             "columns must map each variable to its uncertainty, as in {'income': 'income_se'}."
         )
     if kind is not None:
-        kind = check_choice("kind", kind, (*KINDS, "population"))
+        kind = check_choice("kind", kind, KINDS)
     variables = {}
     for column, own in columns.items():
         if not isinstance(own, Mapping):
             if kind is None:
                 raise InputError(
-                    f"Say what the uncertainty of {column!r} is: pass kind='se', 'variance', "
-                    f"'moe', 'limits' or 'population', or write {{{column!r}: {{'se': ...}}}}."
+                    f"Say what the uncertainty of {column!r} is: pass kind= as one of "
+                    f"{', '.join(map(repr, KINDS))}, or write {{{column!r}: {{'se': ...}}}}."
                 )
             own = {kind: own}
         if "confidence" in own:
             raise InputError("The table has one confidence level. Pass confidence= to compare.")
         variables[column] = common | dict(own)
-        if "population" not in variables[column]:
-            variables[column].pop("distribution", None)
     return variables

@@ -4,40 +4,29 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Never, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
-from noisymoran.analyses.whole_map import analyse_raster, analyse_sites
+from noisymoran.analyses.whole_map import analyse_raster
+from noisymoran.bases.permutations import Simulated, permutations_of
 from noisymoran.bases.ratio import RatioResult
-from noisymoran.bases.result import Simulated, permutations_of
 from noisymoran.core.ratio.attainable import attainable_range
-from noisymoran.core.ratio.finding import MORAN
+from noisymoran.core.ratio.finding import MORAN, Finding
 from noisymoran.core.ratio.significance import permutation_test
 from noisymoran.core.simulation.permutations import flip_signs
 from noisymoran.core.types import Interval, Vector
 from noisymoran.display import scatterplot
 from noisymoran.display.report import verdict
 from noisymoran.errors import NotAvailableError
-from noisymoran.inputs.arguments.checks import check_flag
+from noisymoran.inputs.arguments import keywords
+from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.settings import read_settings
 from noisymoran.inputs.arguments.types import (
-    CorrelationFunction,
-    Covariates,
     Layer,
-    Limits,
-    NoData,
-    Seed,
-    SiteMatrix,
-    SiteTable,
     SpatialWeights,
     Values,
 )
-from noisymoran.inputs.rasters.layers import Raster, read_raster
-from noisymoran.inputs.variables.shared.options import (
-    refuse_kinds_of_error,
-    with_kind_of_error,
-)
-from noisymoran.inputs.variables.sites import name_of, read_sites
-from noisymoran.inputs.variables.stated import choose_uncertainty
+from noisymoran.inputs.rasters.layers import read_raster
+from noisymoran.inputs.variables.description import describe
 
 if TYPE_CHECKING:
     from esda import Moran
@@ -47,8 +36,9 @@ if TYPE_CHECKING:
 class CorrectedMoran(RatioResult):
     """Moran's I corrected for known errors in the values.
 
-    Give exactly one of ``variance``, ``se``, ``moe``, ``limits`` and ``covariance``, or give
-    ``replicates``. The errors are independent measurement errors unless you say otherwise.
+    Give exactly one of ``variance``, ``se``, ``moe``, ``limits``, ``population`` and
+    ``covariance``, or give ``replicates``. The errors are independent measurement errors unless
+    you say otherwise.
 
     Parameters
     ----------
@@ -70,6 +60,10 @@ class CorrectedMoran(RatioResult):
         Confidence limits of each value: two columns, or one of cells like "(11.9, 13.8)".
     limits_level : float
         The level of ``limits``.
+    population : array_like, Series or scalar
+        The populations at risk. ``y`` then holds counts, and the result is that of the rates.
+    distribution : {"poisson", "binomial"}
+        Of those counts. Use "binomial" for the successes among ``population`` trials.
     covariance : sparse or dense matrix, or DataFrame
         The errors' covariance. Its rows are matched to the values as an uncertainty is.
     error_correlation : sparse or dense matrix, or DataFrame
@@ -156,6 +150,7 @@ class CorrectedMoran(RatioResult):
     VI_sim = Simulated[float]()
     seI_sim = Simulated[float]()
 
+    @takes(keywords.RatioKeywords)
     def __init__(
         self,
         y: Values,
@@ -163,44 +158,16 @@ class CorrectedMoran(RatioResult):
         transformation: str = "r",
         permutations: int = 999,
         two_tailed: bool = True,
-        *,
-        variance: Values | None = None,
-        se: Values | None = None,
-        moe: Values | None = None,
-        moe_level: float = 0.90,
-        limits: Limits | None = None,
-        limits_level: float = 0.95,
-        covariance: SiteMatrix | None = None,
-        error_correlation: SiteMatrix | None = None,
-        replicates: SiteTable | None = None,
-        replicate_scale: float | None = None,
-        modelled: bool = False,
-        covariates: Covariates | None = None,
-        confidence: float = 0.95,
-        nan_policy: str = "omit",
-        open_ended: str = "omit",
-        codes: str = "omit",
-        seed: Seed = None,
-        n_jobs: int = -1,
-        shuffles: str | None = None,
+        **options: Unpack[keywords.RatioKeywords],
     ) -> None:
         settings = read_settings(
-            transformation, permutations, two_tailed, confidence, nan_policy, seed, n_jobs, shuffles
+            options, transformation=transformation, permutations=permutations, two_tailed=two_tailed
         )
-        errors = choose_uncertainty(
-            variance, se, moe, limits, moe_level, limits_level, open_ended, codes
-        )
-        errors = with_kind_of_error(
-            errors, covariance, error_correlation, replicates, replicate_scale, modelled
-        )
-        if isinstance(y, Raster):
-            analysis = analyse_raster(MORAN, y, settings)
-        else:
-            sites = read_sites(y, w, errors, settings.nan_policy, covariates)
-            analysis = analyse_sites(MORAN, sites, settings)
+        self._read(describe(y, options).with_errors_required(), w, settings)
 
-        super().__init__(name_of(y), analysis)
-        correction, tests = analysis.finding.correction, analysis.finding.tests
+    def _keep_finding(self, finding: Finding) -> None:
+        super()._keep_finding(finding)
+        correction, tests = finding.correction, finding.tests
         self.I = correction.corrected
         self.I_observed = correction.observed
         self.seI = correction.se
@@ -208,31 +175,15 @@ class CorrectedMoran(RatioResult):
         self.VI_norm, self.seI_norm = tests.normal.variance, tests.normal.se
         if not self._of_residuals:
             self.VI_rand, self.seI_rand = tests.randomisation.variance, tests.randomisation.se
-        if permuted := analysis.finding.permuted:
+        if permuted := finding.permuted:
             shuffled = permuted.approximation
             self.EI_sim, self.VI_sim, self.seI_sim = shuffled.mean, shuffled.variance, shuffled.se
-        self.I_ying = analysis.ying_ratio()
-        self.z2ss = analysis.finding.sum_of_squares
+        self.I_ying = self._whole("I_ying").ying_ratio()
+        self.z2ss = finding.sum_of_squares
 
     @classmethod
-    def from_raster(
-        cls,
-        values: Layer,
-        *,
-        variance: Layer | None = None,
-        se: Layer | None = None,
-        moe: Layer | None = None,
-        moe_level: float = 0.90,
-        error_correlation: CorrelationFunction | None = None,
-        modelled: bool = False,
-        contiguity: str = "queen",
-        transformation: str = "r",
-        nodata: NoData = None,
-        two_tailed: bool = True,
-        confidence: float = 0.95,
-        n_jobs: int = -1,
-        **unsupported: Never,
-    ) -> Self:
+    @takes(keywords.RatioRaster)
+    def from_raster(cls, values: Layer, **options: Unpack[keywords.RatioRaster]) -> Self:
         """Analyse a grid block by block, without building weights.
 
         The result has ``I``, its interval and the analytic tests. It has no permutations,
@@ -270,18 +221,16 @@ class CorrectedMoran(RatioResult):
         >>> print(f"{m.I_observed:.1f} observed, {m.I:.1f} corrected")
         0.4 observed, 0.8 corrected
         """
-        refuse_kinds_of_error("from_raster", unsupported)
-        errors = choose_uncertainty(variance, se, moe, None, moe_level).required()
-        errors = replace(errors, modelled=check_flag("modelled", modelled))
-        raster = read_raster(values, errors, contiguity, transformation, nodata, error_correlation)
-        return cls(
-            raster, None, transformation, 0, two_tailed, confidence=confidence, n_jobs=n_jobs
-        )
+        settings = read_settings(options, permutations=0)
+        raster = read_raster(values, options, needs_errors=True)
+        result = cls.__new__(cls)
+        result._keep(None, analyse_raster(MORAN, raster, settings))
+        return result
 
     @property
     def z(self) -> Vector:
         """The values in use, or their residuals, standardised as in esda."""
-        return self._analysis.standardised()
+        return self._whole("z").standardised()
 
     @cached_property
     def p_het_sim(self) -> float:
@@ -289,14 +238,15 @@ class CorrectedMoran(RatioResult):
 
         Like `p_sim` it is the smaller tail: double it for a two-tailed test.
         """
-        self._analysis.need_independence("p_het_sim")
-        permutations_of(self._analysis.finding, "p_het_sim")
-        return self._analysis.simulate(flip_signs, "Sign flips", stream=1).p
+        analysis = self._whole("p_het_sim")
+        analysis.need_independence("p_het_sim")
+        permutations_of(self, "p_het_sim")
+        return analysis.simulate(flip_signs, "Sign flips", stream=1).p
 
     @cached_property
     def I_range(self) -> Interval:
         """The least and greatest Moran's I that any map can have under these weights."""
-        return attainable_range(self._analysis.form("I_range"))
+        return attainable_range(self._whole("I_range").form("I_range"))
 
     def to_esda(self) -> Moran:
         """An `esda.Moran` of the observed values, for tools that need the real thing.
@@ -309,10 +259,10 @@ class CorrectedMoran(RatioResult):
             )
         from esda import Moran
 
-        weights = self._analysis.sites("to_esda").weights.to_libpysal(self.transformation)
+        weights = self._whole("to_esda").sites("to_esda").weights.to_libpysal(self.transformation)
         # esda would draw its permutations from the global random state.
         moran = Moran(self.y, weights, self.transformation, 0, self.two_tailed)
-        if permuted := self._analysis.finding.permuted:
+        if permuted := self._permuted:
             test = permutation_test(permuted.uncorrected, moran.I, stretch=1.0)
             shuffled = test.approximation
             moran.permutations, moran.sim, moran.p_sim = self.permutations, test.draws, test.p
@@ -338,7 +288,8 @@ class CorrectedMoran(RatioResult):
         `scatter_kwds` style the points and `fitline_kwds` the corrected slope. Error bars
         span one standard error each way, on at most 300 sites.
         """
-        sites, finding = self._analysis.sites("plot_scatter"), self._analysis.finding
+        analysis = self._whole("plot_scatter")
+        sites, finding = analysis.sites("plot_scatter"), analysis.finding
         weights = sites.weights.transformed(self.transformation)
         # Weights that sum to n make the slope equal I under every transformation.
         weights = weights * (self.n / weights.data.sum())
@@ -349,7 +300,7 @@ class CorrectedMoran(RatioResult):
         )
         ax = scatterplot.draw_points(z, z, weights, labels, ax, scatter_kwds, error_bars)
         ax.set_title(f"Moran scatterplot ({verdict(self)})")
-        scatterplot.draw_chance(finding, self._analysis.totals, ax)
-        shown = replace(finding.correction, ci=self._analysis.shown_interval)
+        scatterplot.draw_chance(finding, analysis.totals, ax)
+        shown = replace(finding.correction, ci=analysis.shown_interval)
         cut = shown.ci != self.ci
         return scatterplot.draw_slopes(shown, self.confidence, ax, fitline_kwds, legend, cut)

@@ -23,6 +23,10 @@ class InputError(ValueError):
     """The input cannot give a right answer. The message says why, and what to do."""
 
 
+class OptionError(InputError, TypeError):
+    """A keyword that this class or function does not take. The message says which one does."""
+
+
 class UnusableMap(InputError):
     """Too few sites or neighbours, or no variation. One row of a table of results may be so."""
 
@@ -70,7 +74,7 @@ def about(subject: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{subject}: {error}") from None
+        raise type(error)(f"{subject}: {error}") from None
     finally:
         _subject.reset(token)
 

@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-from noisymoran.analyses.whole_map import analyse_sites
+from typing import Unpack
+
+from noisymoran.bases.permutations import Simulated
 from noisymoran.bases.ratio import RatioResult
-from noisymoran.bases.result import Simulated
-from noisymoran.core.ratio.finding import GEARY
+from noisymoran.core.ratio.finding import GEARY, Finding
 from noisymoran.core.types import Vector
+from noisymoran.inputs.arguments import keywords
+from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.settings import read_settings
 from noisymoran.inputs.arguments.types import (
-    Limits,
-    Seed,
-    SiteMatrix,
-    SiteTable,
     SpatialWeights,
     Values,
 )
-from noisymoran.inputs.variables.shared.options import (
-    with_kind_of_error,
-)
-from noisymoran.inputs.variables.sites import name_of, read_sites
-from noisymoran.inputs.variables.stated import choose_uncertainty
+from noisymoran.inputs.variables.description import describe
 
 
 class CorrectedGeary(RatioResult):
@@ -56,60 +51,42 @@ class CorrectedGeary(RatioResult):
     0.541 observed, 0.495 corrected
     """
 
+    VC_rand = Simulated[float]()
+    seC_rand = Simulated[float]()
     EC_sim = Simulated[float]()
     VC_sim = Simulated[float]()
     seC_sim = Simulated[float]()
+    _statistic = GEARY
 
+    @takes(keywords.RatioKeywords)
     def __init__(
         self,
         y: Values,
         w: SpatialWeights,
         transformation: str = "r",
         permutations: int = 999,
-        *,
-        variance: Values | None = None,
-        se: Values | None = None,
-        moe: Values | None = None,
-        moe_level: float = 0.90,
-        limits: Limits | None = None,
-        limits_level: float = 0.95,
-        covariance: SiteMatrix | None = None,
-        error_correlation: SiteMatrix | None = None,
-        replicates: SiteTable | None = None,
-        replicate_scale: float | None = None,
-        modelled: bool = False,
-        confidence: float = 0.95,
-        nan_policy: str = "omit",
-        open_ended: str = "omit",
-        codes: str = "omit",
-        seed: Seed = None,
-        n_jobs: int = -1,
-        shuffles: str | None = None,
+        **options: Unpack[keywords.RatioKeywords],
     ) -> None:
         settings = read_settings(
-            transformation, permutations, False, confidence, nan_policy, seed, n_jobs, shuffles
+            options, transformation=transformation, permutations=permutations, two_tailed=False
         )
-        errors = choose_uncertainty(
-            variance, se, moe, limits, moe_level, limits_level, open_ended, codes
-        )
-        errors = with_kind_of_error(
-            errors, covariance, error_correlation, replicates, replicate_scale, modelled
-        )
-        analysis = analyse_sites(GEARY, read_sites(y, w, errors, settings.nan_policy), settings)
+        self._read(describe(y, options).with_errors_required(), w, settings)
 
-        super().__init__(name_of(y), analysis)
-        correction, tests = analysis.finding.correction, analysis.finding.tests
+    def _keep_finding(self, finding: Finding) -> None:
+        super()._keep_finding(finding)
+        correction, tests = finding.correction, finding.tests
         self.C = correction.corrected
         self.C_observed = correction.observed
         self.seC = correction.se
         self.EC = tests.normal.mean
         self.VC_norm, self.seC_norm = tests.normal.variance, tests.normal.se
-        self.VC_rand, self.seC_rand = tests.randomisation.variance, tests.randomisation.se
-        if permuted := analysis.finding.permuted:
+        if not self._of_residuals:
+            self.VC_rand, self.seC_rand = tests.randomisation.variance, tests.randomisation.se
+        if permuted := finding.permuted:
             shuffled = permuted.approximation
             self.EC_sim, self.VC_sim, self.seC_sim = shuffled.mean, shuffled.variance, shuffled.se
         self.xn = range(self.n)
-        self.den = 2 * analysis.finding.sum_of_squares * (self.n - 1) / analysis.totals.scale
+        self.den = 2 * finding.sum_of_squares * (self.n - 1) / self._whole("den").totals.scale
 
     @property
     def y2(self) -> Vector:

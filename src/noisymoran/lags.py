@@ -2,14 +2,16 @@
 
 from collections.abc import Hashable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
 from noisymoran.analyses.rows import Row, row_of, row_or_reason, tabulate
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, about, each_warning_once
+from noisymoran.inputs.arguments import keywords
 from noisymoran.inputs.arguments.checks import check_flag
+from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.types import WeightsOrRule
 from noisymoran.inputs.frames.named_columns import take_weights
 from noisymoran.inputs.frames.site_ids import naming_sites_of
@@ -17,6 +19,7 @@ from noisymoran.inputs.weights.lags import by_distance, by_order, read_distances
 from noisymoran.inputs.weights.record import Weights
 
 
+@takes(keywords.RatioInFrame, permutations=0)
 def correlogram(
     gdf: pd.DataFrame,
     column: Hashable,
@@ -25,7 +28,7 @@ def correlogram(
     orders: int | Sequence[int] | None = None,
     distances: Sequence[float] | None = None,
     cumulative: bool | None = None,
-    **options: Any,
+    **options: Unpack[keywords.RatioInFrame],
 ) -> pd.DataFrame:
     """Tabulate observed and corrected Moran's I by lag. `plot_correlogram` draws the table.
 
@@ -62,20 +65,20 @@ def correlogram(
     >>> table["I"].round(2).tolist()
     [0.73, 0.57, 0.49]
     """
-    options = {"permutations": 0, **options}
+    passed: dict[str, Any] = dict(options)
     cumulative = (
         distances is not None if cumulative is None else check_flag("cumulative", cumulative)
     )
 
     def analyse(weights: Weights) -> Row:
-        m = CorrectedMoran.from_dataframe(gdf, column, weights, **options)
-        links = m._analysis.sites("links").weights.matrix.nnz
+        m = CorrectedMoran.from_dataframe(gdf, column, weights, **passed)
+        links = m._whole("links").sites("links").weights.matrix.nnz
         return {"n": m.n, "links": links, "n_islands": m.n_islands or 0} | row_of(m)
 
     with each_warning_once(), naming_sites_of(gdf):
         if distances is None:
             index, unit = pd.Index(read_orders(5 if orders is None else orders), name="order"), ""
-            lags = by_order(take_weights(gdf, w, options), index.tolist(), cumulative)
+            lags = by_order(take_weights(gdf, w, passed), index.tolist(), cumulative)
         elif orders is None and w is None and "k" not in options:
             index = pd.Index(read_distances(distances), name="distance")
             lags, unit = by_distance(gdf, index.to_numpy(), cumulative)

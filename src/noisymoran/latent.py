@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Never
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,16 +18,15 @@ from noisymoran.core.types import Vector
 from noisymoran.display import latent_maps
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_latent
-from noisymoran.inputs.arguments import checks
+from noisymoran.inputs.arguments import checks, keywords
+from noisymoran.inputs.arguments.keywords import option
+from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.settings import read_settings
-from noisymoran.inputs.arguments.types import Limits, Seed, SpatialWeights, Values
-from noisymoran.inputs.variables.shared.options import refuse_kinds_of_error
-from noisymoran.inputs.variables.sites import name_of, read_sites
-from noisymoran.inputs.variables.stated import choose_uncertainty
+from noisymoran.inputs.arguments.types import Seed, SpatialWeights, Values, WeightsOrRule
+from noisymoran.inputs.variables.description import describe
+from noisymoran.inputs.variables.sites import read_sites
 
 if TYPE_CHECKING:
-    from libpysal.graph import Graph
-    from libpysal.weights import W
     from matplotlib.axes import Axes
 
 
@@ -43,7 +42,9 @@ class LatentMoran(MappedResult):
         As for `CorrectedMoran`. The pairwise model itself uses the untransformed weights.
     model : {"pairwise", "sar"}
         Assunção's pairwise interaction model, or the simultaneous autoregression.
-    variance, se, moe, moe_level, limits, limits_level, confidence, nan_policy, open_ended, codes
+    variance, se, moe, moe_level, limits, limits_level, population, distribution
+        As for `CorrectedMoran`.
+    confidence, nan_policy, open_ended, codes, n_jobs
         As for `CorrectedMoran`.
     rate_variance : {"pooled", "fitted"}
         For rates: take each site's error variance from the pooled rate, or fit again with those
@@ -98,40 +99,26 @@ class LatentMoran(MappedResult):
     'Anson'
     """
 
+    @takes(keywords.LatentKeywords)
     def __init__(
         self,
         y: Values,
         w: SpatialWeights,
         transformation: str = "r",
-        *,
-        model: str = "pairwise",
-        variance: Values | None = None,
-        se: Values | None = None,
-        moe: Values | None = None,
-        moe_level: float = 0.90,
-        limits: Limits | None = None,
-        limits_level: float = 0.95,
-        confidence: float = 0.95,
-        nan_policy: str = "omit",
-        open_ended: str = "omit",
-        codes: str = "omit",
-        rate_variance: str = "pooled",
-        draws: int = 1000,
-        seed: Seed = None,
-        **unsupported: Never,
+        **options: Unpack[keywords.LatentKeywords],
     ) -> None:
-        refuse_kinds_of_error("LatentMoran", unsupported)
-        settings = read_settings(transformation, 0, True, confidence, nan_policy, seed)
-        model = checks.check_choice("model", model, MODELS)
-        rate_variance = checks.check_choice("rate_variance", rate_variance, ("pooled", "fitted"))
-        draws = 2 * math.ceil(checks.check_count("draws", draws, 20, MAX_DRAWS) / 2)
-        errors = choose_uncertainty(
-            variance, se, moe, limits, moe_level, limits_level, open_ended, codes
+        settings, given = (
+            read_settings(options, transformation=transformation),
+            partial(option, options),
         )
-        sites = read_sites(y, w, errors, settings.nan_policy)
-        analysis = analyse_latent(sites, model, rate_variance, draws, settings)
+        model = checks.check_choice("model", given("model"), MODELS)
+        rates = checks.check_choice("rate_variance", given("rate_variance"), ("pooled", "fitted"))
+        draws = 2 * math.ceil(checks.check_count("draws", given("draws"), 20, MAX_DRAWS) / 2)
+        variable = describe(y, options).with_errors_required()
+        sites = read_sites(variable, w, settings.nan_policy)
+        analysis = analyse_latent(sites, model, rates, draws, settings)
 
-        super().__init__(name_of(y), sites.facts(settings.transformation), settings.confidence)
+        self._keep_facts(variable.name, sites.facts(settings.transformation), settings.confidence)
         self._sites, self._analysis = sites, analysis
         self.model, self.draws = model, draws
         moran, parameters, fit = analysis.moran, analysis.parameters, analysis.parameters.fit
@@ -146,6 +133,27 @@ class LatentMoran(MappedResult):
         self.on_boundary = fit.rho_on_boundary or fit.sigma2_on_boundary
         self._keep_table(analysis.site_table, y)
 
+    if TYPE_CHECKING:
+
+        @classmethod
+        def from_dataframe(
+            cls,
+            gdf: pd.DataFrame,
+            column: Hashable,
+            w: WeightsOrRule = None,
+            **options: Unpack[keywords.LatentInFrame],
+        ) -> Self: ...
+
+        @classmethod
+        def from_rates(
+            cls,
+            events: Values,
+            population: Values,
+            w: SpatialWeights,
+            distribution: str = "poisson",
+            **options: Unpack[keywords.LatentOptions],
+        ) -> Self: ...
+
     @property
     def y(self) -> Vector:
         """The values in use, in the order of the weights."""
@@ -155,11 +163,6 @@ class LatentMoran(MappedResult):
     def I_draws(self) -> Vector:
         """Moran's I of each drawn map."""
         return self._analysis.moran.draws.copy()
-
-    @cached_property
-    def w(self) -> W | Graph:
-        """A transformed copy of the weights, on the sites in use."""
-        return self._sites.weights.to_libpysal(self.transformation)
 
     def draw_maps(self, draws: int = 100, seed: Seed = None) -> pd.DataFrame:
         """Fresh true maps that fit the data, on the caller's index, a column each.

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Never
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,22 +12,21 @@ from scipy.special import ndtr
 
 from noisymoran.analyses.local import LocalAnalysis, analyse_locally
 from noisymoran.bases.mapped import MappedResult
-from noisymoran.bases.result import Simulated, no_permutations
+from noisymoran.bases.permutations import Simulated, no_permutations
 from noisymoran.core.local.statistics import sokal_moments
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.display import clusters
 from noisymoran.display.report import Summary
+from noisymoran.inputs.arguments import keywords
 from noisymoran.inputs.arguments.checks import check_flag, check_fraction
 from noisymoran.inputs.arguments.memory import check_room
+from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.settings import read_settings
-from noisymoran.inputs.arguments.types import Limits, Seed, SpatialWeights, Values
-from noisymoran.inputs.variables.shared.options import refuse_kinds_of_error
-from noisymoran.inputs.variables.sites import name_of, read_sites
-from noisymoran.inputs.variables.stated import choose_uncertainty
+from noisymoran.inputs.arguments.types import Seed, SpatialWeights, Values, WeightsOrRule
+from noisymoran.inputs.variables.description import describe
+from noisymoran.inputs.variables.sites import read_sites
 
 if TYPE_CHECKING:
-    from libpysal.graph import Graph
-    from libpysal.weights import W
     from matplotlib.axes import Axes
 
 
@@ -49,7 +47,9 @@ class CorrectedMoran_Local(MappedResult):
         Whether ``sim`` and ``rlisas`` give the draws, or None. They are never stored.
     seed : int or Generator, optional
         Fixes every result, whatever ``n_jobs`` is.
-    variance, se, moe, moe_level, limits, limits_level, nan_policy, open_ended, codes
+    variance, se, moe, moe_level, limits, limits_level, population, distribution
+        As for `CorrectedMoran`.
+    nan_policy, open_ended, codes
         As for `CorrectedMoran`.
     confidence : float
         A site is uncertain when its own interval, at this level, holds the mean.
@@ -87,6 +87,7 @@ class CorrectedMoran_Local(MappedResult):
 
     p_sim = Simulated[Vector]()
 
+    @takes(keywords.LocalKeywords)
     def __init__(
         self,
         y: Values,
@@ -97,32 +98,22 @@ class CorrectedMoran_Local(MappedResult):
         n_jobs: int = -1,
         keep_simulations: bool = True,
         seed: Seed = None,
-        *,
-        variance: Values | None = None,
-        se: Values | None = None,
-        moe: Values | None = None,
-        moe_level: float = 0.90,
-        limits: Limits | None = None,
-        limits_level: float = 0.95,
-        confidence: float = 0.95,
-        nan_policy: str = "omit",
-        open_ended: str = "omit",
-        codes: str = "omit",
-        **unsupported: Never,
+        **options: Unpack[keywords.LocalKeywords],
     ) -> None:
-        refuse_kinds_of_error("CorrectedMoran_Local", unsupported)
         settings = read_settings(
-            transformation, permutations, True, confidence, nan_policy, seed, n_jobs
+            options,
+            transformation=transformation,
+            permutations=permutations,
+            seed=seed,
+            n_jobs=n_jobs,
         )
         self.geoda_quads = check_flag("geoda_quads", geoda_quads)
         self._gives_draws = check_flag("keep_simulations", keep_simulations)
-        errors = choose_uncertainty(
-            variance, se, moe, limits, moe_level, limits_level, open_ended, codes
-        )
-        sites = read_sites(y, w, errors, settings.nan_policy)
+        variable = describe(y, options).with_errors_required()
+        sites = read_sites(variable, w, settings.nan_policy)
         analysis = analyse_locally(sites, settings)
 
-        super().__init__(name_of(y), sites.facts(settings.transformation), settings.confidence)
+        self._keep_facts(variable.name, sites.facts(settings.transformation), settings.confidence)
         self._analysis, statistics = analysis, analysis.statistics
         self.permutations, self.reliability = settings.permutations, statistics.reliability
         self.y, self.z = sites.values.copy(), analysis.z.copy()
@@ -143,10 +134,26 @@ class CorrectedMoran_Local(MappedResult):
         table.insert(0, "cluster", self.get_cluster_labels())
         self._keep_table(table, y)
 
-    @cached_property
-    def w(self) -> W | Graph:
-        """A transformed copy of the weights, on the sites in use."""
-        return self._analysis.sites.weights.to_libpysal(self.transformation)
+    if TYPE_CHECKING:
+
+        @classmethod
+        def from_dataframe(
+            cls,
+            gdf: pd.DataFrame,
+            column: Hashable,
+            w: WeightsOrRule = None,
+            **options: Unpack[keywords.LocalInFrame],
+        ) -> Self: ...
+
+        @classmethod
+        def from_rates(
+            cls,
+            events: Values,
+            population: Values,
+            w: SpatialWeights,
+            distribution: str = "poisson",
+            **options: Unpack[keywords.LocalOptions],
+        ) -> Self: ...
 
     @property
     def sim(self) -> Matrix | None:

@@ -14,13 +14,14 @@ import pandas as pd
 
 from noisymoran.core.types import Vector
 from noisymoran.errors import InputError, warn
+from noisymoran.inputs.arguments.checks import keeps
 from noisymoran.inputs.arguments.types import Marks, Values
 from noisymoran.inputs.cells.codes import say_codes
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import Column, as_cells, read_column, refuse
 from noisymoran.inputs.cells.text import without_marks
 from noisymoran.inputs.variables.alignment import align_to_index
-from noisymoran.inputs.variables.stated import keeps, read_spread
+from noisymoran.inputs.variables.stated import Margins
 
 #: A Series if any argument is one; otherwise an array, or a float for numbers alone.
 Numbers: TypeAlias = float | Vector | pd.Series
@@ -172,7 +173,7 @@ class _Parts:
             read_column(self._cells(k, x), k, self.labels, keep) for k, x in estimates.items()
         ]
         spreads = [
-            read_spread(self._cells(k, x), "moe", self.labels, keep, k) for k, x in margins.items()
+            Margins().read(self._cells(k, x), self.labels, keep, k) for k, x in margins.items()
         ]
         if found := tuple(code for column in values + spreads for code in column.codes):
             warn(say_codes(found))

@@ -1,8 +1,195 @@
-"""A sample chosen today and measured later.
+"""A sample chosen today and measured later."""
 
-A plan makes a SampledMoran and a SampledMoran makes plans, so both are defined in one module.
-"""
+from __future__ import annotations
 
-from noisymoran.sampled import SamplingPlan
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
-__all__ = ["SamplingPlan"]
+import geopandas
+import numpy as np
+import pandas as pd
+
+from noisymoran.analyses.sampling import plan_files
+from noisymoran.analyses.sampling.analysis import analyse_every_site, analyse_sample
+from noisymoran.core.sampling.designs import DESIGNS, SamplingFrame, WeightedSample
+from noisymoran.core.types import Positions
+from noisymoran.display import sampling_plots
+from noisymoran.display.report import Summary, lay_out
+from noisymoran.errors import InputError
+from noisymoran.inputs.arguments import checks, keywords
+from noisymoran.inputs.arguments.refusals import takes
+from noisymoran.inputs.arguments.settings import MIN_BUDGET, read_sampling
+from noisymoran.inputs.arguments.types import FilePath, Seed, SpatialWeights, Values
+from noisymoran.inputs.variables.alignment import align_values, match_returns, positions_in
+from noisymoran.inputs.variables.description import describe
+from noisymoran.inputs.weights.objects import read_weights
+from noisymoran.inputs.weights.record import Weights
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from noisymoran.sampled import SampledMoran
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SamplingPlan:
+    """The sites to visit, and all that the estimate will need to know about the weights.
+
+    Make one with `SampledMoran.plan`, or with `SamplingPlan.load`.
+
+    Attributes
+    ----------
+    sites : ndarray
+        Positions (rows of the weights) to measure.
+    ids : Index
+        The weights' ids of those sites.
+    budget, design, transformation, seed
+        As drawn.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from libpysal.weights import lat2W
+    >>> from noisymoran import SampledMoran
+    >>> w, truth = lat2W(60, 60), np.sin(np.arange(3600) / 2)
+    >>> plan = SampledMoran.plan(w, budget=600, seed=1)
+    >>> plan.estimate(truth[plan.sites]).I == SampledMoran(truth, w, budget=600, seed=1).I
+    True
+    """
+
+    ids: pd.Index
+    budget: int
+    design: str
+    transformation: str
+    seed: int
+    #: The weights themselves, where the budget covers the map.
+    _content: WeightedSample | Weights
+
+    @classmethod
+    def _draw(
+        cls, w: SpatialWeights, budget: int, transformation: str, design: str, seed: Seed
+    ) -> Self:
+        weights = read_weights(w)
+        budget = checks.check_count("budget", budget, MIN_BUDGET)
+        design = checks.check_choice("design", design, DESIGNS)
+        transformation, seed = (
+            checks.check_transformation(transformation),
+            checks.settle_seed(seed),
+        )
+        weights.warn_of_doubts()
+        frame = weights.prepare(SamplingFrame, transformation)
+        if budget >= weights.n:
+            return cls(weights.ids, budget, design, transformation, seed, weights)
+        sample = frame.draw(design, seed, budget)
+        return cls(weights.ids[sample.sites], budget, design, transformation, seed, sample)
+
+    @property
+    def n(self) -> int:
+        """The number of sites on the whole map."""
+        return self._content.n
+
+    @property
+    def sites(self) -> Positions:
+        if isinstance(self._content, Weights):
+            return np.arange(self.n)
+        return self._content.sites.copy()
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The sites to visit: their positions, indexed by id."""
+        return pd.DataFrame({"position": self.sites}, index=self.ids.to_flat_index().rename("id"))
+
+    def to_geodataframe(self, gdf: geopandas.GeoDataFrame) -> geopandas.GeoDataFrame:
+        """The rows of the map `gdf` that are to be visited, indexed by id, with their positions."""
+        if len(gdf) != self.n:
+            raise InputError(
+                f"The map has {len(gdf):,} rows, but the plan is for {self.n:,} sites. Pass the "
+                "map that the weights were built from."
+            )
+        rows = pd.Series(np.arange(self.n), index=gdf.index)
+        if self.ids.equals(pd.Index(self.sites)):
+            rows = align_values(rows, "gdf", pd.RangeIndex(self.n), True).at(self.sites)
+        elif gdf.index.is_unique and (found := positions_in(gdf.index, self.ids)).min() >= 0:
+            rows = found
+        else:
+            raise InputError(
+                f"The map's index lacks the plan's ids, such as {self.ids[0]!r}. Set it to the "
+                "ids of the weights, as in gdf.set_index('GEOID')."
+            )
+        table = self.to_frame()
+        name = "plan_position" if "position" in gdf else "position"
+        chosen = gdf.iloc[np.asarray(rows)].assign(**{name: self.sites})
+        return chosen.set_axis(table.index.rename("plan_id" if "id" in gdf else "id"))
+
+    def plot(self, gdf: geopandas.GeoDataFrame, ax: Axes | None = None) -> Axes:
+        """Draw the sites to visit on their map `gdf`; return the axes."""
+        return sampling_plots.plan_on_map(gdf, self.to_geodataframe(gdf), ax)
+
+    def save(self, path: FilePath) -> None:
+        """Write the plan as versioned JSON, which every later release can load."""
+        settings = {name: getattr(self, name) for name in plan_files.SETTINGS}
+        plan_files.write(path, settings, self.ids, self._content)
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        """Read a saved plan. The weights are not needed again."""
+        settings, ids, content = plan_files.read(path)
+        return cls(ids=ids, _content=content, **settings)
+
+    @takes(keywords.PlanKeywords)
+    def estimate(
+        self,
+        values: Values | Mapping[Any, float],
+        permutations: int = 999,
+        two_tailed: bool = True,
+        **options: Unpack[keywords.PlanKeywords],
+    ) -> SampledMoran:
+        """The estimate that `SampledMoran` gives in one step with this plan's seed.
+
+        Parameters
+        ----------
+        values : array_like, Series or dict
+            An array in the order of `sites`, or a Series or dict by id. Sites that are NaN
+            or absent are reported, and assumed to be missing at random.
+        permutations, two_tailed, variance, se, moe, ...
+            As for `SampledMoran`. An uncertainty is laid out like ``values``.
+        """
+        from noisymoran.sampled import SampledMoran  # each of the two classes makes the other
+
+        drawn = {name: getattr(self, name) for name in plan_files.SETTINGS}
+        settings, effort = read_sampling(
+            {**options, **drawn}, permutations=permutations, two_tailed=two_tailed
+        )
+        variable, ids, content = describe(values, options), self.ids, self._content
+        cells = match_returns(values, "values", ids, self.sites)
+        sources = [
+            match_returns(source, name, ids, self.sites, like=values)
+            for name, source in variable.sources.items()
+        ]
+        if isinstance(content, Weights):
+            found = analyse_every_site(variable, (cells, sources), content, settings, effort)
+        else:
+            measured, about = (
+                variable.measure(cells, sources, ids),
+                (content.n_islands, "as planned"),
+            )
+            found = analyse_sample(content, measured, ids, *about, settings, effort)
+        result = SampledMoran.__new__(SampledMoran)
+        result._keep_sample(None, found, settings)
+        return result
+
+    def _summary(self) -> Summary:
+        rows = [
+            ("Sites to visit", f"{len(self):,} of {self.n:,}; budget {self.budget:,}"),
+            ("Design", f"{self.design}, transformation {self.transformation!r}, seed {self.seed}"),
+        ]
+        return lay_out("Sampling plan", rows, ["Measure `sites`, then call estimate(values)."])
+
+    def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()

@@ -2,48 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Never, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self, Unpack
 
 import pandas as pd
 
 from noisymoran.analyses.sampling.analysis import SampleAnalysis
-from noisymoran.analyses.sampling.plans import Fieldwork, Plan
 from noisymoran.analyses.sampling.surveys import survey_map, survey_raster
 from noisymoran.analyses.whole_map import MapAnalysis
-from noisymoran.bases.result import Result, Simulated, permutations_of
+from noisymoran.bases.permutations import Simulated
+from noisymoran.bases.ratio import RatioResult
 from noisymoran.core.types import Positions, Vector
-from noisymoran.display import reference_plot, sampling_plots
-from noisymoran.display.report import Summary, verdict
+from noisymoran.display import sampling_plots
+from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_sampled
 from noisymoran.errors import NotAvailableError
+from noisymoran.inputs.arguments import keywords
 from noisymoran.inputs.arguments.checks import check_count
-from noisymoran.inputs.arguments.settings import DEFAULT_BUDGET, read_effort, read_settings
+from noisymoran.inputs.arguments.keywords import option
+from noisymoran.inputs.arguments.refusals import refusal, takes
+from noisymoran.inputs.arguments.settings import (
+    DEFAULT_BUDGET,
+    Settings,
+    read_sampling,
+)
 from noisymoran.inputs.arguments.types import (
     CostlyValues,
     Layer,
-    Limits,
-    NoData,
     Seed,
+    SiteTable,
     SpatialWeights,
     Values,
+    WeightsOrRule,
 )
-from noisymoran.inputs.rasters.layers import Raster, read_raster
+from noisymoran.inputs.rasters.layers import read_raster
+from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.lookup import Lookup
-from noisymoran.inputs.variables.rates import Rates, with_population
-from noisymoran.inputs.variables.shared.options import refuse_kinds_of_error
-from noisymoran.inputs.variables.sites import name_of
-from noisymoran.inputs.variables.stated import choose_uncertainty
 from noisymoran.inputs.weights.objects import read_weights
+from noisymoran.plan import SamplingPlan
 
 if TYPE_CHECKING:
-    from libpysal.graph import Graph
-    from libpysal.weights import W
     from matplotlib.axes import Axes
 
 
-class SampledMoran(Result):
+class SampledMoran(RatioResult):
     """Moran's I of a whole map, estimated from a sample of its sites.
 
     Parameters
@@ -67,7 +71,7 @@ class SampledMoran(Result):
         At most one. The estimate is then corrected for noise, and is of the true map.
     population : array_like, Series, scalar or callable, optional
         In place of those: ``y`` then holds counts, and the estimate is of the true rates.
-    distribution, moe_level, limits_level, confidence, nan_policy, open_ended, codes
+    distribution, moe_level, limits_level, confidence, nan_policy, open_ended, codes, n_jobs
         As for `CorrectedMoran`.
     batch_size : int
         The most positions in one call of a function.
@@ -85,7 +89,8 @@ class SampledMoran(Result):
     sites, y, z : ndarray
         The usable sampled positions, their values, and those standardised.
     exact, converged : bool
-        Whether every site was looked up; whether the tolerance, if any, was met.
+        Whether every site was looked up; whether the tolerance, if any, was met. An exact result
+        is that of `CorrectedMoran`, with ``p_weighted``, ``p_exact`` and ``plot_sensitivity``.
     seed : int
         Reproduces this sample.
     EI, VI_norm, z_norm, p_norm, VI_rand, z_rand, p_rand, z_het, p_het, ...
@@ -105,13 +110,11 @@ class SampledMoran(Result):
     (True, 0.5)
     """
 
-    p_sim = Simulated[float]()
-    z_sim = Simulated[float]()
-    p_z_sim = Simulated[float]()
     EI_sim = Simulated[float]()
     VI_sim = Simulated[float]()
     seI_sim = Simulated[float]()
 
+    @takes(keywords.SampledKeywords)
     def __init__(
         self,
         y: CostlyValues,
@@ -119,79 +122,63 @@ class SampledMoran(Result):
         transformation: str = "r",
         permutations: int = 999,
         two_tailed: bool = True,
-        *,
-        budget: int | None = None,
-        tolerance: float | None = None,
-        design: str = "paired",
-        seed: Seed = None,
-        variance: CostlyValues | None = None,
-        se: CostlyValues | None = None,
-        moe: CostlyValues | None = None,
-        moe_level: float = 0.90,
-        limits: tuple[CostlyValues, CostlyValues] | CostlyValues | None = None,
-        limits_level: float = 0.95,
-        population: CostlyValues | None = None,
-        distribution: str = "poisson",
-        confidence: float = 0.95,
-        nan_policy: str = "omit",
-        open_ended: str = "omit",
-        codes: str = "omit",
-        batch_size: int = 500,
-        known: pd.Series | Mapping[int, float] | None = None,
-        **unsupported: Never,
+        **options: Unpack[keywords.SampledKeywords],
     ) -> None:
-        refuse_kinds_of_error("SampledMoran", unsupported)
-        settings = read_settings(
-            transformation, permutations, two_tailed, confidence, nan_policy, seed
+        settings, effort = read_sampling(
+            options, transformation=transformation, permutations=permutations, two_tailed=two_tailed
         )
-        effort = read_effort(design, budget, tolerance)
-        name = name_of(y if population is None else Rates(y, population))
-        if isinstance(y, Rates):
-            y, population, distribution = y.events, y.population, y.distribution
-        errors = choose_uncertainty(
-            variance, se, moe, limits, moe_level, limits_level, open_ended, codes
-        )
-        errors = with_population(errors, population, distribution)
-        if isinstance(y, Raster):
-            analysis = survey_raster(y, settings, effort)
-        elif isinstance(y, Fieldwork):
-            analysis = y.analyse(errors, settings, effort)
+        variable, weights = describe(y, options), read_weights(w)
+        batch_size = check_count("batch_size", option(options, "batch_size"), 1)
+        lookup = Lookup(variable, weights, batch_size, options.get("known"))
+        self._keep_sample(variable.name, survey_map(lookup, weights, settings, effort), settings)
+
+    def _keep_sample(self, name: str | None, sample: SampleAnalysis, settings: Settings) -> None:
+        if isinstance(sample.basis, MapAnalysis):
+            self._keep(name, replace(sample.basis, facts=sample.facts))
+            self.I_ying = sample.basis.ying_ratio()
         else:
-            weights = read_weights(w)
-            lookup = Lookup(y, errors, weights, check_count("batch_size", batch_size, 1), known)
-            analysis = survey_map(lookup, errors, weights, settings, effort)
+            self._keep_facts(name, sample.facts, settings.confidence)
+            self._keep_finding(sample.finding)
+        self._sample, self.seed, self.exact = sample, settings.seed, self._analysis is not None
+        self.design = sample.effort.design
+        self.budget, self.tolerance = sample.effort.budget, sample.effort.tolerance
+        self.n_evaluated, self.converged = sample.n_evaluated, sample.converged
 
-        super().__init__(name, analysis.facts, settings.confidence)
-        self.seed = settings.seed
-        self._keep(analysis)
-
-    def _keep(self, analysis: SampleAnalysis) -> None:
-        self._analysis = analysis
-        self.design = analysis.effort.design
-        self.budget, self.tolerance = analysis.effort.budget, analysis.effort.tolerance
-        self.n_evaluated, self.converged = analysis.n_evaluated, analysis.converged
-        self.exact = isinstance(analysis.basis, MapAnalysis)
-        if isinstance(analysis.basis, MapAnalysis):
-            self.I_ying = analysis.basis.ying_ratio()
-
-        correction, tests = analysis.finding.correction, analysis.finding.tests
-        self.I, self.seI, self.ci = correction.corrected, correction.se, correction.ci
-        self.I_observed, self.reliability = correction.observed, correction.reliability
-        self.z2ss = analysis.finding.sum_of_squares
-        self.two_tailed, self.recommended_test = tests.two_tailed, tests.recommended
+        correction, tests = sample.finding.correction, sample.finding.tests
+        self.I, self.seI, self.I_observed = correction.corrected, correction.se, correction.observed
+        self.z2ss = sample.finding.sum_of_squares
         normal, rand = tests.normal, tests.randomisation
         self.EI, self.VI_norm, self.seI_norm = normal.mean, normal.variance, normal.se
-        self.z_norm, self.p_norm = normal.z, normal.p
         self.VI_rand, self.seI_rand = rand.variance, rand.se
-        self.z_rand, self.p_rand = rand.z, rand.p
-        self.z_het, self.p_het = tests.unequal.z, tests.unequal.p
-        self.permutations = 0
-        if permuted := analysis.finding.permuted:
+        if permuted := sample.finding.permuted:
             shuffled = permuted.approximation
-            self.permutations = len(permuted.draws)
-            self.p_sim = permuted.p
             self.EI_sim, self.VI_sim, self.seI_sim = shuffled.mean, shuffled.variance, shuffled.se
-            self.z_sim, self.p_z_sim = shuffled.z, shuffled.p
+
+    if TYPE_CHECKING:
+
+        @classmethod
+        def from_dataframe(  # type: ignore[override]
+            cls,
+            gdf: pd.DataFrame,
+            column: Hashable,
+            w: WeightsOrRule = None,
+            **options: Unpack[keywords.SampledInFrame],
+        ) -> Self: ...
+
+        @classmethod
+        def from_rates(  # type: ignore[override]
+            cls,
+            events: Values,
+            population: Values,
+            w: SpatialWeights,
+            distribution: str = "poisson",
+            **options: Unpack[keywords.SampledOptions],
+        ) -> Self: ...
+
+    @classmethod
+    def from_draws(cls, draws: SiteTable, w: SpatialWeights, **options: Any) -> NoReturn:
+        """Not offered: draws come from a model of the whole map."""
+        raise refusal("SampledMoran.from_draws", "modelled")
 
     @staticmethod
     def plan(
@@ -206,25 +193,8 @@ class SampledMoran(Result):
         return SamplingPlan._draw(w, budget, transformation, design, seed)
 
     @classmethod
-    def from_raster(
-        cls,
-        values: Layer,
-        *,
-        budget: int | None = None,
-        tolerance: float | None = None,
-        variance: Layer | None = None,
-        se: Layer | None = None,
-        moe: Layer | None = None,
-        moe_level: float = 0.90,
-        contiguity: str = "queen",
-        transformation: str = "r",
-        nodata: NoData = None,
-        permutations: int = 999,
-        two_tailed: bool = True,
-        confidence: float = 0.95,
-        seed: Seed = None,
-        **unsupported: Never,
-    ) -> Self:
+    @takes(keywords.SampledRaster)
+    def from_raster(cls, values: Layer, **options: Unpack[keywords.SampledRaster]) -> Self:
         """Estimate a raster's I from sampled cells and their neighbourhoods.
 
         The arguments are those of `CorrectedMoran.from_raster` and of this class. Of a Dask,
@@ -243,181 +213,54 @@ class SampledMoran(Result):
         >>> round(s.I, 2), s.n_evaluated < field.size / 20
         (0.82, True)
         """
-        refuse_kinds_of_error("SampledMoran", unsupported)
-        errors = choose_uncertainty(variance, se, moe, None, moe_level)
-        return cls(
-            read_raster(values, errors, contiguity, transformation, nodata),
-            None,
-            transformation,
-            permutations,
-            two_tailed,
-            budget=budget,
-            tolerance=tolerance,
-            confidence=confidence,
-            seed=seed,
-        )
+        settings, effort = read_sampling(options)
+        raster = read_raster(values, options, needs_errors=False)
+        result = cls.__new__(cls)
+        result._keep_sample(None, survey_raster(raster, settings, effort), settings)
+        return result
 
     @property
     def sites(self) -> Positions:
         """The usable sampled positions."""
-        if self._analysis.sites is None:
+        if self._sample.sites is None:
             raise NotAvailableError(
                 "Every cell of the raster was read, so none are listed as sites."
             )
-        return self._analysis.sites.copy()
+        return self._sample.sites.copy()
 
     @property
     def y(self) -> Vector:
         """The usable sampled values, in the order of `sites`."""
-        basis = self._analysis.basis
+        basis = self._sample.basis
         return (basis.sites("y").values if isinstance(basis, MapAnalysis) else basis.y).copy()
 
     @property
     def z(self) -> Vector:
         """`y`, standardised by the map's estimated mean and spread."""
-        basis = self._analysis.basis
+        basis = self._sample.basis
         return basis.standardised() if isinstance(basis, MapAnalysis) else basis.z.copy()
-
-    @property
-    def sim(self) -> Vector:
-        """The statistic on each permutation, on the corrected scale."""
-        return permutations_of(self._analysis.finding, "sim").draws.copy()
-
-    @cached_property
-    def w(self) -> W | Graph:
-        """A transformed copy of the whole map's weights."""
-        basis = self._analysis.basis
-        weights = (
-            basis.sites("w").weights if isinstance(basis, MapAnalysis) else self._analysis.weights
-        )
-        if weights is None:
-            raise NotAvailableError("A raster or a saved plan keeps no weights, so there is no w.")
-        return weights.to_libpysal(self.transformation)
 
     @cached_property
     def history(self) -> pd.DataFrame:
         """The estimate and interval from the first part of the sample, at growing sizes."""
-        return self._analysis.history()
+        return self._sample.history()
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
-        found = self._analysis
+        found, (weighted, doubts) = self._sample, self._weighted()
         return summarise_sampled(
             self.name,
             self._facts,
             found.finding,
             found.shown_interval,
             found.effort,
+            weighted,
             n_evaluated=self.n_evaluated,
             exact=self.exact,
             converged=self.converged,
-            doubts=found.doubts,
+            doubts=found.doubts + doubts,
         )
 
     def plot_convergence(self, ax: Axes | None = None) -> Axes:
         """Draw the estimate and its interval against the sites evaluated; return the axes."""
-        return sampling_plots.convergence(self._analysis.history(), self.confidence, ax)
-
-    def plot_simulation(
-        self,
-        ax: Axes | None = None,
-        legend: bool = True,
-        fitline_kwds: dict[str, Any] | None = None,
-        **kwargs: Any,
-    ) -> Axes:
-        """Draw the permutation distribution and the statistic on one scale; return the axes.
-
-        `fitline_kwds` style the statistic's line, and other keywords the histogram.
-        """
-        finding = self._analysis.finding
-        permuted = permutations_of(finding, "plot_simulation")
-        return reference_plot.simulation(
-            finding.correction,
-            finding.statistic.title,
-            permuted,
-            verdict(self),
-            ax,
-            legend,
-            fitline_kwds,
-            kwargs,
-        )
-
-
-class SamplingPlan(Plan):
-    """The sites to visit, and all that the estimate will need to know about the weights.
-
-    Make one with `SampledMoran.plan`, or with `SamplingPlan.load`.
-
-    Attributes
-    ----------
-    sites : ndarray
-        Positions (rows of the weights) to measure.
-    ids : Index
-        The weights' ids of those sites.
-    budget, design, transformation, seed
-        As drawn.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from libpysal.weights import lat2W
-    >>> from noisymoran import SampledMoran
-    >>> w, truth = lat2W(60, 60), np.sin(np.arange(3600) / 2)
-    >>> plan = SampledMoran.plan(w, budget=600, seed=1)
-    >>> plan.estimate(truth[plan.sites]).I == SampledMoran(truth, w, budget=600, seed=1).I
-    True
-    """
-
-    def estimate(
-        self,
-        values: Values | Mapping[Any, float],
-        permutations: int = 999,
-        two_tailed: bool = True,
-        *,
-        variance: Values | None = None,
-        se: Values | None = None,
-        moe: Values | None = None,
-        moe_level: float = 0.90,
-        limits: Limits | None = None,
-        limits_level: float = 0.95,
-        population: Values | None = None,
-        distribution: str = "poisson",
-        confidence: float = 0.95,
-        nan_policy: str = "omit",
-        open_ended: str = "omit",
-        codes: str = "omit",
-        **unsupported: Never,
-    ) -> SampledMoran:
-        """The estimate that `SampledMoran` gives in one step with this plan's seed.
-
-        Parameters
-        ----------
-        values : array_like, Series or dict
-            An array in the order of `sites`, or a Series or dict by id. Sites that are NaN
-            or absent are reported, and assumed to be missing at random.
-        permutations, two_tailed, variance, se, moe, ...
-            As for `SampledMoran`. An uncertainty is laid out like ``values``.
-        """
-        refuse_kinds_of_error("SampledMoran", unsupported)
-        return SampledMoran(
-            Fieldwork(self, values),
-            None,
-            self.transformation,
-            permutations,
-            two_tailed,
-            budget=self.budget,
-            design=self.design,
-            seed=self.seed,
-            variance=variance,
-            se=se,
-            moe=moe,
-            moe_level=moe_level,
-            limits=limits,
-            limits_level=limits_level,
-            population=population,
-            distribution=distribution,
-            confidence=confidence,
-            nan_policy=nan_policy,
-            open_ended=open_ended,
-            codes=codes,
-        )
+        return sampling_plots.convergence(self._sample.history(), self.confidence, ax)

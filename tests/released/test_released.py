@@ -26,19 +26,19 @@ CORRECTED = {
 }
 
 
-def as_advised_now(recorded):
-    """Since 0.2.0, as the changelog says, a whole map with unequal errors has a better test to
-    recommend. p_het itself is still compared."""
+def as_advised_now(recorded, version):
+    """As the changelog says, a whole map with unequal errors has had a better test to recommend
+    since 0.2.0, and a sample of every site since the release after. p_het is still compared."""
     if not isinstance(recorded, dict):
         return recorded
-    is_whole_map = "budget" not in recorded and "n_nodata" not in recorded
+    is_whole_map = recorded.get("exact", version == "0.1.0") and "n_nodata" not in recorded
     if is_whole_map and recorded.get("recommended_test") == "p_het":
         return recorded | {"recommended_test": "p_weighted"}
-    return {key: as_advised_now(part) for key, part in recorded.items()}
+    return {key: as_advised_now(part, version) for key, part in recorded.items()}
 
 
 def corrected(version, name, recorded):
-    recorded = as_advised_now(recorded) if version == "0.1.0" else recorded
+    recorded = as_advised_now(recorded, version)
     return recorded | CORRECTED[version, name] if (version, name) in CORRECTED else recorded
 
 
@@ -81,7 +81,11 @@ def test_modules_keep_their_names(name, recorded):
 
 @each("signatures")
 def test_signatures_accept_the_same_calls(name, recorded):
-    found = programs.signatures()[name]
+    # What a function calls its **options is no part of a call.
+    found, recorded = (
+        [["**", *p[1:]] if p[1] == "VAR_KEYWORD" else p for p in parameters]
+        for parameters in (programs.signatures()[name], recorded)
+    )
     positional = [parameter for parameter in recorded if parameter[1] == "POSITIONAL_OR_KEYWORD"]
     assert [p[:2] for p in found[: len(positional)]] == [p[:2] for p in positional]
     # A parameter that was required may have gained a default.

@@ -110,7 +110,7 @@ def analyse_latent(
         )
 
     form = weights.prepare(moran_form, transformation)
-    sums = sum_sites(form, sites.values, sites.variance, centring)
+    sums = sum_sites(form, sites.values, sites.variance, centring, settings.n_jobs)
     moran = true_moran(maps, sums, form, settings.confidence)
     rho_ls = least_squares_rho(weights.matrix, z)
     parameters = in_callers_units(model, fitted, rho_ls, centring, weights.n)

@@ -77,7 +77,7 @@ def _sum(
     values: Matrix,
     spread: Matrix,
 ) -> Vector:
-    variance = decode.variance(spread)
+    variance = decode.stated.variance(values, spread)
     if correlations is None:
         return sum_block(values, variance, steps, standardise, *centring)
     spare = halo_for(correlations) - HALO

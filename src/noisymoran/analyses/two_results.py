@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import chdtr
 
 from noisymoran.analyses.pairs import PairAnalysis
-from noisymoran.analyses.sampling.analysis import SampleAnalysis
 from noisymoran.analyses.whole_map import MapAnalysis
 from noisymoran.core.ratio.correction import Correction
 from noisymoran.errors import InputError
@@ -31,11 +30,10 @@ def comparable(a: Any, b: Any) -> tuple[str, Correction, Correction]:
 
 
 def _estimate(result: Any) -> tuple[str, Correction]:
-    analysis = getattr(result, "_analysis", None)
-    if isinstance(analysis, PairAnalysis):
+    if isinstance(analysis := getattr(result, "_analysis", None), PairAnalysis):
         return "bivariate Moran's I", analysis.moran
-    if isinstance(analysis, MapAnalysis | SampleAnalysis):
-        return analysis.finding.statistic.title, analysis.finding.correction
+    if (finding := getattr(result, "_finding", None)) is not None:
+        return finding.statistic.title, finding.correction
     raise InputError(
         "difference takes results of CorrectedMoran, SampledMoran, CorrectedGeary or "
         f"CorrectedMoran_BV; got {type(result).__name__}. For a result of esda, pass its values "

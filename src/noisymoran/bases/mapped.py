@@ -24,7 +24,6 @@ class MappedResult(Result):
 
     def _keep_table(self, table: pd.DataFrame, y: Any) -> None:
         self._table, self.sites = table, table.copy()
-        y = getattr(y, "events", y)
         named = isinstance(y, pd.Series) and y.name is not None
         self._known = y.to_frame().copy() if named else table[[]]
 

@@ -1,30 +1,36 @@
-"""What CorrectedMoran and CorrectedGeary share: all that does not carry I or C in its name."""
+"""What the classes of one ratio share: all that does not carry I or C in its name."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
+import pandas as pd
 
-from noisymoran.analyses.whole_map import MapAnalysis
-from noisymoran.bases.result import Result, Simulated, permutations_of
+from noisymoran.analyses.whole_map import MapAnalysis, analyse_sites
+from noisymoran.bases import permutations as permuting
+from noisymoran.bases.permutations import Simulated
+from noisymoran.bases.result import Result
+from noisymoran.core.ratio.correction import Correction
 from noisymoran.core.ratio.exact import MAX_EXACT_SITES, tail_probabilities
+from noisymoran.core.ratio.finding import MORAN, Finding
 from noisymoran.core.ratio.nulls import true_variance
 from noisymoran.core.ratio.regression import constant_basis
+from noisymoran.core.ratio.significance import ZTest
 from noisymoran.core.types import Vector
-from noisymoran.display import reference_plot, sensitivity
+from noisymoran.display import sensitivity
 from noisymoran.display.report import Summary, interval, verdict
 from noisymoran.display.summaries import summarise_corrected
 from noisymoran.errors import InputError, NotAvailableError
-from noisymoran.inputs.arguments import checks
-from noisymoran.inputs.arguments.types import SiteTable, SpatialWeights
-from noisymoran.inputs.variables.shared.replicates import read_draws
+from noisymoran.inputs.arguments import checks, keywords
+from noisymoran.inputs.arguments.refusals import keywords_of, supported
+from noisymoran.inputs.arguments.settings import Settings, read_settings
+from noisymoran.inputs.arguments.types import SiteTable, SpatialWeights, Values, WeightsOrRule
+from noisymoran.inputs.variables.description import Variable, describe_draws
+from noisymoran.inputs.variables.sites import read_sites
 
 if TYPE_CHECKING:
-    from libpysal.graph import Graph
-    from libpysal.weights import W
     from matplotlib.axes import Axes
 
 _FEW_SITES = 80
@@ -39,17 +45,29 @@ class RatioResult(Result):
     z_sim = Simulated[float]()
     p_z_sim = Simulated[float]()
 
-    def __init__(self, name: str | None, analysis: MapAnalysis) -> None:
-        finding, tests = analysis.finding, analysis.finding.tests
-        super().__init__(name, analysis.facts, finding.confidence)
+    sim = property(permuting.sim)
+    plot_simulation = permuting.plot_simulation
+    _statistic = MORAN
+    #: None where only a sample was looked up.
+    _analysis: MapAnalysis | None = None
+
+    def _read(self, variable: Variable, w: SpatialWeights, settings: Settings) -> None:
+        sites = read_sites(variable, w, settings.nan_policy)
+        self._keep(variable.name, analyse_sites(self._statistic, sites, settings))
+
+    def _keep(self, name: str | None, analysis: MapAnalysis) -> None:
         self._analysis = analysis
-        self.permutations = analysis.settings.permutations
-        self.two_tailed = tests.two_tailed
+        self._keep_facts(name, analysis.facts, analysis.finding.confidence)
+        self._keep_finding(analysis.finding)
+        self.ci_cautious, self.recommended_test = analysis.cautious_interval, analysis.recommended
+
+    def _keep_finding(self, finding: Finding) -> None:
+        self._finding, self._permuted, tests = finding, finding.permuted, finding.tests
+        self.permutations = len(finding.permuted.draws) if finding.permuted else 0
+        self.two_tailed, self.recommended_test = tests.two_tailed, tests.recommended
         self.ci = finding.correction.ci
-        self.ci_cautious = analysis.cautious_interval
         self.reliability = finding.correction.reliability
         self.modelled = finding.errors.modelled
-        self.recommended_test = analysis.recommended
         self.z_het, self.p_het = tests.unequal.z, tests.unequal.p
         self.z_norm, self.p_norm = tests.normal.z, tests.normal.p
         self._of_residuals = finding.covariates is not None
@@ -59,8 +77,42 @@ class RatioResult(Result):
             self.p_sim = permuted.p
             self.z_sim, self.p_z_sim = permuted.approximation.z, permuted.approximation.p
 
+    def _whole(self, wanted: str) -> MapAnalysis:
+        if self._analysis is None:
+            raise NotAvailableError(
+                f"{wanted} needs the value of every site, and this is a sample. Raise the budget "
+                "to cover the map; for a sample's test, see recommended_test."
+            )
+        return self._analysis
+
+    def _reference(self) -> tuple[Correction, str, str]:
+        return self._finding.correction, self._statistic.title, verdict(self)
+
+    if TYPE_CHECKING:
+
+        @classmethod
+        def from_dataframe(
+            cls,
+            gdf: pd.DataFrame,
+            column: Hashable,
+            w: WeightsOrRule = None,
+            **options: Unpack[keywords.RatioInFrame],
+        ) -> Self: ...
+
+        @classmethod
+        def from_rates(
+            cls,
+            events: Values,
+            population: Values,
+            w: SpatialWeights,
+            distribution: str = "poisson",
+            **options: Unpack[keywords.RatioOptions],
+        ) -> Self: ...
+
     @classmethod
-    def from_draws(cls, draws: SiteTable, w: SpatialWeights, **options: Any) -> Self:
+    def from_draws(
+        cls, draws: SiteTable, w: SpatialWeights, **options: Unpack[keywords.RatioOptions]
+    ) -> Self:
         """Summarise the statistic over draws of the true map, as from a Bayesian model.
 
         The estimate is its mean over the draws, and ``ci`` its quantiles. The observed
@@ -76,39 +128,32 @@ class RatioResult(Result):
         **options
             The constructor's other arguments, except an uncertainty.
         """
-        construct: Callable[..., Self] = cls
-        versions = read_draws(draws, keep_codes=options.get("codes") == "keep")
-        return construct(versions, w, **({"permutations": 0} | options))
+        allowed = keywords_of(cls) | set(keywords.RatioKeywords.__annotations__)
+        given = supported(f"{cls.__name__}.from_draws", options, allowed)
+        usual = {"permutations": 0, "two_tailed": cls._statistic is MORAN}
+        result = cls.__new__(cls)
+        result._read(describe_draws(draws, given), w, read_settings(usual | given))
+        return result
 
     @property
     def y(self) -> Vector:
         """The values in use, in the order of the weights."""
-        return self._analysis.sites("y").values.copy()
+        return self._whole("y").sites("y").values.copy()
 
     @property
     def variance(self) -> Vector:
         """The error variance of each value in `y`."""
-        return self._analysis.sites("variance").variance.copy()
+        return self._whole("variance").sites("variance").variance.copy()
 
     @property
     def z_weighted(self) -> float:
         """The score of the test that weighs each site by its precision."""
-        return self._analysis.weighted[0].z
+        return self._whole("z_weighted").weighted[0].z
 
     @property
     def p_weighted(self) -> float:
         """The p-value to report where independent errors differ, computed when first read."""
-        return self._analysis.weighted[0].p
-
-    @property
-    def sim(self) -> Vector:
-        """The statistic on each permutation, on the corrected scale."""
-        return permutations_of(self._analysis.finding, "sim").draws.copy()
-
-    @cached_property
-    def w(self) -> W | Graph:
-        """A transformed copy of the weights, on the sites in use."""
-        return self._analysis.sites("w").weights.to_libpysal(self.transformation)
+        return self._whole("p_weighted").weighted[0].p
 
     def p_exact(self, alternative: str | None = None, null: str = "equal") -> float:
         """The exact p-value for independent Gaussian values, on up to 5,000 sites.
@@ -126,20 +171,21 @@ class RatioResult(Result):
         float
             Accurate in the far tail. Where it would underflow, 2.2e-308.
         """
-        finding, totals = self._analysis.finding, self._analysis.totals
+        analysis = self._whole("p_exact")
+        finding, totals = analysis.finding, analysis.totals
         default = "less" if finding.statistic.neutral else "greater"
         tails = ("greater", "less", "two-sided")
         alternative = checks.check_choice("alternative", alternative or default, tails)
         null = checks.check_choice("null", null, ("equal", "unequal"))
         if null == "unequal":
-            self._analysis.need_independence("p_exact(null='unequal')")
+            analysis.need_independence("p_exact(null='unequal')")
         if self.n > MAX_EXACT_SITES:
             raise InputError(
                 f"The exact test needs a dense matrix and stops at {MAX_EXACT_SITES:,} sites; "
                 f"this map has {self.n:,}. Use p_het, or p_norm for equal variances: at this "
                 "size their normal approximation is good."
             )
-        sites, form = self._analysis.sites("p_exact"), self._analysis.form("p_exact")
+        sites, form = analysis.sites("p_exact"), analysis.form("p_exact")
         basis, errors, common = sites.basis, sites.null_variance, true_variance(totals.null_sums)
         if totals.regression:
             left = totals.noise.true_forms(totals.sums)[1]
@@ -152,10 +198,7 @@ class RatioResult(Result):
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
-        analysis = self._analysis
-        weighted, doubts = (
-            analysis.weighted if self.recommended_test == "p_weighted" else (None, [])
-        )
+        analysis, (weighted, doubts) = self._whole("summary"), self._weighted()
         (low, high), wide = self.ci, self.ci_cautious
         if self.n < _FEW_SITES and wide[1] - wide[0] > 1.1 * (high - low):
             safer = interval(wide, self.confidence)
@@ -163,34 +206,15 @@ class RatioResult(Result):
         finding, shown = analysis.finding, analysis.shown_interval
         return summarise_corrected(self.name, self._facts, finding, shown, weighted, doubts)
 
+    def _weighted(self) -> tuple[ZTest | None, list[str]]:
+        """The weighted test and any doubts about it, where it is the one to report."""
+        is_best = self.recommended_test == "p_weighted"
+        return self._whole("p_weighted").weighted if is_best else (None, [])
+
     def _scalars(self) -> dict[str, Any]:
-        if not self._analysis.can_weigh:
+        if not (self._analysis and self._analysis.can_weigh):
             return vars(self)
         return vars(self) | {"z_weighted": self.z_weighted, "p_weighted": self.p_weighted}
-
-    def plot_simulation(
-        self,
-        ax: Axes | None = None,
-        legend: bool = True,
-        fitline_kwds: dict[str, Any] | None = None,
-        **kwargs: Any,
-    ) -> Axes:
-        """Draw the permutation distribution and the statistic on one scale; return the axes.
-
-        `fitline_kwds` style the statistic's line, and other keywords the histogram.
-        """
-        finding = self._analysis.finding
-        permuted = permutations_of(finding, "plot_simulation")
-        return reference_plot.simulation(
-            finding.correction,
-            finding.statistic.title,
-            permuted,
-            verdict(self),
-            ax,
-            legend,
-            fitline_kwds,
-            kwargs,
-        )
 
     def plot_sensitivity(
         self, ax: Axes | None = None, max_scale: float = 2.0, *, against: str | None = None
@@ -208,7 +232,7 @@ class RatioResult(Result):
             Residuals have the first only.
         """
         max_scale = checks.check_positive("max_scale", max_scale)
-        analysis = self._analysis
+        analysis = self._whole("plot_sensitivity")
         if analysis.held is not None and analysis.held.draws is not None:
             raise NotAvailableError(
                 "Draws state no errors to vary, so there is no sensitivity plot."

@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from typing import Any, Generic, Self, TypeVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
 
-from noisymoran.core.ratio.finding import Finding
-from noisymoran.core.ratio.significance import PermutationTest
 from noisymoran.display.report import Summary
 from noisymoran.errors import NotAvailableError, warn
+from noisymoran.inputs.arguments import keywords
+from noisymoran.inputs.arguments.refusals import shows
 from noisymoran.inputs.arguments.types import SpatialWeights, Values, WeightsOrRule
-from noisymoran.inputs.frames.named_columns import unpack_frame
+from noisymoran.inputs.frames.named_columns import take_columns, take_weights
 from noisymoran.inputs.frames.publishers import doubt_of_source
 from noisymoran.inputs.frames.site_ids import naming_sites_of
-from noisymoran.inputs.variables.rates import Rates
 from noisymoran.inputs.variables.sites import MapFacts
 
-Value = TypeVar("Value")
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+    from libpysal.weights import W
 
 
 class Result:
@@ -29,7 +31,7 @@ class Result:
 
     _of_residuals = False
 
-    def __init__(self, name: str | None, facts: MapFacts, confidence: float) -> None:
+    def _keep_facts(self, name: str | None, facts: MapFacts, confidence: float) -> None:
         self._facts = facts
         #: The name of the variable, where it came as a named Series.
         self.name = name
@@ -43,8 +45,13 @@ class Result:
         self.confidence = confidence
 
     @classmethod
+    @shows(keywords.InFrame)
     def from_dataframe(
-        cls, gdf: pd.DataFrame, column: Hashable, w: WeightsOrRule = None, **options: Any
+        cls,
+        gdf: pd.DataFrame,
+        column: Hashable,
+        w: WeightsOrRule = None,
+        **options: Unpack[keywords.InFrame],
     ) -> Self:
         """Analyse one column of a table.
 
@@ -58,16 +65,15 @@ class Result:
             A rule is "queen", "rook", "touching", "knn" or "knn:6"; a path is a GAL, GWT or KWT
             file. By default queen contiguity, or 8 nearest neighbours for points.
         **options
-            The constructor's other arguments. ``se``, ``variance``, ``moe`` and ``limits``
-            may name columns, as may ``covariates``.
-            For rates give ``population``, and perhaps ``distribution``.
+            The constructor's other arguments. An uncertainty, a ``population`` and
+            ``covariates`` may name columns.
             ``missing`` lists other text or numbers that stand for missing data. A weights file
             takes the options of `read_weights_file`.
         """
         construct: Callable[..., Self] = cls
         with naming_sites_of(gdf):
-            y, w, options = unpack_frame(gdf, column, w, options)
-            result = construct(y, w, **options)
+            y, resolved = take_columns(gdf, column, options)
+            result = construct(y, take_weights(gdf, w, resolved), **resolved)
         result._doubt_source(column, gdf, options)
         result._remember(gdf)
         return result
@@ -75,7 +81,9 @@ class Result:
     def _remember(self, gdf: pd.DataFrame) -> None:
         """A result that can be drawn on its map keeps a copy."""
 
-    def _doubt_source(self, column: Hashable, gdf: pd.DataFrame, options: dict[str, Any]) -> None:
+    def _doubt_source(
+        self, column: Hashable, gdf: pd.DataFrame, options: Mapping[str, Any]
+    ) -> None:
         if "modelled" not in options and (doubt := doubt_of_source(column, gdf.columns)):
             warn(doubt)
             self._facts = replace(self._facts, doubts=(*self._facts.doubts, doubt))
@@ -87,7 +95,7 @@ class Result:
         population: Values,
         w: SpatialWeights,
         distribution: str = "poisson",
-        **options: Any,
+        **options: Unpack[keywords.Reading],
     ) -> Self:
         """Analyse ``events / population``, with the error variances that the counts imply.
 
@@ -103,7 +111,18 @@ class Result:
             The constructor's other arguments, except an uncertainty.
         """
         construct: Callable[..., Self] = cls
-        return construct(Rates(events, population, distribution), w, **options)
+        return construct(events, w, population=population, distribution=distribution, **options)
+
+    @cached_property
+    def w(self) -> W | Graph:
+        """A transformed copy of the weights, on the sites in use."""
+        if self._facts.weights is None:
+            raise NotAvailableError(
+                "w needs weights, which from_raster never builds and a saved plan does not keep. "
+                "For a raster that fits in memory, use libpysal's lat2W(rows, columns, rook=False) "
+                "for queen contiguity."
+            )
+        return self._facts.weights.to_libpysal(self.transformation)
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
@@ -126,36 +145,6 @@ class Result:
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
-
-
-class Simulated(Generic[Value]):
-    """Stands for an attribute that needs the values to be permuted, and says why it is absent."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, result: Result | None, owner: type | None = None) -> Value:
-        if result is None:
-            return self  # type: ignore[return-value]
-        raise no_permutations(self.name, result._of_residuals)
-
-
-def permutations_of(finding: Finding, wanted: str) -> PermutationTest:
-    if finding.permuted is None:
-        raise no_permutations(wanted, finding.covariates is not None)
-    return finding.permuted
-
-
-def no_permutations(name: str, of_residuals: bool = False) -> NotAvailableError:
-    if of_residuals:
-        return NotAvailableError(
-            f"{name} assumes that values can be swapped or flipped, and a regression's residuals "
-            "cannot. Use the test that recommended_test names."
-        )
-    return NotAvailableError(
-        f"{name} needs permutations, and this result has none: it was made with permutations=0, "
-        "or by CorrectedMoran.from_raster, which offers the analytic tests alone."
-    )
 
 
 def plain(value: Any) -> Any:

@@ -1,14 +1,16 @@
-"""The command line's flags, and which of them go together."""
+"""The command line's flags: what they mean, and which of them go together."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from noisymoran import __version__
-from noisymoran.cli.values import Default
 from noisymoran.inputs.rasters.paths import is_raster_file
 
+#: The flags that state an error in one column, raster or number.
+SPREADS = {"se": "standard errors", "variance": "error variances", "moe": "margins of error"}
 _EXAMPLES = """examples:
   noisymoran --example sids
   noisymoran tracts.gpkg income --se income.se
@@ -16,6 +18,24 @@ _EXAMPLES = """examples:
   noisymoran counties.gpkg --events deaths --population at_risk --local hot_spots.gpkg
   noisymoran biomass.tif --se biomass_se.tif
 """
+
+
+class Default(float):
+    """A flag's default, which a column's name may overrule where the same number typed may not."""
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def as_number(text: str) -> float | None:
+    return float(text) if re.fullmatch(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) else None
+
+
+def sampling_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Empty unless a sample was asked for."""
+    given = {name: getattr(args, name) for name in ("budget", "tolerance", "design")}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,9 +63,8 @@ def build_parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group(
         "uncertainty (give one: a column, a raster, or one number)"
     ).add_argument
-    add("--se", metavar="COLUMN", help="standard errors")
-    add("--variance", metavar="COLUMN", help="error variances")
-    add("--moe", metavar="COLUMN", help="margins of error")
+    for name, meaning in SPREADS.items():
+        add(flag_of(name), metavar="COLUMN", help=meaning)
     add("--moe-level", type=float, default=Default(0.90), metavar="P", help="their level (0.90)")
     add("--limits", nargs=2, metavar=("LOWER", "UPPER"), help="limits; or one column of both")
     add("--limits-level", type=float, default=Default(0.95), metavar="P", help="their level (0.95)")
@@ -91,6 +110,12 @@ def build_parser() -> argparse.ArgumentParser:
     add("--design", choices=["paired", "independent"], help="how to sample (paired)")
 
     add = parser.add_argument_group("analysis and output").add_argument
+    add(
+        "--covariates",
+        action="append",
+        metavar="A,B",
+        help="analyse the residuals on these columns",
+    )
     add("--confidence", type=float, default=0.95, metavar="P", help="the interval's level (0.95)")
     add("--permutations", type=int, default=999, metavar="N", help="for p_sim (999)")
     add("--seed", type=int, help="makes permutations and samples repeatable")
@@ -125,7 +150,7 @@ def _with_both_limits(argv: Sequence[str]) -> list[str]:
 
 def _conflict(args: argparse.Namespace) -> str | None:
     """What is wrong with this combination of arguments, if anything."""
-    stated = [f"--{kind}" for kind in ("se", "variance", "moe", "limits") if getattr(args, kind)]
+    stated = [flag_of(kind) for kind in (*SPREADS, "limits") if getattr(args, kind)]
     rates = args.events or args.population
     raster = args.map is not None and is_raster_file(args.map)
     sampling = args.budget is not None or args.tolerance is not None
@@ -139,9 +164,11 @@ def _conflict(args: argparse.Namespace) -> str | None:
         return "name the column of values after the map, or give --events and --population"
     if len(stated) > 1 or not (stated or rates or args.example or sampling or args.replicates):
         got = " and ".join(stated) or "none"
-        return f"give exactly one of --se, --variance, --moe or --limits; got {got}"
+        return f"give exactly one of {', '.join(map(flag_of, SPREADS))} or --limits; got {got}"
     if args.local is not None and (raster or sampling or args.modelled or args.replicates):
         return "--local needs every site of a map of shapes, with independent measurement errors"
+    if args.covariates and (raster or sampling or args.local is not None):
+        return "--covariates needs every site of a map of shapes, and does not go with --local"
     if args.by is not None and (raster or sampling or args.local is not None):
         return "--by needs a map of shapes, and does not go with --local, --budget or --tolerance"
     if args.shuffles and (raster or sampling):
@@ -158,5 +185,5 @@ def _conflict(args: argparse.Namespace) -> str | None:
     for needed, (given, names) in needs.items():
         for name in names:
             if getattr(args, name) and not given:
-                return f"--{name.replace('_', '-')} needs {needed}"
+                return f"{flag_of(name)} needs {needed}"
     return None

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import geopandas
 
+from noisymoran.cli.arguments import SPREADS
 from noisymoran.errors import InputError
 from noisymoran.inputs.rasters.files import files_of
 from noisymoran.inputs.rasters.paths import is_raster_file, split_layer
 from noisymoran.writing import parts_of
 
-_MAY_NAME_FILES = ("map", "table", "weights", "se", "variance", "moe")
+_MAY_NAME_FILES = ("map", "table", "weights", *SPREADS)
 
 
 def check_destination(args: Namespace, flag: str, suffixes: list[str]) -> None:

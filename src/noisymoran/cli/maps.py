@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from noisymoran.cli.arguments import SPREADS, Default, as_number, sampling_options
 from noisymoran.cli.report import Groups, Report
 from noisymoran.cli.site_files import write_sites
-from noisymoran.cli.values import as_number, is_default, sampling_options
 from noisymoran.comparison import compare
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import EvaluationError, InputError, warn
@@ -65,13 +65,18 @@ def analyse_map(args: Namespace) -> Report | Groups:
 
 def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
     names = (*_PASSED_ON, "codes", "missing", "moe_level", "limits_level")
-    options = {name: getattr(args, name) for name in names if not is_default(getattr(args, name))}
-    for kind in ("se", "variance", "moe"):
+    options = {name: x for name in names if not isinstance(x := getattr(args, name), Default)}
+    for kind in SPREADS:
         if given := getattr(args, kind):
             number = None if fold(given) in map(fold, frame.columns) else as_number(given)
             options[kind] = given if number is None else np.array(number)
     kinds = {name: getattr(args, name) for name in ("modelled", "replicates", "replicate_scale")}
     options |= {name: value for name, value in kinds.items() if value is not None}
+    if args.covariates:
+        # A column's own name may hold a comma.
+        known = set(map(fold, frame.columns))
+        lists = ([x] if fold(x) in known else x.split(",") for x in args.covariates)
+        options["covariates"] = [name for names in lists for name in names]
     if args.limits:
         lower, upper = args.limits
         options["limits"] = lower if lower == upper else (lower, upper)
@@ -113,7 +118,7 @@ def _weights(args: Namespace, whole: pd.DataFrame, frame: pd.DataFrame) -> Weigh
 def _warn_of_namesakes(args: Namespace, whole: pd.DataFrame, frame: pd.DataFrame) -> None:
     """Letter case is forgiven, so 'population' may have been meant for the table's 'Population'."""
     added = {fold(name): name for name in frame.columns if name not in whole.columns}
-    asked = [args.column, args.events, args.population, args.se, args.variance, args.moe]
+    asked = [args.column, args.events, args.population, *(getattr(args, x) for x in SPREADS)]
     for name in asked + (args.limits or []):
         if name in whole.columns and name in frame.columns and fold(name) in added:
             warn(f"{name!r} is the map's column. The table's is spelled {added[fold(name)]!r}.")

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from noisymoran.cli.values import as_number, sampling_options
+from noisymoran.cli.arguments import SPREADS, as_number, flag_of, sampling_options
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, about
 from noisymoran.inputs.rasters.files import layers_of
@@ -28,8 +28,8 @@ _FOR_MAPS = (
 def analyse_raster(args: Namespace) -> CorrectedMoran | SampledMoran:
     unused = [name for name in _FOR_MAPS if getattr(args, name) is not None]
     if unused or args.nan_policy == "raise":
-        flag = (unused or ["nan_policy"])[0].replace("_", "-")
-        raise InputError(f"--{flag} is for maps, and {args.map!r} is a raster. Remove it.")
+        flag = flag_of((unused or ["nan_policy"])[0])
+        raise InputError(f"{flag} is for maps, and {args.map!r} is a raster. Remove it.")
     options: dict[str, Any] = {
         name: getattr(args, name) for name in ("transformation", "confidence", "moe_level")
     }
@@ -37,7 +37,7 @@ def analyse_raster(args: Namespace) -> CorrectedMoran | SampledMoran:
     options["nodata"] = {"values": both, "errors": both + (args.error_nodata or [])}
     options["modelled"] = bool(args.modelled)
     options["contiguity"] = args.weights or "queen"
-    for kind in ("se", "variance", "moe"):
+    for kind in SPREADS:
         if getattr(args, kind):
             options[kind] = _error_layer(args.map, getattr(args, kind))
     values = f"{args.map}:{args.column}" if args.column else args.map

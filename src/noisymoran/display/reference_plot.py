@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 
 
 def simulation(
+    permuted: PermutationTest,
     c: Correction,
     label: str,
-    permuted: PermutationTest,
     verdict: str,
     ax: Axes | None,
     legend: bool,

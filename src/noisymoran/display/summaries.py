@@ -61,6 +61,7 @@ def summarise_sampled(
     finding: Finding,
     shown: Interval,
     effort: Effort,
+    weighted: ZTest | None,
     *,
     n_evaluated: int,
     exact: bool,
@@ -71,7 +72,7 @@ def summarise_sampled(
     rows = [("Estimated I", _estimate(finding, shown))]
     if c.reliability != 1:
         rows += [("Uncorrected I", number(c.observed)), ("Reliability", number(c.reliability))]
-    tests, about_tests = describe_tests(finding, None)
+    tests, about_tests = describe_tests(finding, weighted)
     rows += tests
     budget = "no budget" if effort.budget is None else f"budget {effort.budget:,}"
     budget += " (the default)" if effort.budget_is_default else ""

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,15 +20,15 @@ from noisymoran.core.types import Interval, Mask, Positions, Vector
 from noisymoran.display.progress import progress
 from noisymoran.errors import CHECK_UNITS, InputError, warn
 from noisymoran.inputs.arguments.settings import Effort, Settings
+from noisymoran.inputs.variables.description import Variable
+from noisymoran.inputs.variables.measurements import Measurements, null_variance
 from noisymoran.inputs.variables.omissions import (
     MIN_SITES,
     check_enough,
     extremes,
     report_omissions,
 )
-from noisymoran.inputs.variables.rates import Rates
 from noisymoran.inputs.variables.sites import MapFacts, read_sites
-from noisymoran.inputs.variables.stated import Measurements, Uncertainty
 from noisymoran.inputs.weights.record import Weights
 
 _FEW_DRAWS = 60
@@ -59,20 +58,16 @@ class SampleAnalysis:
     n_evaluated: int
     converged: bool
     doubts: list[str]
-    #: The whole map's, where they are at hand.
-    weights: Weights | None = None
 
     @property
     def shown_interval(self) -> Interval:
         """The interval, without any part that no map can have, where the weights are at hand."""
         if isinstance(self.basis, MapAnalysis):
             return self.basis.shown_interval
-        ci = self.finding.correction.ci
-        if self.weights is None or ci == UNBOUNDED or max(map(abs, ci)) < 1:
+        ci, weights = self.finding.correction.ci, self.facts.weights
+        if weights is None or ci == UNBOUNDED or max(map(abs, ci)) < 1:
             return ci
-        return cut_to_range(
-            self.weights.prepare(MORAN.build_form, self.facts.transformation), ci, 0
-        )
+        return cut_to_range(weights.prepare(MORAN.build_form, self.facts.transformation), ci, 0)
 
     def history(self) -> pd.DataFrame:
         rows = []
@@ -81,7 +76,9 @@ class SampleAnalysis:
             sizes = np.unique(np.linspace(0, len(sample.members), 41)[1:-1].astype(int))
             for draws in sizes[sizes >= 10]:
                 part = sample.head(draws)
-                found = estimate_from(part, measured.head(len(part.sites)), self.finding.confidence)
+                found = estimate_from(
+                    part, measured.at(slice(len(part.sites))), self.finding.confidence
+                )
                 if found is not None:
                     rows.append((len(part.sites), found.corrected, *found.ci))
         final = self.finding.correction
@@ -109,12 +106,14 @@ def analyse_sample(
             "estimate. Raise the budget, or fill in the missing sites."
         )
     terms = sample.terms(usable)
-    under_null = measured.variance if measured.null_variance is None else measured.null_variance
+    under_null = null_variance(measured.variance, measured.counts)
     small = SmallMap(terms, usable, y, under_null[usable], found)
     finding = small.find(settings.confidence, settings.two_tailed)
     if settings.permutations:
         with progress("Permutations", settings.permutations) as advance:
-            simulation = small.permute(settings.permutations, settings.stream(0), advance)
+            simulation = small.permute(
+                settings.permutations, settings.stream(0), settings.n_jobs, advance
+            )
         finding = finding.with_permutations(simulation)
     by_noise = effort.tolerance is not None and is_hopeless(found, effort.tolerance)
     shortfall = _shortfall(found.half_width, effort.tolerance, by_noise)
@@ -131,21 +130,16 @@ def analyse_sample(
 
 
 def analyse_every_site(
-    values: np.ndarray,
-    sources: list[np.ndarray],
-    errors: Uncertainty,
+    variable: Variable,
+    cells: tuple[np.ndarray, list[np.ndarray]],
     weights: Weights,
     settings: Settings,
     effort: Effort,
 ) -> SampleAnalysis:
-    """Every site has been looked up, so this is CorrectedMoran."""
-    y: Any = values
-    if errors.kind == "population":
-        y, errors = Rates(values, sources[0], errors.distribution), replace(errors, kind=None)
-    else:
-        named: dict[str, Any] = dict(zip(errors.sources, sources, strict=True))
-        errors = replace(errors, kind=errors.kind or "variance", sources=named or {"variance": 0})
-    sites = read_sites(y, weights, errors, settings.nan_policy)
+    """With the `cells` of the values and their sources at every site, this is CorrectedMoran."""
+    sources = dict(zip(variable.sources, cells[1], strict=True))
+    variable = replace(variable, values=cells[0], sources=sources)
+    sites = read_sites(variable, weights, settings.nan_policy)
     used = np.arange(weights.n) if sites.used is None else np.flatnonzero(sites.used)
     return as_census(analyse_sites(MORAN, sites, settings), used, weights.n, effort)
 

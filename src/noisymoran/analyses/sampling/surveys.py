@@ -28,23 +28,23 @@ from noisymoran.inputs.arguments.settings import DEFAULT_BUDGET, Effort, Setting
 from noisymoran.inputs.rasters.cells import RasterCells
 from noisymoran.inputs.rasters.layers import Raster
 from noisymoran.inputs.variables.lookup import Lookup
+from noisymoran.inputs.variables.measurements import Measurements
 from noisymoran.inputs.variables.omissions import (
     check_enough,
     extremes,
     report_omissions,
     with_unlocated,
 )
-from noisymoran.inputs.variables.rates import measure_sample
-from noisymoran.inputs.variables.stated import Measurements, Uncertainty
+from noisymoran.inputs.variables.stated import Stated
 from noisymoran.inputs.weights.record import Weights
 
 MAX_SAMPLED_CELLS = 50_000_000
 
 
 def survey_map(
-    lookup: Lookup, errors: Uncertainty, weights: Weights, settings: Settings, effort: Effort
+    lookup: Lookup, weights: Weights, settings: Settings, effort: Effort
 ) -> SampleAnalysis:
-    rows, weights, screened = _rows_in_use(lookup, errors, weights, settings)
+    rows, weights, screened = _rows_in_use(lookup, weights, settings)
     frame = weights.prepare(SamplingFrame, settings.transformation)
     labels = lookup.labels if screened is None else lookup.labels[rows]
     most = min(effort.budget or weights.n, weights.n)
@@ -55,7 +55,7 @@ def survey_map(
 
         def measure_at(sample: Sample) -> Measurements:
             sites, unlocated = sample.sites, weights.unlocated
-            found = measure_sample(*cells_at(sites), errors, labels.take(sites), lookup.name)
+            found = lookup.variable.measure(*cells_at(sites), labels.take(sites))
             if unlocated is None:
                 return found
             return found._replace(notes=with_unlocated(found.notes, unlocated[sites]))
@@ -64,15 +64,14 @@ def survey_map(
         # By n draws nine sites in ten are known, and the rest buy an exact answer.
         sample = _choose(draw, measure_at, weights.n, weights.n, settings, effort)
         if sample is None:
-            values, sources = cells_at(np.arange(weights.n))
-            labelled = replace(weights, ids=labels)
-            found = analyse_every_site(values, sources, errors, labelled, settings, effort)
+            cells, labelled = cells_at(np.arange(weights.n)), replace(weights, ids=labels)
+            found = analyse_every_site(lookup.variable, cells, labelled, settings, effort)
         else:
             weights.warn_of_doubts()
             measured, about = measure_at(sample), (weights.islands, weights.description)
             found = analyse_sample(sample, measured, labels[sample.sites], *about, settings, effort)
-            facts = replace(found.facts, doubts=weights.doubts)
-            found = replace(found, facts=facts, weights=weights.detached())
+            facts = replace(found.facts, doubts=weights.doubts, weights=weights.detached())
+            found = replace(found, facts=facts)
     if screened is None:
         return found
     facts = replace(found.facts, omitted=pd.concat([screened, found.facts.omitted]))
@@ -80,7 +79,7 @@ def survey_map(
 
 
 def _rows_in_use(
-    lookup: Lookup, errors: Uncertainty, weights: Weights, settings: Settings
+    lookup: Lookup, weights: Weights, settings: Settings
 ) -> tuple[pd.Index, Weights, pd.Series | None]:
     """The rows to sample from, their weights, and the reasons for leaving any others out.
 
@@ -92,10 +91,10 @@ def _rows_in_use(
         return rows, weights, None
     values = lookup.values.at(rows.to_numpy())
     if lookup.has_costly_errors:
-        errors, sources = replace(errors, kind=None), []
+        variable, sources = replace(lookup.variable, errors=Stated()), []
     else:
-        sources = lookup.cells_at(rows.to_numpy())[1]
-    measured = measure_sample(values, sources, errors, lookup.labels, lookup.name)
+        variable, sources = lookup.variable, lookup.cells_at(rows.to_numpy())[1]
+    measured = variable.measure(values, sources, lookup.labels)
     if measured.notes is None or not measured.notes.any():
         return rows, weights, None
     measured = measured._replace(

@@ -60,10 +60,12 @@ class SmallMap:
         tests = analytic_tests(correction, null, two_tailed)
         return Finding(MORAN, confidence, correction, squares, tests)
 
-    def permute(self, count: int, rng: np.random.Generator, advance: Advance) -> Simulation:
+    def permute(
+        self, count: int, rng: np.random.Generator, n_jobs: int, advance: Advance
+    ) -> Simulation:
         """The sampled values shuffled among the sampled sites, on the estimate's scale."""
         ratio = self._form.scale * self._sums.z_lag / self._sums.zz
-        draws = permute(self._form, self._centred, ratio, count, rng, -1, advance).draws
+        draws = permute(self._form, self._centred, ratio, count, rng, n_jobs, advance).draws
         observed = self._found.observed
         return Simulation(observed, observed + self._rescale * (draws - ratio))
 

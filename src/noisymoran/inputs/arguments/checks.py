@@ -26,6 +26,10 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     return value.lower()
 
 
+def keeps(name: str, choice: str) -> bool:
+    return check_choice(name, choice, ("omit", "keep")) == "keep"
+
+
 def check_fraction(name: str, value: Any) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must lie between 0 and 1 (0.95 for 95%); got {value!r}.")

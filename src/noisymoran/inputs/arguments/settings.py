@@ -1,12 +1,15 @@
 """The options of an analysis, checked once and then passed around as a record."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from noisymoran.core.sampling.designs import DESIGNS
 from noisymoran.inputs.arguments import checks
-from noisymoran.inputs.arguments.types import Seed
+from noisymoran.inputs.arguments.keywords import option
 
 DEFAULT_BUDGET = 2000
 MIN_BUDGET = 20
@@ -38,35 +41,32 @@ class Effort:
     budget_is_default: bool
 
 
-def read_settings(
-    transformation: str,
-    permutations: int,
-    two_tailed: bool,
-    confidence: float,
-    nan_policy: str,
-    seed: Seed,
-    n_jobs: int = -1,
-    shuffles: str | None = "independent",
-) -> Settings:
-    if shuffles is None:  # a seed must go on giving the draws that it gave in earlier releases
-        shuffles = "shared" if seed is None else "independent"
+def read_settings(options: Mapping[str, Any], **arguments: Any) -> Settings:
+    """`arguments` are the options that came by position, or that the class has fixed."""
+    given = partial(option, {**options, **arguments})
+    # A seed must go on giving the draws that it gave in earlier releases.
+    usual = "shared" if given("seed") is None else "independent"
+    shuffles = usual if given("shuffles") is None else given("shuffles")
     return Settings(
-        transformation=checks.check_transformation(transformation),
-        permutations=checks.check_permutations(permutations),
-        two_tailed=checks.check_two_tailed(two_tailed),
-        confidence=checks.check_fraction("confidence", confidence),
-        nan_policy=checks.check_choice("nan_policy", nan_policy, ("omit", "raise")),
-        n_jobs=checks.check_jobs(n_jobs),
+        transformation=checks.check_transformation(given("transformation")),
+        permutations=checks.check_permutations(given("permutations")),
+        two_tailed=checks.check_two_tailed(given("two_tailed")),
+        confidence=checks.check_fraction("confidence", given("confidence")),
+        nan_policy=checks.check_choice("nan_policy", given("nan_policy"), ("omit", "raise")),
+        n_jobs=checks.check_jobs(given("n_jobs")),
         shuffles=checks.check_choice("shuffles", shuffles, ("shared", "independent")),
-        seed=checks.settle_seed(seed),
+        seed=checks.settle_seed(given("seed")),
     )
 
 
-def read_effort(design: str, budget: int | None, tolerance: float | None) -> Effort:
+def read_sampling(options: Mapping[str, Any], **arguments: Any) -> tuple[Settings, Effort]:
+    # A sample tells its seed, which must then give the same permutations.
+    settings = read_settings(options, **arguments, shuffles="independent")
+    budget, tolerance = options.get("budget"), options.get("tolerance")
     is_default = budget is None and tolerance is None
     budget = DEFAULT_BUDGET if is_default else budget
-    return Effort(
-        design=checks.check_choice("design", design, DESIGNS),
+    return settings, Effort(
+        design=checks.check_choice("design", option(options, "design"), DESIGNS),
         budget=None if budget is None else checks.check_count("budget", budget, MIN_BUDGET),
         tolerance=None if tolerance is None else checks.check_tolerance(tolerance),
         budget_is_default=is_default,

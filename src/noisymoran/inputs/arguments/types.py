@@ -19,8 +19,6 @@ if TYPE_CHECKING:  # libpysal takes longer to import than most maps take to anal
 Values: TypeAlias = ArrayLike | pd.Series
 #: Those, or a function that gets positions and returns their entries.
 CostlyValues: TypeAlias = Values | Callable[[Positions], Values]
-#: The lower and the upper limits, or one column of intervals.
-Limits: TypeAlias = tuple[Values, Values] | Values
 #: Text or numbers that stand for missing data.
 Marks: TypeAlias = str | float | Iterable[str | float]
 SpatialWeights: TypeAlias = Union["W", "WSP", "Graph", sparse.sparray, sparse.spmatrix]

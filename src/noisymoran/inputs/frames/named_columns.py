@@ -1,16 +1,17 @@
 """Take named columns, and weights if need be, from a DataFrame."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import pandas as pd
 
 from noisymoran.errors import InputError, warn
+from noisymoran.inputs.arguments.keywords import option
 from noisymoran.inputs.cells.text import without_marks
 from noisymoran.inputs.frames.column_names import fold, get_column
-from noisymoran.inputs.variables.rates import Rates
+from noisymoran.inputs.variables.pairs import BETWEEN, PAIRED, split_options
 from noisymoran.inputs.variables.shared.distances import between_sites, is_function
 from noisymoran.inputs.variables.shared.replicates import CENSUS_COLUMNS
 from noisymoran.inputs.variables.stated import KINDS
@@ -18,18 +19,10 @@ from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, weights_for
 
 
-def unpack_frame(
-    frame: pd.DataFrame, column: Hashable, w: Any, options: dict[str, Any]
-) -> tuple[Any, Weights, dict[str, Any]]:
-    """`y`, `w` and keyword arguments for a constructor, with column names looked up."""
-    y, options = take_columns(frame, column, options)
-    return y, take_weights(frame, w, options), options
-
-
 def take_columns(
-    frame: pd.DataFrame, column: Hashable, options: dict[str, Any]
-) -> tuple[Any, dict[str, Any]]:
-    """One variable, and the `options` with its other columns in place of their names."""
+    frame: pd.DataFrame, column: Hashable, options: Mapping[str, Any]
+) -> tuple[pd.Series, dict[str, Any]]:
+    """One variable's values, and the `options` with its other columns in place of their names."""
     options = dict(options)
     missing = options.pop("missing", None)
 
@@ -38,24 +31,30 @@ def take_columns(
             return source
         return without_marks(get_column(frame, source, after=column), missing)
 
-    y: Any = without_marks(get_column(frame, column), missing)
+    values = without_marks(get_column(frame, column), missing)
     _resolve_shared(frame, column, options, missing)
-    for kind in KINDS:
-        if (
-            kind == "limits"
-            and isinstance(options.get(kind), tuple | list)
-            and len(options[kind]) == 2
-        ):
-            options[kind] = tuple(map(resolve, options[kind]))
-        elif kind in options:
-            options[kind] = resolve(options[kind])
-    for kind in ("moe", "limits"):
-        settle_level(kind, options)
-    if "population" in options:
-        y = Rates(y, resolve(options.pop("population")), options.pop("distribution", "poisson"))
+    for keyword in [keyword for keyword in KINDS if keyword in options]:
+        options[keyword] = KINDS[keyword]().with_each_source(options[keyword], resolve)
+        if KINDS[keyword].setting.endswith("_level"):
+            _settle_level(keyword, options)
     if names := _covariate_names(frame, options.get("covariates")):
         options["covariates"] = {x: without_marks(get_column(frame, x), missing) for x in names}
-    return y, options
+    return values, options
+
+
+def take_pair(
+    frame: pd.DataFrame, columns: tuple[Hashable, Hashable], options: Mapping[str, Any]
+) -> tuple[tuple[pd.Series, ...], dict[str, Any]]:
+    """As `take_columns`, for two variables."""
+    rest = {name: value for name, value in options.items() if name not in PAIRED}
+    missing = rest.pop("missing", None)
+    halves = zip(columns, split_options(options), strict=True)
+    taken = [take_columns(frame, column, own | {"missing": missing}) for column, own in halves]
+    values, own = zip(*taken, strict=True)
+    for name in BETWEEN:
+        if isinstance(rest.get(name), str):
+            rest[name] = without_marks(get_column(frame, rest[name]), missing)
+    return values, rest | {name: tuple(one.get(name) for one in own) for name in own[0] | own[1]}
 
 
 def _covariate_names(frame: pd.DataFrame, source: Any) -> list[Hashable]:
@@ -115,7 +114,6 @@ def _names_column(frame: pd.DataFrame, source: Any, values: Hashable) -> bool:
     return True
 
 
-_DEFAULT_LEVELS = {"moe": 0.90, "limits": 0.95}
 _INTERVAL = r"(?:[lu]?c[il]|conf|cred|moe|margin|lower|upper|[lu]b)"
 # As in "90% CI Lower Bound", "Crude95CI" and "lb90", but not in "under 50% of poverty".
 _LEVEL = re.compile(
@@ -124,7 +122,7 @@ _LEVEL = re.compile(
 )
 
 
-def settle_level(kind: str, options: dict[str, Any]) -> None:
+def _settle_level(kind: str, options: dict[str, Any]) -> None:
     """Take the level that the columns' names state, unless the caller gave one."""
     sources = options.get(kind)
     names = [
@@ -134,7 +132,7 @@ def settle_level(kind: str, options: dict[str, Any]) -> None:
     ]
     stated = {int(m[m.lastindex or 0]) / 100 for name in names if (m := _LEVEL.search(fold(name)))}
     key = f"{kind}_level"
-    if len(stated) != 1 or (level := stated.pop()) == options.get(key, _DEFAULT_LEVELS[kind]):
+    if len(stated) != 1 or (level := stated.pop()) == option(options, key):
         return
     advice = f"{key}= (--{kind}-level)"
     if (given := options.get(key)) is not None:

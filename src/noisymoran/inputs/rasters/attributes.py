@@ -38,7 +38,7 @@ _IN_REAL_UNITS = "of a layer that is in its real units, pass layer.drop_attrs().
 
 
 @dataclass(frozen=True, eq=False)
-class Described:
+class StoredLayer:
     """`history` is an xarray's `encoding`, which holds the packing that was undone already.
     Arithmetic drops it and keeps the attributes, which may then no longer be true."""
 
@@ -74,7 +74,7 @@ class Described:
         return [] if value is None else [float(x) for x in np.ravel(value)]
 
 
-def encoding_of(layer: Described, nodata: tuple[float, ...]) -> Encoding:
+def encoding_of(layer: StoredLayer, nodata: tuple[float, ...]) -> Encoding:
     cells, name = layer.cells, layer.name
     fills = [fill for key in _FILL_ATTRIBUTES for fill in layer.numbers(key)]
     scale, offset = (_of_band(layer, key) for key in _PACKING)
@@ -108,7 +108,7 @@ def encoding_of(layer: Described, nodata: tuple[float, ...]) -> Encoding:
     return Encoding(name, tuple(marks), valid, scale, offset, is_packed, real_type)
 
 
-def _of_band(layer: Described, key: str) -> float:
+def _of_band(layer: StoredLayer, key: str) -> float:
     """The scale or the offset. rioxarray lists them by band where the bands differ."""
     by_band, neutral = _PACKING[key]
     stated = layer.numbers(key) or layer.numbers(by_band) or [neutral]
@@ -122,7 +122,7 @@ def _of_band(layer: Described, key: str) -> float:
     return stated[layer.band - 1]
 
 
-def _stated_range(layer: Described) -> list[float]:
+def _stated_range(layer: StoredLayer) -> list[float]:
     ends = (
         [*layer.numbers("valid_range"), *_ANY] if len(layer.numbers("valid_range")) == 2 else _ANY
     )
@@ -136,7 +136,7 @@ def _stated_range(layer: Described) -> list[float]:
 
 
 def _range_of_cells(
-    layer: Described,
+    layer: StoredLayer,
     ends: list[float],
     scale: float,
     offset: float,
@@ -179,7 +179,7 @@ def _range_of_cells(
     return (low, high) if applies else _ANY
 
 
-def standard_errors_in(layer: Described, stated: float) -> float:
+def standard_errors_in(layer: StoredLayer, stated: float) -> float:
     """How many standard errors the error layer holds. `stated` is what the caller's level says."""
     multiplier = (layer.numbers("standard_error_multiplier") or [stated])[0]
     if not 0 < multiplier < math.inf:
@@ -195,7 +195,7 @@ def standard_errors_in(layer: Described, stated: float) -> float:
     return multiplier
 
 
-def check_units(values: Described, errors: Described) -> None:
+def check_units(values: StoredLayer, errors: StoredLayer) -> None:
     ours, theirs = _unit(values), _unit(errors)
     # A variance's unit has the same symbols, with other powers.
     ignored = r"[\W\d_²³]|square[ds]?" if errors.name == "variance" else r"[\s^*.·]"
@@ -209,7 +209,7 @@ def check_units(values: Described, errors: Described) -> None:
         )
 
 
-def _unit(layer: Described) -> str:
+def _unit(layer: StoredLayer) -> str:
     units = np.ravel(layer.attributes.get("units", ""))
     unit = units[0] if len(units) == 1 else units[layer.band - 1] if layer.band else ""
     return (unit.decode() if isinstance(unit, bytes) else str(unit or "")).strip()

@@ -8,7 +8,7 @@ from noisymoran.core.grid.blocks import ends_of
 from noisymoran.core.types import Positions, Vector
 from noisymoran.inputs.rasters.decoding import Encoding
 from noisymoran.inputs.rasters.layers import Raster, is_dask
-from noisymoran.inputs.variables.stated import Measurements
+from noisymoran.inputs.variables.measurements import Measurements
 
 
 class RasterCells:
@@ -42,7 +42,7 @@ class RasterCells:
         ):
             cells[new], fetched[new] = part, True
         values, spread = self._stated(count)
-        return Measurements(values, self._decode.variance(spread), None)
+        return Measurements(values, self._decode.stated.variance(values, spread), None)
 
     def ends(self, count: int) -> list[Vector]:
         """For each layer, the extremes among the first `count` cells, which have been fetched."""

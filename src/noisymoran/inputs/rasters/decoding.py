@@ -10,6 +10,7 @@ from noisymoran.core.types import Matrix, Vector
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.cells.codes import UNMISTAKABLE, is_customary, lies_far
 from noisymoran.inputs.cells.numbers import as_floats
+from noisymoran.inputs.variables.stated import Spread
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Decoder:
 
     values: Encoding
     errors: Encoding
-    standard_errors: float
+    stated: Spread
 
     def __call__(self, stored_values: Any, stored_errors: Any) -> tuple[Matrix, Matrix]:
         """The values and the errors as stated, both blank where either is missing."""
@@ -93,8 +94,3 @@ class Decoder:
             )
         values[np.isnan(spread)] = np.nan
         return values, spread
-
-    def variance(self, spread: Matrix) -> Matrix:
-        if self.errors.name == "variance":
-            return spread / self.standard_errors**2
-        return (spread / self.standard_errors) ** 2

@@ -13,9 +13,10 @@ from noisymoran.core.grid.blocks import QUEEN_STEPS, ROOK_STEPS
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.checks import check_choice
+from noisymoran.inputs.arguments.keywords import option
 from noisymoran.inputs.arguments.types import NoData
 from noisymoran.inputs.rasters.attributes import (
-    Described,
+    StoredLayer,
     check_units,
     encoding_of,
     standard_errors_in,
@@ -23,8 +24,9 @@ from noisymoran.inputs.rasters.attributes import (
 from noisymoran.inputs.rasters.decoding import Decoder, Encoding
 from noisymoran.inputs.rasters.files import open_layer, require, warn_of_unread_mask
 from noisymoran.inputs.rasters.spacing import cell_size
+from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.shared.distances import between_cells
-from noisymoran.inputs.variables.stated import Uncertainty
+from noisymoran.inputs.variables.stated import Spread, Variances
 
 _LAYERS = ("values", "errors")
 
@@ -78,28 +80,25 @@ def is_dask(array: Any) -> bool:
     return hasattr(array, "__dask_graph__")
 
 
-def read_raster(
-    values: Any,
-    uncertainty: Uncertainty,
-    contiguity: str,
-    transformation: str,
-    nodata: NoData,
-    error_correlation: Any = None,
-) -> Raster:
-    contiguity = check_choice("contiguity", contiguity, ("queen", "rook"))
+def read_raster(values: Any, options: Mapping[str, Any], *, needs_errors: bool) -> Raster:
+    contiguity = check_choice("contiguity", option(options, "contiguity"), ("queen", "rook"))
+    transformation = option(options, "transformation")
     standardise = check_choice("A raster's transformation", transformation, ("r", "b")) == "r"
-    kind = uncertainty.kind or "variance"
-    errors = uncertainty.sources.get(kind, 0.0)
+    # Between cells, a correlation depends on their offset alone, and needs no matrix.
+    error_correlation = options.get("error_correlation")
+    variable = describe(values, {**options, "error_correlation": None})
+    variable = variable.with_errors_required() if needs_errors else variable
+    stated = variable.errors if isinstance(variable.errors, Spread) else Variances()
+    kind, errors = stated.keyword, variable.sources.get(stated.keyword, 0.0)
     values, errors = (
         open_layer(x) if isinstance(x, str | os.PathLike) else x for x in (values, errors)
     )
     if _is_xarray(values) and _is_xarray(errors) and errors.ndim:
         errors = _on_same_grid(errors.squeeze(), values.squeeze(), kind)
     cell, unit = cell_size(values) if error_correlation is not None else ((1.0, 1.0), "")
-    value_marks, error_marks = _read_nodata(nodata)
-    described = _describe(values, "values")
+    value_marks, error_marks = _read_nodata(options.get("nodata"))
+    described = _as_layer(values, "values")
     values, value_encoding = described.cells, encoding_of(described, value_marks)
-    standard_errors = uncertainty.standard_errors
     if np.isscalar(errors) or getattr(errors, "ndim", 2) == 0:
         if np.asarray(errors).dtype.kind not in "biuf" or not 0 <= np.asarray(errors) < np.inf:
             raise InputError(
@@ -107,7 +106,7 @@ def read_raster(
             )
         errors, error_encoding = float(np.asarray(errors)), Encoding(kind)
     else:
-        spread = _describe(errors, kind)
+        spread = _as_layer(errors, kind)
         errors, error_encoding = spread.cells, encoding_of(spread, error_marks)
         if errors.shape != values.shape:
             raise InputError(
@@ -115,9 +114,9 @@ def read_raster(
                 "on one grid first."
             )
         check_units(described, spread)
-        standard_errors = standard_errors_in(spread, standard_errors)
-    decode = Decoder(value_encoding, error_encoding, standard_errors)
-    raster = Raster(values, errors, decode, contiguity, standardise, modelled=uncertainty.modelled)
+        stated = replace(stated, standard_errors=standard_errors_in(spread, stated.standard_errors))
+    decode = Decoder(value_encoding, error_encoding, stated)
+    raster = Raster(values, errors, decode, contiguity, standardise, modelled=variable.modelled)
     if error_correlation is None:
         return raster
     correlations = between_cells(error_correlation, raster.shape, cell, unit)
@@ -142,7 +141,7 @@ def _is_xarray(layer: Any) -> bool:
     return hasattr(layer, "variable") and hasattr(layer, "coords")
 
 
-def _describe(layer: Any, name: str) -> Described:
+def _as_layer(layer: Any, name: str) -> StoredLayer:
     if hasattr(layer, "data_vars"):
         raise InputError(f"{name} is an xarray Dataset. Pick one variable, as in data['name'].")
     attributes, history, band = dict(getattr(layer, "attrs", {})), {}, None
@@ -169,7 +168,7 @@ def _describe(layer: Any, name: str) -> Described:
         )
     if layer.dtype.kind not in "biuf":
         raise InputError(f"{name} has dtype {layer.dtype}. Convert it to real numbers first.")
-    return Described(name, layer, attributes, history, band)
+    return StoredLayer(name, layer, attributes, history, band)
 
 
 def _on_same_grid(errors: Any, values: Any, name: str) -> Any:

@@ -85,6 +85,12 @@ def align_companion(
     return Aligned(cells, order if values.order is None else order[values.order])
 
 
+def beside(data: Any, name: str, values: Aligned, weights: Weights) -> Aligned:
+    # Comparing the ids reads them all, which a small sample of a large map should not have to.
+    by_position = not _is_scalar(data) and weights.ids_are_positions
+    return align_companion(data, name, values, weights.ids, by_position)
+
+
 def align_to_index(data: Any, name: str, index: pd.Index) -> np.ndarray:
     """The cells of `data` in the order of `index`: a Series by label, the rest by position."""
     return align_companion(data, name, Aligned(np.empty(0), None, index), index, False).all()

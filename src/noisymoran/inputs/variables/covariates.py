@@ -15,7 +15,7 @@ from noisymoran.inputs.arguments.memory import check_room
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import read_column
 from noisymoran.inputs.cells.text import read_cell
-from noisymoran.inputs.variables.alignment import Aligned, align_companion
+from noisymoran.inputs.variables.alignment import Aligned, beside
 from noisymoran.inputs.variables.omissions import MIN_SITES
 from noisymoran.inputs.weights.record import Weights
 
@@ -39,7 +39,7 @@ def read_covariates(
 ) -> list[Covariate]:
     labels, found = values.labels(weights.ids), []
     for name, column in _columns(data):
-        cells = align_companion(column, name, values, weights.ids, weights.ids_are_positions).all()
+        cells = beside(column, name, values, weights).all()
         if isinstance(column.dtype, pd.CategoricalDtype) or _holds_names(cells, name):
             codes = pd.factorize(np.where(cells.astype(str) == "", None, cells))[0]  # type: ignore[call-overload]
             found.append(Covariate(np.where(codes < 0, np.nan, codes), is_category=True))
@@ -55,7 +55,7 @@ def incomplete(covariates: list[Covariate]) -> Mask:
     return np.logical_or.reduce([np.isnan(covariate.numbers) for covariate in covariates])
 
 
-def regression_basis(covariates: list[Covariate], kept: Mask, values: Vector) -> Matrix:
+def regression_basis(covariates: list[Covariate], kept: Mask | slice, values: Vector) -> Matrix:
     """For the sites `kept`, whose `values` must have something left to describe."""
     columns, n = [covariate.numbers[kept] for covariate in covariates], len(values)
     levels = [

@@ -12,9 +12,8 @@ from scipy import sparse
 from noisymoran.core.types import Advance, Positions, ignore_progress
 from noisymoran.errors import EvaluationError, InputError
 from noisymoran.inputs.cells.numbers import as_cells, as_objects
-from noisymoran.inputs.variables.alignment import Aligned, align_companion, align_to_weights
-from noisymoran.inputs.variables.sites import name_of
-from noisymoran.inputs.variables.stated import Uncertainty
+from noisymoran.inputs.variables.alignment import Aligned, align_to_weights, beside
+from noisymoran.inputs.variables.description import Variable
 from noisymoran.inputs.weights.record import Weights
 
 Fetch = Callable[[Positions], Any]
@@ -77,12 +76,10 @@ class Source:
 class Lookup:
     """The values and the uncertainty's sources, each an array, a Series or a function."""
 
-    def __init__(
-        self, y: Any, uncertainty: Uncertainty, weights: Weights, batch_size: int, known: Any
-    ) -> None:
+    def __init__(self, variable: Variable, weights: Weights, batch_size: int, known: Any) -> None:
+        y = variable.values
         values = Aligned(np.empty(0)) if _is_lazy(y) else align_to_weights(y, "y", weights)
-        self.labels = values.labels(weights.ids)
-        self.name = name_of(y) or "y"
+        self.variable, self.labels = variable, values.labels(weights.ids)
 
         def source(name: str, data: Any, align: Callable[[], Aligned]) -> Source:
             if callable(data):
@@ -94,12 +91,11 @@ class Lookup:
             return Source(name, data.__getitem__, None)
 
         self.values = source("y", y, lambda: values)
-        ids = weights.ids, weights.ids_are_positions
         self.companions = [
-            source(name, data, partial(align_companion, data, name, values, *ids))
-            for name, data in uncertainty.sources.items()
+            source(name, data, partial(beside, data, name, values, weights))
+            for name, data in variable.sources.items()
         ]
-        self.has_costly_errors = any(map(_is_lazy, uncertainty.sources.values()))
+        self.has_costly_errors = any(map(_is_lazy, variable.sources.values()))
         if known is not None:
             self.values.remember(*_read_known(known, weights.n))
 

@@ -8,7 +8,7 @@ from noisymoran.errors import InputError, UnusableMap, warn
 from noisymoran.inputs.cells.codes import say_codes
 from noisymoran.inputs.cells.notes import REASONS, Note
 from noisymoran.inputs.frames.site_ids import site_at
-from noisymoran.inputs.variables.stated import Measurements
+from noisymoran.inputs.variables.measurements import Measurements
 
 #: The randomisation variance divides by n - 3.
 MIN_SITES = 4

@@ -1,84 +1,16 @@
-"""Rates and their sampling variances, from counts and populations."""
-
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+"""Check that events and populations are counts, from which a rate's variance follows."""
 
 import numpy as np
 
 from noisymoran.core.types import Vector
-from noisymoran.errors import InputError, warn
-from noisymoran.inputs.arguments.checks import check_choice
-from noisymoran.inputs.cells.notes import Note
-from noisymoran.inputs.cells.numbers import read_column, refuse
+from noisymoran.errors import warn
+from noisymoran.inputs.cells.numbers import refuse
 from noisymoran.inputs.frames.site_ids import Labels
-from noisymoran.inputs.variables.stated import Measurements, Uncertainty, measure, merge_notes
-
-_DISTRIBUTIONS = ("poisson", "binomial")
 
 
-@dataclass(frozen=True, eq=False)
-class Rates:
-    """Stands in for `y` when the values are events over a population."""
-
-    events: Any
-    population: Any
-    distribution: str = "poisson"
-
-
-class Counts(NamedTuple):
-    """What lies behind rates."""
-
-    population: Vector
-    binomial: bool
-    #: The variance for one person, at the pooled rate.
-    pooled_variance: float
-
-
-def with_population(stated: Uncertainty, population: Any, distribution: str) -> Uncertainty:
-    """For a sample, which reads its populations as it reads any uncertainty."""
-    if population is None:
-        return stated
-    if stated.kind:
-        raise InputError(f"Rates get their variance from the counts. Remove {stated.kind}=.")
-    distribution = check_choice("distribution", distribution, _DISTRIBUTIONS)
-    sources = {"population": population}
-    return replace(stated, kind="population", sources=sources, distribution=distribution)
-
-
-def measure_sample(
-    cells: np.ndarray,
-    sources: list[np.ndarray],
-    stated: Uncertainty,
-    labels: Labels,
-    name: str = "y",
-) -> Measurements:
-    if stated.kind != "population":
-        return measure(cells, sources, stated, labels, name)
-    rates, counts = measure_rates(cells, sources[0], stated.distribution, labels, stated.keep_codes)
-    return rates._replace(null_variance=counts.pooled_variance / counts.population)
-
-
-def measure_rates(
-    event_cells: np.ndarray,
-    population_cells: np.ndarray,
-    distribution: str,
-    labels: Labels,
-    keep_codes: bool,
-) -> tuple[Measurements, Counts]:
-    """Rates with unbiased variances, and what a test needs in their place.
-
-    They are zero where there are no events, which no test or model can use.
-    """
-    binomial = check_choice("distribution", distribution, _DISTRIBUTIONS) == "binomial"
-    columns = (
-        read_column(event_cells, "events", labels, keep_codes),
-        read_column(population_cells, "population", labels, keep_codes),
-    )
-    notes = merge_notes(*columns)
-    notes[notes == Note.MISSING_UNCERTAINTY] = Note.MISSING_POPULATION
-    notes[(columns[1].numbers == 0) & ~(abs(columns[0].numbers) > 0)] = Note.NO_POPULATION
-    events, population = (np.where(notes == 0, column.numbers, np.nan) for column in columns)
-
+def check_counts(events: Vector, population: Vector, binomial: bool, labels: Labels) -> None:
+    """Both are NaN at a site that is left out."""
+    usable = ~np.isnan(events)
     leave_out = "Set those to NaN to leave the sites out."
     refuse(
         population <= 0,
@@ -100,21 +32,12 @@ def measure_rates(
             labels,
             f"One trial cannot estimate a binomial variance. {leave_out}",
         )
-    if sign := _sign_of_rates(events[notes == 0], population[notes == 0]):
+    if sign := _sign_of_rates(events[usable], population[usable]):
         warn(
             f"events {sign}, so they may be rates already. The variances are right only for "
             "counts: pass those (round(rate * population / 100_000) for a rate per 100,000), or "
             "pass the rates as the values, with their own se=."
         )
-
-    rates = events / population
-    pooled = np.nansum(events) / np.nansum(population) if (notes == 0).any() else np.nan
-    if binomial:
-        variance, common = rates * (1 - rates) / (population - 1), pooled * (1 - pooled)
-    else:
-        variance, common = rates / population, pooled
-    measured = Measurements(rates, variance, notes, codes=columns[0].codes + columns[1].codes)
-    return measured, Counts(population, binomial, common)
 
 
 def _sign_of_rates(events: Vector, population: Vector) -> str | None:

@@ -1,7 +1,7 @@
-"""The one path by which every class reads values, uncertainty and weights."""
+"""A variable on a whole map: matched to the weights, and cut to the sites that can be used."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,18 +10,16 @@ from noisymoran.core.ratio.covariance import Covariance
 from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.cells.notes import Note
-from noisymoran.inputs.variables.alignment import Aligned, align_companion, align_to_weights
+from noisymoran.inputs.variables.alignment import Aligned, align_to_weights, beside
 from noisymoran.inputs.variables.covariates import incomplete, read_covariates, regression_basis
+from noisymoran.inputs.variables.description import Variable
+from noisymoran.inputs.variables.measurements import Counts, Measurements, null_variance
 from noisymoran.inputs.variables.omissions import (
     check_enough,
     extremes,
     report_omissions,
     with_unlocated,
 )
-from noisymoran.inputs.variables.rates import Counts, Rates, measure_rates
-from noisymoran.inputs.variables.shared.replicates import Versions
-from noisymoran.inputs.variables.shared.rows import check_rows, match_rows
-from noisymoran.inputs.variables.stated import Measurements, Uncertainty, measure
 from noisymoran.inputs.weights.objects import read_weights
 from noisymoran.inputs.weights.record import Weights
 
@@ -40,6 +38,8 @@ class MapFacts:
     n_nodata: int | None = None
     #: What was said in warnings about the weights and the errors, for the summary to repeat.
     doubts: tuple[str, ...] = ()
+    #: None for a raster or a saved plan.
+    weights: Weights | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +67,7 @@ class Sites:
     @property
     def null_variance(self) -> Vector:
         """The error variances under the null: `variance` itself, except for rates."""
-        counts = self.counts
-        return counts.pooled_variance / counts.population if counts else self.variance
+        return null_variance(self.variance, self.counts)
 
     def facts(self, transformation: str) -> MapFacts:
         weights = self.weights
@@ -79,6 +78,7 @@ class Sites:
             weights.description,
             transformation,
             doubts=weights.doubts,
+            weights=weights,
         )
 
     def callers_rows(self) -> Positions:
@@ -96,84 +96,52 @@ class Sites:
         return table.reindex(range(len(self.index))).set_axis(self.index)
 
 
-@dataclass(frozen=True, eq=False)
-class Variable:
+class Read(NamedTuple):
     """One variable at every row of the weights, before any site is left out."""
 
     values: Aligned
     measured: Measurements
-    counts: Counts | None
-
-    def at(self, used: Mask | None, weights: Weights, omitted: pd.Series, ids: pd.Index) -> Sites:
-        """The sites in use. `weights` are theirs, and `ids` those of all the rows."""
-        rows = slice(None) if used is None else used
-        counts = self.counts and self.counts._replace(population=self.counts.population[rows])
-        index = ids if self.values.index is None else self.values.index
-        numbers, variance = self.measured.values[rows], self.measured.variance[rows]
-        return Sites(numbers, variance, weights, omitted, index, self.values.order, used, counts)
 
 
-def read_sites(
-    y: Any, w: Any, uncertainty: Uncertainty, nan_policy: str = "omit", covariates: Any = None
-) -> Sites:
-    """`y` may be `Rates`, or the `Versions` that are draws of the true map."""
-    weights, draws = read_weights(w), y if isinstance(y, Versions) else None
-    check_combination(y, uncertainty)
-    if draws is not None:
-        check_rows(draws, weights)
-        y = draws.labelled(draws.table.mean(axis=1))
-        uncertainty = replace(uncertainty, shared=draws, modelled=True)
-    is_rate = isinstance(y, Rates)
-    values = align_to_weights(y.events if is_rate else y, "events" if is_rate else "y", weights)
-    shared = uncertainty.shared and match_rows(uncertainty.shared, values, weights)
-    variable = read_variable(y, values, uncertainty, weights)
-    gaps = {Note.MISSING_UNCERTAINTY: shared.incomplete()} if shared else {}
-    if covariates is not None:
-        covariates = read_covariates(covariates, values, weights, uncertainty.keep_codes)
+def read_sites(variable: Variable, w: Any, nan_policy: str) -> Sites:
+    weights, shared, covariates = read_weights(w), variable.shared, None
+    if shared and (shape := shared.table.shape)[0] != weights.n:
+        way = f"Pass {shared.name}.T." if shape[1] == weights.n else "Use NaN where one is unknown."
+        raise InputError(
+            f"{shared.name} has shape {shape}, but needs a row for each of {weights.n:,} sites. "
+            + way
+        )
+    values, gaps = align_to_weights(variable.values, variable.label, weights), {}
+    if shared:
+        rows = beside(shared.labelled(np.arange(weights.n)), shared.name, values, weights).all()
+        gaps[Note.MISSING_UNCERTAINTY] = shared.incomplete()[rows]
+    read = read_rows(variable, values, weights)
+    if variable.covariates is not None:
+        covariates = read_covariates(variable.covariates, values, weights, variable.keep_codes)
         gaps[Note.MISSING_COVARIATE] = incomplete(covariates)
-    (sites,) = keep_usable([variable], gaps, weights, nan_policy)
+    (sites,) = keep_usable([read], gaps, weights, nan_policy)
 
-    sites = replace(sites, modelled=uncertainty.modelled)
-    if not (shared or covariates):
-        return sites
-    kept = np.ones(weights.n, bool) if sites.used is None else sites.used
+    sites = replace(sites, modelled=variable.modelled)
+    kept = slice(None) if sites.used is None else sites.used
     if covariates:
         sites = replace(sites, basis=regression_basis(covariates, kept, sites.values))
     if not shared:
         return sites
-    stated, labels = sites.variance if uncertainty.kind else None, values.labels(weights.ids)
-    covariance, variance = shared.covariance(kept, sites.values, stated, labels[kept])
-    return replace(
-        sites,
-        variance=variance,
-        covariance=None if draws else covariance,
-        draws=draws.table[shared.rows[kept]] if draws else None,
-    )
+    stated, labels = sites.variance if variable.errors.keyword else None, values.labels(weights.ids)
+    covariance, variance = shared.covariance(rows[kept], sites.values, stated, labels[kept])
+    if shared.name == "draws":
+        return replace(sites, variance=variance, draws=shared.table[rows[kept]])
+    return replace(sites, variance=variance, covariance=covariance)
 
 
-def read_variable(
-    y: Any, values: Aligned, uncertainty: Uncertainty, weights: Weights, name: str = "y"
-) -> Variable:
-    """`values` are the cells of `y`, or of its events, matched to the weights."""
-    is_rate, labels = isinstance(y, Rates), values.labels(weights.ids)
-    if not (is_rate or isinstance(uncertainty.shared, Versions)):
-        uncertainty.required()
-    sources = {"population": y.population} if is_rate else uncertainty.sources
-    companions = [
-        align_companion(source, label, values, weights.ids, weights.ids_are_positions).all()
-        for label, source in sources.items()
-    ]
-    if is_rate:
-        keep = uncertainty.keep_codes
-        return Variable(
-            values, *measure_rates(values.all(), companions[0], y.distribution, labels, keep)
-        )
-    measured = measure(values.all(), companions, uncertainty, labels, name_of(y) or name)
-    return Variable(values, measured, None)
+def read_rows(variable: Variable, values: Aligned, weights: Weights) -> Read:
+    """`values` are the variable's own cells, matched to the weights."""
+    cells = [beside(data, name, values, weights).all() for name, data in variable.sources.items()]
+    return Read(values, variable.measure(values.all(), cells, values.labels(weights.ids)))
 
 
 def keep_usable(
-    variables: list[Variable], gaps: dict[Note, Mask], weights: Weights, nan_policy: str
+    variables: list[Read], gaps: dict[Note, Mask], weights: Weights, nan_policy: str
 ) -> list[Sites]:
     """Each variable on the sites that all of them have, less the `gaps` of other inputs."""
     measured = [variable.measured for variable in variables]
@@ -187,28 +155,15 @@ def keep_usable(
     )
     omitted = report_omissions(together, variables[0].values.labels(weights.ids), nan_policy)
     used = notes == Note.NONE if notes is not None and len(omitted) else None
-    for one in measured:
-        numbers = one.values if used is None else one.values[used]
-        check_enough(len(numbers), *extremes(numbers))
+    usable = measured if used is None else [one.at(used) for one in measured]
+    for one in usable:
+        check_enough(len(one.values), *extremes(one.values))
     linked = weights.detached() if used is None else weights.subset(used)
     linked.warn_of_doubts()
-    return [variable.at(used, linked, omitted, weights.ids) for variable in variables]
-
-
-def check_combination(y: Any, uncertainty: Uncertainty) -> None:
-    stated = [uncertainty.shared and uncertainty.shared.name, uncertainty.kind]
-    extra = next(filter(None, stated), None)
-    if isinstance(y, Versions) and extra:
-        raise InputError(f"Draws carry their own uncertainty. Remove {extra}=.")
-    if isinstance(y, Rates) and (extra or uncertainty.modelled):
-        raise InputError(
-            f"Rates get their variance from the counts. Remove {extra or 'modelled'}=, or pass "
-            "the rates themselves as the values."
+    sites = []
+    for (values, _), x in zip(variables, usable, strict=True):
+        index = weights.ids if values.index is None else values.index
+        sites.append(
+            Sites(x.values, x.variance, linked, omitted, index, values.order, used, x.counts)
         )
-
-
-def name_of(y: Any) -> str | None:
-    if isinstance(y, Rates):
-        names = name_of(y.events), name_of(y.population)
-        return " / ".join(map(str, names)) if all(names) else None
-    return str(y.name) if isinstance(y, pd.Series) and y.name is not None else None
+    return sites

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
-from noisymoran.core.types import Matrix, Positions, Vector
+from noisymoran.core.ratio.covariance import Covariance
+from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.cells.numbers import refuse
 from noisymoran.inputs.frames.site_ids import Labels, site_at
@@ -23,16 +24,22 @@ class Between:
     """The caller's covariances or correlations, with the labels of their rows if they had any."""
 
     name: str
-    matrix: Square
+    table: Square
     index: pd.Index | None
 
     def labelled(self, column: np.ndarray) -> np.ndarray | pd.Series:
         """A column with an entry for each row, to be matched to the values as any other is."""
         return column if self.index is None else pd.Series(column, self.index)
 
-    def among(self, rows: Positions, variance: Vector, labels: Labels) -> Square:
-        """The covariance of those `rows`, whose variances are known."""
-        matrix, se = self.matrix[rows][:, rows], np.sqrt(variance)
+    def incomplete(self) -> Mask:
+        return np.zeros(self.table.shape[0], bool)
+
+    def covariance(
+        self, rows: Positions, values: Vector, variance: Vector | None, labels: Labels
+    ) -> tuple[Covariance | None, Vector]:
+        """Of those `rows`, with its diagonal. It is None if the errors prove to be independent."""
+        assert variance is not None
+        matrix, se = self.table[rows][:, rows], np.sqrt(variance)
         if self.name == "covariance":
             # An exact site can covary with nothing, which this shows as a huge correlation.
             matrix = _scaled(matrix, 1 / np.where(se > 0, se, 1e-30 * (se.max() or 1)))
@@ -44,7 +51,9 @@ class Between:
                 "Set the diagonal to 1; or, if it is a covariance, pass it alone as covariance=.",
             )
         _check_correlations(matrix, self.name, labels)
-        return _scaled((matrix + matrix.T) / 2, se)
+        matrix = _scaled((matrix + matrix.T) / 2, se)
+        is_shared = (matrix != 0).sum() > np.count_nonzero(matrix.diagonal())
+        return Covariance(matrix) if is_shared else None, variance
 
 
 def read_between(data: Any, name: str) -> Between:
@@ -72,10 +81,6 @@ def read_between(data: Any, name: str) -> Between:
             f"{type(data).__name__} of shape {getattr(data, 'shape', ())}. {way}"
         )
     return Between(name, matrix, index)
-
-
-def has_off_diagonal(matrix: Square) -> bool:
-    return bool((matrix != 0).sum() > np.count_nonzero(matrix.diagonal()))
 
 
 def least_allowed_eigenvalue(largest_row_sum: float) -> float:

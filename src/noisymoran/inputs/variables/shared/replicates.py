@@ -10,12 +10,13 @@ import pandas as pd
 from scipy import sparse
 
 from noisymoran.core.ratio.covariance import Covariance
-from noisymoran.core.types import Matrix, Vector
+from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.checks import check_positive
 from noisymoran.inputs.cells.codes import say_codes
 from noisymoran.inputs.cells.numbers import read_column
 from noisymoran.inputs.frames.column_names import fold
+from noisymoran.inputs.frames.site_ids import Labels
 
 #: The American Community Survey's successive-difference replicates.
 CENSUS_COLUMNS, CENSUS_SCALE = [f"var_rep{k}" for k in range(1, 81)], 4 / 80
@@ -35,6 +36,35 @@ class Versions:
 
     def labelled(self, column: np.ndarray) -> np.ndarray | pd.Series:
         return column if self.index is None else pd.Series(column, self.index)
+
+    def incomplete(self) -> Mask:
+        return np.isnan(self.table.sum(axis=1))
+
+    def covariance(
+        self, rows: Positions, values: Vector, stated: Vector | None, labels: Labels
+    ) -> tuple[Covariance | None, Vector]:
+        """The covariance, and its diagonal: the `stated` variances where there are any."""
+        deviations = (self.table[rows] - values[:, None]) * np.sqrt(
+            self.scale * self.table.shape[1]
+        )
+        own = np.square(deviations).mean(axis=1)
+        if stated is None:
+            # Elsewhere, replicates that do not vary are those of an exact, controlled estimate.
+            at_an_end = (values == 0) | ((values == values.max()) & np.isin(values, (1, 100)))
+            count = int((at_an_end & (own < 1e-24 * own.max())).sum())
+            if count and self.name == "replicates":
+                warn(
+                    f"{count:,} estimates of zero, or shares of 100%, have replicates that do not "
+                    "vary, and were taken as exact. Pass the published margins too, as moe=."
+                )
+            stated = own
+        both = (own > 0) & (stated > 0)
+        if both.any() and not 0.5 < (ratio := float(np.median(own[both] / stated[both]))) < 2:
+            warn(
+                f"The replicates' variances are typically {ratio:.2g} times those stated. Check "
+                "replicate_scale, and that both are of these values."
+            )
+        return Covariance(sparse.diags_array(stated - own, format="csr"), deviations), stated
 
 
 def read_replicates(data: Any, scale: float | None, keep_codes: bool) -> Versions:
@@ -59,30 +89,6 @@ def read_draws(data: Any, keep_codes: bool) -> Versions:
     if (count := table.shape[1]) < _FEW_DRAWS:
         warn(f"With {count} draws the interval is too narrow. Take a few hundred.")
     return Versions("draws", table, index, 1 / count)
-
-
-def replicate_covariance(
-    table: Matrix, scale: float, values: Vector, stated: Vector | None, are_estimates: bool
-) -> tuple[Covariance, Vector]:
-    """The covariance, and its diagonal: the `stated` variances where there are any."""
-    deviations = (table - values[:, None]) * np.sqrt(scale * table.shape[1])
-    own = np.square(deviations).mean(axis=1)
-    if stated is None:
-        # Elsewhere, replicates that do not vary are those of a controlled estimate, which is exact.
-        at_an_end = (values == 0) | ((values == values.max()) & np.isin(values, (1, 100)))
-        if are_estimates and (count := int((at_an_end & (own < 1e-24 * own.max())).sum())):
-            warn(
-                f"{count:,} estimates of zero, or shares of 100%, have replicates that do not "
-                "vary, and were taken as exact. Pass the published margins too, as moe=."
-            )
-        stated = own
-    both = (own > 0) & (stated > 0)
-    if both.any() and not 0.5 < (ratio := float(np.median(own[both] / stated[both]))) < 2:
-        warn(
-            f"The replicates' variances are typically {ratio:.2g} times those stated. Check "
-            "replicate_scale, and that both are of these values."
-        )
-    return Covariance(sparse.diags_array(stated - own, format="csr"), deviations), stated
 
 
 def _read_table(data: Any, name: str, keep_codes: bool) -> tuple[Matrix, pd.Index | None]:

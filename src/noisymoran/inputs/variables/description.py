@@ -1,0 +1,129 @@
+"""All that the caller said of one variable, and the one way from its cells to clean arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from noisymoran.errors import InputError
+from noisymoran.inputs.arguments.checks import check_flag, keeps
+from noisymoran.inputs.arguments.keywords import option
+from noisymoran.inputs.cells.notes import Note
+from noisymoran.inputs.cells.numbers import read_column
+from noisymoran.inputs.frames.site_ids import Labels
+from noisymoran.inputs.variables.measurements import Measurements
+from noisymoran.inputs.variables.shared.matrices import Between, read_between
+from noisymoran.inputs.variables.shared.replicates import Versions, read_draws, read_replicates
+from noisymoran.inputs.variables.stated import KINDS, Cells, Populations, Stated, Variances
+
+_SHARED = ("covariance", "error_correlation", "replicates")
+_EXACTLY_ONE = f"Give exactly one of {', '.join(f'{keyword}=' for keyword in KINDS)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    #: These two are as they came: arrays, Series, functions or raster layers.
+    values: Any
+    sources: dict[str, Any]
+    errors: Stated
+    #: For the result, where the values came as a named Series; and for messages.
+    name: str | None
+    label: str
+    keep_open_ended: bool
+    keep_codes: bool
+    #: How the sites' errors covary, if they do.
+    shared: Between | Versions | None = None
+    modelled: bool = False
+    covariates: Any = None
+
+    def with_errors_required(self) -> "Variable":
+        if not (self.errors.keyword or isinstance(self.shared, Versions)):
+            raise InputError(f"{_EXACTLY_ONE}; got none. For exact values, pass variance=0.")
+        return self
+
+    def measure(self, cells: np.ndarray, of_sources: Cells, labels: Labels) -> Measurements:
+        """From the cells of the values and of the sources, at the same sites."""
+        values = read_column(cells, self.label, labels, self.keep_codes)
+        found = self.errors.measure(values, of_sources, labels, self.keep_codes)
+        if found.notes is None or not self.keep_open_ended:
+            return found
+        at_bound = (found.notes == Note.OPEN_ENDED) & ~np.isnan(found.values)
+        # The Bureau gives such a median no margin, so the bound is taken as exact.
+        found.variance[at_bound & np.isnan(found.variance)] = 0.0
+        found.notes[at_bound] = Note.NONE
+        return found._replace(kept_at_bound=int(at_bound.sum()))
+
+
+def describe(values: Any, options: Mapping[str, Any], label: str = "y") -> Variable:
+    """`options` are a public function's keywords. Those about other things are passed over."""
+    stated, shared = (_given(options, names) for names in (KINDS, _SHARED))
+    modelled = check_flag("modelled", option(options, "modelled"))
+    extra = [name for name in stated if name != "population"] + shared + ["modelled"] * modelled
+    if "population" in stated and extra:
+        raise InputError(
+            f"Rates get their variance from the counts. Remove {extra[0]}=, or pass the rates "
+            "themselves as the values."
+        )
+    if len(stated) > 1:
+        raise InputError(f"{_EXACTLY_ONE}; got {' and '.join(stated)}.")
+    if len(shared) > 1:
+        raise InputError(f"Give only one of {' and '.join(f'{name}=' for name in shared)}.")
+    if options.get("replicate_scale") is not None and shared != ["replicates"]:
+        raise InputError("replicate_scale goes with replicates=. Give both, or neither.")
+
+    errors, sources, name = Stated(), {}, name_of(values)
+    for keyword in stated:
+        errors = KINDS[keyword].of(option(options, KINDS[keyword].setting))
+        sources = errors.sources(options[keyword])
+    label = name or label
+    if isinstance(errors, Populations):
+        at_risk, label = name_of(sources["population"]), "events"
+        name = f"{name} / {at_risk}" if name and at_risk else None
+    variable = Variable(
+        values,
+        sources,
+        errors,
+        name,
+        label,
+        keep_open_ended=keeps("open_ended", option(options, "open_ended")),
+        keep_codes=keeps("codes", option(options, "codes")),
+        modelled=modelled,
+        covariates=options.get("covariates"),
+    )
+    return _with_shared(variable, shared[0], options) if shared else variable
+
+
+def describe_draws(draws: Any, options: Mapping[str, Any]) -> Variable:
+    """Draws of the true map stand for their mean, with their spread as its error."""
+    if extra := _given(options, [*_SHARED, *KINDS]):
+        raise InputError(f"Draws carry their own uncertainty. Remove {extra[0]}=.")
+    variable = describe(None, options)
+    versions = read_draws(draws, variable.keep_codes)
+    mean = versions.labelled(versions.table.mean(axis=1))
+    return replace(variable, values=mean, shared=versions, modelled=True)
+
+
+def _with_shared(variable: Variable, keyword: str, options: Mapping[str, Any]) -> Variable:
+    if keyword == "replicates":
+        scale, keep = options.get("replicate_scale"), variable.keep_codes
+        return replace(variable, shared=read_replicates(options[keyword], scale, keep))
+    if keyword == "covariance" and variable.errors.keyword:
+        raise InputError(
+            f"covariance holds the variances on its diagonal. Remove {variable.errors.keyword}=, "
+            "or pass correlations as error_correlation=."
+        )
+    between = read_between(options[keyword], keyword)
+    if keyword == "covariance":
+        diagonal = {"covariance": between.labelled(between.table.diagonal())}
+        variable = replace(variable, errors=Variances(), sources=diagonal)
+    return replace(variable, shared=between)
+
+
+def _given(options: Mapping[str, Any], names: Any) -> list[str]:
+    return [name for name in names if options.get(name) is not None]
+
+
+def name_of(data: Any) -> str | None:
+    return str(data.name) if isinstance(data, pd.Series) and data.name is not None else None

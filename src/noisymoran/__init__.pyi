@@ -7,8 +7,8 @@ from .change import Difference as Difference
 from .change import difference as difference
 from .comparison import compare as compare
 from .corrected import CorrectedMoran as CorrectedMoran
-from .display.correlograms import plot_correlogram as plot_correlogram
-from .display.forest import plot_comparison as plot_comparison
+from .display.table_plots import plot_comparison as plot_comparison
+from .display.table_plots import plot_correlogram as plot_correlogram
 from .errors import EvaluationError as EvaluationError
 from .errors import InputError as InputError
 from .errors import NoisyMoranWarning as NoisyMoranWarning

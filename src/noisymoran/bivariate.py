@@ -21,11 +21,7 @@ from noisymoran.errors import InputError
 from noisymoran.inputs.arguments import keywords
 from noisymoran.inputs.arguments.refusals import shows, takes
 from noisymoran.inputs.arguments.settings import read_settings
-from noisymoran.inputs.arguments.types import (
-    SpatialWeights,
-    Values,
-    WeightsOrRule,
-)
+from noisymoran.inputs.arguments.types import SpatialWeights, Values, WeightsOrRule
 from noisymoran.inputs.frames.named_columns import take_pair, take_weights
 from noisymoran.inputs.frames.site_ids import naming_sites_of
 from noisymoran.inputs.variables.description import name_of

@@ -20,11 +20,7 @@ from noisymoran.errors import NotAvailableError
 from noisymoran.inputs.arguments import keywords
 from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.settings import read_settings
-from noisymoran.inputs.arguments.types import (
-    Layer,
-    SpatialWeights,
-    Values,
-)
+from noisymoran.inputs.arguments.types import Layer, SpatialWeights, Values
 from noisymoran.inputs.rasters.layers import read_raster
 from noisymoran.inputs.variables.description import describe
 

@@ -11,10 +11,7 @@ from noisymoran.core.types import Vector
 from noisymoran.inputs.arguments import keywords
 from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.settings import read_settings
-from noisymoran.inputs.arguments.types import (
-    SpatialWeights,
-    Values,
-)
+from noisymoran.inputs.arguments.types import SpatialWeights, Values
 from noisymoran.inputs.variables.description import describe
 
 

@@ -18,8 +18,7 @@ from noisymoran.core.types import Matrix, Vector
 from noisymoran.display import clusters
 from noisymoran.display.report import Summary
 from noisymoran.inputs.arguments import keywords
-from noisymoran.inputs.arguments.checks import check_flag, check_fraction
-from noisymoran.inputs.arguments.memory import check_room
+from noisymoran.inputs.arguments.checks import check_flag, check_fraction, check_room
 from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.settings import read_settings
 from noisymoran.inputs.arguments.types import Seed, SpatialWeights, Values, WeightsOrRule

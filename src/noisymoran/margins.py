@@ -16,8 +16,7 @@ from noisymoran.core.types import Vector
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.checks import keeps
 from noisymoran.inputs.arguments.types import Marks, Values
-from noisymoran.inputs.cells.codes import say_codes
-from noisymoran.inputs.cells.notes import Note
+from noisymoran.inputs.cells.notes import Note, say_codes
 from noisymoran.inputs.cells.numbers import Column, as_cells, read_column, refuse
 from noisymoran.inputs.cells.text import without_marks
 from noisymoran.inputs.variables.alignment import align_to_index

@@ -23,11 +23,7 @@ from noisymoran.inputs.arguments import keywords
 from noisymoran.inputs.arguments.checks import check_count
 from noisymoran.inputs.arguments.keywords import option
 from noisymoran.inputs.arguments.refusals import refusal, takes
-from noisymoran.inputs.arguments.settings import (
-    DEFAULT_BUDGET,
-    Settings,
-    read_sampling,
-)
+from noisymoran.inputs.arguments.settings import DEFAULT_BUDGET, Settings, read_sampling
 from noisymoran.inputs.arguments.types import (
     CostlyValues,
     Layer,

@@ -10,8 +10,8 @@ from noisymoran.cli.maps import analyse_map
 from noisymoran.cli.rasters import analyse_raster
 from noisymoran.cli.report import Groups, Report
 from noisymoran.corrected import CorrectedMoran
-from noisymoran.display.forest import plot_comparison
 from noisymoran.display.style import pyplot
+from noisymoran.display.table_plots import plot_comparison
 from noisymoran.inputs.rasters.paths import is_raster_file
 from noisymoran.sampled import SampledMoran
 from noisymoran.writing import draft_of

@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
+import json
+import re
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from noisymoran.errors import about
+from noisymoran.errors import InputError, about
 from noisymoran.inputs.arguments.checks import check_choice
 from noisymoran.inputs.arguments.types import FilePath, Marks
 from noisymoran.inputs.cells.text import without_marks
 from noisymoran.inputs.frames.column_names import fold
 from noisymoran.inputs.frames.site_ids import is_usual_key, names_whole_id
+from noisymoran.tables.archives import ZIP, read_content
 from noisymoran.tables.decimals import settle_marks, with_decimal_points
-from noisymoran.tables.files import read_grid
+from noisymoran.tables.delimited import as_utf8, read_delimited
 from noisymoran.tables.geographies import spelled_id
 from noisymoran.tables.grid import Grid
 from noisymoran.tables.layout import keep_data
 from noisymoran.tables.selection import Where, select_rows
+from noisymoran.tables.workbooks import read_workbook
 
 
 def read_table(
@@ -96,3 +101,29 @@ def _as_objects(text: pa.Array, typed: np.ndarray | None) -> pd.Series:
     return pd.Series(
         cells if typed is None else np.where(pd.isna(typed), cells, typed), dtype=object
     )
+
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+def read_grid(path: Path, encoding: str | None, sheet: str | None, member: str | None) -> Grid:
+    content = read_content(path, member)
+    if content.startswith((ZIP, _OLD_EXCEL)):
+        return read_workbook(content, sheet)
+    content = as_utf8(content, encoding)
+    if re.match(rb"\s*(\[\s*[\[{\]]|\{)", content):
+        return Grid.of_rows(enumerate(_read_json(content), 1))
+    return read_delimited(content)
+
+
+def _read_json(content: bytes) -> list[list[Any]]:
+    try:
+        rows = json.loads(content)
+    except ValueError as error:
+        raise InputError(f"It is not valid JSON ({error}). Download it again.") from None
+    if isinstance(rows, list) and all(isinstance(row, list) for row in rows):
+        return rows
+    if isinstance(rows, list) and all(isinstance(row, dict) for row in rows):
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        return [names, *([row.get(name) for name in names] for row in rows)]
+    raise InputError("Its JSON must be a list of rows, header first, as the Census API returns.")

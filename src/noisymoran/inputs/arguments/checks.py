@@ -1,8 +1,11 @@
-"""Checks on scalar options."""
+"""Checks on scalar options, and that the work they ask for fits in memory."""
 
 import math
+import os
 from collections.abc import Collection
+from contextlib import suppress
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -108,3 +111,28 @@ def settle_seed(seed: Seed) -> int:
         raise InputError(
             f"seed must be a non-negative integer, a numpy Generator or None; got {seed!r}."
         ) from None
+
+
+def check_room(size: float, what: str, way_out: str) -> None:
+    """`size` is in bytes."""
+    if size > 1e8 and size > (room := _room()):
+        raise InputError(
+            f"{what} would take about {size / 1e9:,.1f} GB of memory, and this process can have "
+            f"{room / 1e9:,.1f} GB more. Use {way_out}."
+        )
+
+
+def _room() -> float:
+    """The least of the machine's memory, a container's, and what ulimit leaves."""
+    bounds = [math.inf]
+    with suppress(AttributeError, OSError, ValueError):
+        bounds.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, ValueError):
+        bounds.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(ImportError, OSError):
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            pages = int(Path("/proc/self/statm").read_text().split()[0])
+            bounds.append(limit - pages * resource.getpagesize())
+    return min(bounds)

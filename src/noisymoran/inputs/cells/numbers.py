@@ -9,8 +9,7 @@ from scipy import sparse
 
 from noisymoran.core.types import Mask, Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.cells.codes import codes_among, is_code
-from noisymoran.inputs.cells.notes import API_CODES, Note
+from noisymoran.inputs.cells.notes import API_CODES, Note, codes_among, is_code
 from noisymoran.inputs.cells.text import read_cell, split_interval
 from noisymoran.inputs.frames.site_ids import Labels, site_at
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.errors import InputError, warn
-from noisymoran.inputs.cells.codes import UNMISTAKABLE, is_customary, lies_far
+from noisymoran.inputs.cells.notes import UNMISTAKABLE, is_customary, lies_far
 from noisymoran.inputs.cells.numbers import as_floats
 from noisymoran.inputs.variables.stated import Spread
 

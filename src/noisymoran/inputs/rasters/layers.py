@@ -1,6 +1,7 @@
 """Read a grid of values and its error layer, without computing a lazy one."""
 
 import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from itertools import permutations
 from typing import Any
 
 import numpy as np
+from pyproj import CRS
 
 from noisymoran.core.grid.blocks import QUEEN_STEPS, ROOK_STEPS
 from noisymoran.core.types import Matrix, Vector
@@ -23,9 +25,8 @@ from noisymoran.inputs.rasters.attributes import (
 )
 from noisymoran.inputs.rasters.decoding import Decoder, Encoding
 from noisymoran.inputs.rasters.files import open_layer, require, warn_of_unread_mask
-from noisymoran.inputs.rasters.spacing import cell_size
 from noisymoran.inputs.variables.description import describe
-from noisymoran.inputs.variables.shared.distances import between_cells
+from noisymoran.inputs.variables.shared.distances import EARTH_RADIUS, between_cells
 from noisymoran.inputs.variables.stated import Spread, Variances
 
 _LAYERS = ("values", "errors")
@@ -194,3 +195,33 @@ def _on_same_grid(errors: Any, values: Any, name: str) -> Any:
                 f"grid, as in {name}.rio.reproject_match(values)."
             )
     return errors.transpose(*values.dims)
+
+
+# One size stands for all cells, whose width in metres changes with the latitude.
+_MOST_STRETCH = 1.1
+
+
+def cell_size(layer: Any) -> tuple[tuple[float, float], str]:
+    """Down and across, with the name of the unit."""
+    indexes = getattr(layer, "indexes", {})
+    dims = [dim for dim in getattr(layer, "dims", ()) if dim in indexes and layer.sizes[dim] > 1]
+    if len(dims) != 2 or any(indexes[dim].dtype.kind not in "iuf" for dim in dims):
+        return (1.0, 1.0), "cells"
+    axes = [indexes[dim].to_numpy(float) for dim in dims]
+    sizes = [abs(axis[-1] - axis[0]) / (len(axis) - 1) for axis in axes]
+    if any(np.ptp(np.diff(axis)) > 0.05 * size for axis, size in zip(axes, sizes, strict=True)):
+        raise InputError("error_correlation needs evenly spaced cells. Resample both layers.")
+    named = [re.fullmatch("lat(itude)?", str(dim).lower()) is not None for dim in dims]
+    systems = [c.attrs["crs_wkt"] for c in layer.coords.values() if "crs_wkt" in c.attrs]
+    if not (any(named) or (systems and CRS(systems[0]).is_geographic)):
+        return (sizes[0], sizes[1]), "the raster's units"
+    north = int(named[1] or dims[1] == "y")
+    widths = np.cos(np.radians(axes[north]))
+    if widths.max() > _MOST_STRETCH * widths.min():
+        raise InputError(
+            "The raster is in degrees, and its cells' width changes by more than a tenth, so one "
+            "error_correlation cannot serve them all. Project both layers, as with rio.reproject."
+        )
+    metres = np.radians(sizes) * EARTH_RADIUS
+    metres[1 - north] *= widths.mean()
+    return (float(metres[0]), float(metres[1])), "metres"

@@ -11,7 +11,7 @@ from noisymoran.core.ratio.regression import basis_of, residuals
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.types import Mask, Matrix, Vector
 from noisymoran.errors import InputError, UnusableMap, warn
-from noisymoran.inputs.arguments.memory import check_room
+from noisymoran.inputs.arguments.checks import check_room
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import read_column
 from noisymoran.inputs.cells.text import read_cell

@@ -5,8 +5,7 @@ import pandas as pd
 
 from noisymoran.core.types import Mask, Vector
 from noisymoran.errors import InputError, UnusableMap, warn
-from noisymoran.inputs.cells.codes import say_codes
-from noisymoran.inputs.cells.notes import REASONS, Note
+from noisymoran.inputs.cells.notes import REASONS, Note, say_codes
 from noisymoran.inputs.frames.site_ids import site_at
 from noisymoran.inputs.variables.measurements import Measurements
 

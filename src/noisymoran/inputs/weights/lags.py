@@ -12,8 +12,7 @@ from scipy.spatial import KDTree
 from noisymoran.core.ratio.forms import off_diagonal
 from noisymoran.core.types import Mask, Positions, Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.arguments.checks import check_count
-from noisymoran.inputs.arguments.memory import check_room
+from noisymoran.inputs.arguments.checks import check_count, check_room
 from noisymoran.inputs.weights.coordinates import EARTH_RADIUS, in_space
 from noisymoran.inputs.weights.geometry import has_geometry, located_shapes
 from noisymoran.inputs.weights.record import Weights, matrix_of

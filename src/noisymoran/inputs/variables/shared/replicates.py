@@ -13,7 +13,7 @@ from noisymoran.core.ratio.covariance import Covariance
 from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.checks import check_positive
-from noisymoran.inputs.cells.codes import say_codes
+from noisymoran.inputs.cells.notes import say_codes
 from noisymoran.inputs.cells.numbers import read_column
 from noisymoran.inputs.frames.column_names import fold
 from noisymoran.inputs.frames.site_ids import Labels

@@ -130,7 +130,7 @@ def test_intervals_in_one_cell(layout, shift, digits):
 )
 def test_other_forms_of_an_interval(cell):
     with pytest.warns(NoisyMoranWarning, match="Noise accounts"):
-        m = CorrectedMoran(1500 + Y, ROOK, limits=pd.Series([cell] * 49), limits_level=0.9)
+        m = CorrectedMoran(1750 + Y, ROOK, limits=pd.Series([cell] * 49), limits_level=0.9)
     assert m.variance == pytest.approx((750 / 1.645) ** 2)
 
 
@@ -175,7 +175,7 @@ def test_a_level_in_a_columns_name(name):
     assert variance(limits_level=0.9) == pytest.approx(((HIGH - LOW) / 3.29) ** 2)
 
 
-@pytest.mark.parametrize("name", ["moe_under_80%_ami", "moe95", "MOE age 80 and over", "M_1995"])
+@pytest.mark.parametrize("name", ["moe_under_80%_ami", "moe950", "MOE age 80 and over", "M_1995"])
 def test_other_numbers_in_a_name_are_no_level(name):
     m = CorrectedMoran.from_dataframe(pd.DataFrame({"y": Y, name: 1.645}), "y", ROOK, moe=name)
     assert m.variance == pytest.approx(1)

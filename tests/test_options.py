@@ -28,6 +28,7 @@ EXAMPLES = {
     "se": {"se": 4},
     "variance": {"variance": 16},
     "moe": {"moe": 6},
+    "cv_percent": {"cv_percent": 6},
     "limits": {"limits": (Y - 8, Y + 8)},
     "population": {"population": 900},
     "covariance": {"covariance": 16 * NEAR},

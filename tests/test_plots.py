@@ -85,7 +85,9 @@ def test_forest(ax, nc):
     table = nm.compare(nc, {"$a_$": 20, "SIDR74": 9}, kind="se")
     assert nm.plot_comparison(table, ax) is ax
     np.testing.assert_array_equal(line(ax, "Corrected")[:, 0], table["I"])
-    assert ax.get_yticklabels()[1].get_text() == "SIDR74 (unbounded)"
+    assert ax.get_yticklabels()[1].get_text() == "SIDR74"
+    earlier = nm.plot_comparison(table.drop(columns=["ci_robust_low", "ci_robust_high"]))
+    assert earlier.get_yticklabels()[1].get_text() == "SIDR74 (unbounded)"
 
 
 def test_convergence_ends_at_the_estimate(ax):

@@ -446,11 +446,11 @@ def test_bias_coverage_and_size(given_as, rng):
 def test_smoothed_values_are_noticed(kind):
     y, w = field(30, 3), lat2W(30, 30)
     with pytest.warns(NoisyMoranWarning, match="agree more closely.*modelled=True.*covariance="):
-        assert "probably modelled" in " ".join(kind(y, w, se=0.25).summary().split())
+        assert "may be modelled" in " ".join(kind(y, w, se=0.25).summary().split())
     assert kind(y, w, se=0.25, modelled=True).reliability < 1
     with pytest.warns(NoisyMoranWarning, match="agree more closely"):
         CorrectedMoran.from_raster(y.reshape(30, 30), se=0.3)
-    with pytest.warns(NoisyMoranWarning, match="probably modelled"):
+    with pytest.warns(NoisyMoranWarning, match="may be too large.*may be modelled"):
         nm.SampledMoran(y, w, se=0.5, budget=800, seed=1)
 
 

@@ -24,10 +24,14 @@ def test_the_summary_cuts_an_interval_that_no_map_can_have(nc):
     matrix, centring = dense(m.w), np.eye(100) - 0.01
     most = np.linalg.eigvalsh(centring @ (matrix + matrix.T) @ centring / 2)[-1]
     assert m.ci[1] == pytest.approx(1.412, abs=1e-3)
-    assert f"{m.ci[0]:.3f} to {most:.3f}, cut)" in words(m)
-    assert "was cut to the range" in words(m)
+    assert m.ci_robust == pytest.approx((m.ci_cautious[0], most), abs=1e-5)
+    assert f"{m.ci_robust[0]:.3f} to {most:.3f}; ci_robust)" in words(m)
+    assert "is cut to the range" in words(m)
+    assert words(m).count(f"{m.ci[0]:.3f} to {m.ci[1]:.3f} (ci)") == 1
     assert "about this map's measurement error, and the test about chance" in words(m)
-    assert f"to {most:.3f}, cut" in str(m.plot_scatter().get_legend_handles_labels()[1])
+    assert f"{m.ci_robust[0]:.3f} to {most:.3f}" in str(
+        m.plot_scatter().get_legend_handles_labels()[1]
+    )
     geary = CorrectedGeary.from_dataframe(nc, "SID74", population="BIR74", seed=1)
     assert (geary.ci[0] < 0, "interval 0.0" in words(geary)) == (True, True)
     assert "cut" not in words(CorrectedMoran(field(7), make_w("rook"), se=0.1))

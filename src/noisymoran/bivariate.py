@@ -25,7 +25,7 @@ from noisymoran.inputs.arguments.types import SpatialWeights, Values, WeightsOrR
 from noisymoran.inputs.frames.named_columns import take_pair, take_weights
 from noisymoran.inputs.frames.site_ids import naming_sites_of
 from noisymoran.inputs.variables.description import name_of
-from noisymoran.inputs.variables.pairs import read_pair
+from noisymoran.inputs.variables.pairs import read_pair, split_options
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,11 +43,11 @@ class CorrectedMoran_BV(Result):
         I relates each site's ``x`` to its neighbours' ``y``.
     w, transformation, permutations
         As for `CorrectedMoran`.
-    variance, se, moe, limits : pair
+    variance, se, cv_percent, moe, limits : pair
         As for `CorrectedMoran`. The kinds may differ: ``se=(a, None), moe=(None, b)``.
     population : pair
         Makes that variable a rate, of which ``x`` or ``y`` holds the counts.
-    moe_level, limits_level, distribution : one, or a pair
+    moe_level, limits_level, distribution, error_uncertainty : one, or a pair
         As for `CorrectedMoran` and its ``from_rates``.
     covariance, error_correlation : array_like, Series or scalar, optional
         Between the two errors at each site, as when both come from one sample.
@@ -62,6 +62,8 @@ class CorrectedMoran_BV(Result):
         The same for Pearson's correlation.
     L, L_observed, seL, L_ci
         The same for Lee's L, which is ``esda.Spatial_Pearson`` on the transformed weights.
+    ci_robust, correlation_ci_robust, L_ci_robust
+        The three intervals to report, which allow for the errors' size being misstated.
     reliability : (float, float)
         Of x and of y.
     p_sim, z_sim, p_z_sim : float
@@ -88,6 +90,7 @@ class CorrectedMoran_BV(Result):
     EI_sim = Simulated[float]()
     VI_sim = Simulated[float]()
     seI_sim = Simulated[float]()
+    _title = "bivariate Moran's I"
     sim = property(permuting.sim)
     plot_simulation = permuting.plot_simulation
 
@@ -108,12 +111,16 @@ class CorrectedMoran_BV(Result):
         analysis = analyse_pair(pair, settings)
 
         self._names = tuple(
-            (name_of(data) or name) + " rate" * bool(sites.counts)
-            for name, data, sites in (("x", x, pair.x), ("y", y, pair.y))
+            (name_of(data) or name) + " rate" * ("population" in own)
+            for name, data, own in zip("xy", (x, y), split_options(options), strict=True)
         )
         self._keep_facts(" and ".join(self._names), analysis.facts, settings.confidence)
         self._pair, self._analysis = pair, analysis
-        moran, pearson = analysis.moran, analysis.correlation
+        self._estimate, self.error_uncertainty = (
+            analysis.moran,
+            (pair.x.errors.uncertainty, pair.y.errors.uncertainty),
+        )
+        moran, pearson = analysis.moran.found, analysis.correlation.found
         self.I, self.I_observed, self.seI = moran.corrected, moran.observed, moran.se
         self.correlation, self.correlation_observed = pearson.corrected, pearson.observed
         self.ci, self.correlation_ci, self.se_correlation = moran.ci, pearson.ci, pearson.se
@@ -163,22 +170,34 @@ class CorrectedMoran_BV(Result):
         x, y = events
         return cls(x, y, w, population=population, distribution=distribution, **options)
 
+    @property
+    def ci_robust(self) -> Interval:
+        return self._estimate.ci_robust
+
+    @property
+    def correlation_ci_robust(self) -> Interval:
+        return self._analysis.correlation.ci_robust
+
+    @property
+    def L_ci_robust(self) -> Interval:
+        return self._analysis.lee.ci_robust
+
     # Lee's L links the neighbours of neighbours, which is costly under wide weights.
     @property
     def L(self) -> float:
-        return self._analysis.lee.corrected
+        return self._analysis.lee.found.corrected
 
     @property
     def L_observed(self) -> float:
-        return self._analysis.lee.observed
+        return self._analysis.lee.found.observed
 
     @property
     def seL(self) -> float:
-        return self._analysis.lee.se
+        return self._analysis.lee.found.se
 
     @property
     def L_ci(self) -> Interval:
-        return self._analysis.lee.ci
+        return self._analysis.lee.found.ci
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
@@ -188,14 +207,14 @@ class CorrectedMoran_BV(Result):
             self._names,
             self._facts,
             statistics,
-            self.confidence,
             (found.x.reliability, found.y.reliability),
             found.permuted,
             covary=self._pair.covariance is not None,
         )
 
     def _scalars(self) -> dict[str, Any]:
-        return vars(self) | {x: getattr(self, x) for x in ("L", "L_observed", "seL", "L_ci")}
+        names = "L L_observed seL L_ci ci_robust correlation_ci_robust L_ci_robust"
+        return vars(self) | {name: getattr(self, name) for name in names.split()}
 
     def plot_scatter(
         self,
@@ -214,7 +233,7 @@ class CorrectedMoran_BV(Result):
         labels = f"{self._names[0]}, standardised", f"Spatial lag of {self._names[1]}"
         ax = scatterplot.draw_points(x, y, found.weights, labels, ax, scatter_kwds, error_bars)
         ax.set_title("Bivariate Moran scatterplot")
-        return scatterplot.draw_slopes(found.moran, self.confidence, ax, fitline_kwds, legend)
+        return scatterplot.draw_slopes(found.moran, ax, fitline_kwds, legend)
 
     def _reference(self) -> tuple[Correction, str, str]:
-        return self._analysis.moran, "bivariate I", "too narrow if both maps are autocorrelated"
+        return self._estimate.found, "bivariate I", "too narrow if both maps are autocorrelated"

@@ -8,8 +8,9 @@ from noisymoran.analyses.two_results import comparable, doubts_of
 from noisymoran.bases.result import Result, plain
 from noisymoran.core.ratio.correction import UNBOUNDED, normal_quantile
 from noisymoran.core.ratio.nulls import normal_p
+from noisymoran.core.ratio.robust import robust_difference
 from noisymoran.core.types import Interval
-from noisymoran.display.report import Summary, interval, lay_out, number, p_value
+from noisymoran.display.report import Summary, if_exact, interval, lay_out, number, p_value
 from noisymoran.errors import warn
 from noisymoran.inputs.arguments.checks import check_fraction
 
@@ -20,11 +21,13 @@ class Difference:
 
     Attributes
     ----------
-    estimate, se, ci
-        The first corrected statistic less the second, its standard error and its interval.
-    z, p : float
-        The two-sided test that the two true maps have the same statistic. NaN where neither has
-        any error, or either's interval is unbounded.
+    estimate : float
+        The first corrected statistic less the second.
+    ci_robust, p_robust
+        The interval to report, and the two-sided test that the two true maps have the same
+        statistic. They allow for each map's ``error_uncertainty``. NaN where neither has any error.
+    se, ci, z, p
+        The same if the errors are exactly as stated. NaN too where either's ``ci`` is unbounded.
     observed : float
         The difference between esda's two numbers, which a change in the noise alone can make.
     """
@@ -38,13 +41,16 @@ class Difference:
     confidence: float
     statistic: str
     doubts: tuple[str, ...]
+    ci_robust: Interval = UNBOUNDED
+    p_robust: float = math.nan
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
+        ends = interval(self.ci_robust, self.confidence)
         rows = [
-            ("Corrected", f"{number(self.estimate)} ({interval(self.ci, self.confidence)})"),
+            ("Corrected", f"{number(self.estimate)} ({ends}; ci_robust)"),
             ("Observed", f"{number(self.observed)}, which is what esda's two numbers would say"),
-            ("Test", f"{p_value(self.p)} (two-tailed, that the true maps do not differ)"),
+            ("Test", f"{p_value(self.p_robust)} (p_robust, two-tailed, that they do not differ)"),
         ]
         note = (
             "This asks whether measurement error can explain the difference, and takes the two "
@@ -53,7 +59,8 @@ class Difference:
             else "Neither map has a stated error, so the difference is exact and has no test."
         )
         title = f"Difference in {self.statistic}: the first less the second"
-        return lay_out(title, rows, [*self.doubts, note])
+        exact = f"{if_exact(self.ci, self.confidence)}, and {p_value(self.p)}."
+        return lay_out(title, rows, [*self.doubts, note, *[exact] * math.isfinite(self.p)])
 
     def to_dict(self) -> dict[str, Any]:
         """The results by attribute name, fit for strict JSON: None where not finite."""
@@ -89,15 +96,19 @@ def difference(a: Result, b: Result, *, confidence: float | None = None) -> Diff
     >>> print(f"{change.estimate:.3f}, standard error {change.se:.3f}")
     0.009, standard error 0.009
     """
-    statistic, first, second = comparable(a, b)
+    statistic, *estimates = comparable(a, b)
+    first, second = (one.found for one in estimates)
     confidence = check_fraction("confidence", a.confidence if confidence is None else confidence)
     estimate, se = first.corrected - second.corrected, math.hypot(first.se, second.se)
     reach, doubts = normal_quantile(confidence) * se, doubts_of(a, b)
     ci, z = (estimate - reach, estimate + reach), estimate / se if se else math.nan
     if UNBOUNDED in (first.ci, second.ci):
         ci, z = UNBOUNDED, math.nan
-        doubts.append("One of the two intervals is unbounded, so no change can be shown.")
+        doubts.append("One of the two intervals is unbounded, so `ci` and `p` show no change.")
     for doubt in doubts:
         warn(doubt)
     observed, p = first.observed - second.observed, normal_p(z, two_tailed=True)
-    return Difference(estimate, se, ci, z, p, observed, confidence, statistic, tuple(doubts))
+    robust = robust_difference(estimates[0].intervals, estimates[1].intervals, confidence)
+    return Difference(
+        estimate, se, ci, z, p, observed, confidence, statistic, tuple(doubts), *robust
+    )

@@ -43,7 +43,7 @@ def compare(
     columns : dict
         Each column of values, and the column that holds its uncertainty; or a dict of its own
         options, as in ``{"deaths": {"population": "people"}, "income": {"moe": "margin"}}``.
-    kind : {"se", "variance", "moe", "limits", "population"}
+    kind : {"se", "variance", "cv_percent", "moe", "limits", "population"}
         What the bare uncertainty columns hold. With "population" the values are event counts.
     w : W, Graph, sparse matrix, rule or path, optional
         As for `CorrectedMoran.from_dataframe`.
@@ -61,7 +61,8 @@ def compare(
         Indexed by any groups and the variable, with ``n``, ``I_observed``, ``I``, ``seI``,
         ``ci_low``, ``ci_high``, ``reliability``, ``p_norm``, ``p_rand``, ``p_het`` and
         ``p_weighted``. ``p`` repeats the one to report for that row, and is NaN where no test
-        is valid. ``p_adjusted`` allows for the number of rows, by Holm's method.
+        is valid. ``p_adjusted`` allows for the number of rows, by Holm's method. The interval to
+        report runs from ``ci_robust_low`` to ``ci_robust_high``.
 
     Examples
     --------

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
@@ -11,6 +10,7 @@ from noisymoran.bases.permutations import Simulated, permutations_of
 from noisymoran.bases.ratio import RatioResult
 from noisymoran.core.ratio.attainable import attainable_range
 from noisymoran.core.ratio.finding import MORAN, Finding
+from noisymoran.core.ratio.robust import Intervals
 from noisymoran.core.ratio.significance import permutation_test
 from noisymoran.core.simulation.permutations import flip_signs
 from noisymoran.core.types import Interval, Vector
@@ -32,9 +32,9 @@ if TYPE_CHECKING:
 class CorrectedMoran(RatioResult):
     """Moran's I corrected for known errors in the values.
 
-    Give exactly one of ``variance``, ``se``, ``moe``, ``limits``, ``population`` and
-    ``covariance``, or give ``replicates``. The errors are independent measurement errors unless
-    you say otherwise.
+    Give exactly one of ``variance``, ``se``, ``cv_percent``, ``moe``, ``limits``,
+    ``population`` and ``covariance``, or give ``replicates``. The errors are independent
+    measurement errors unless you say otherwise.
 
     Parameters
     ----------
@@ -50,10 +50,13 @@ class CorrectedMoran(RatioResult):
         Whether the analytic p-values are two-tailed.
     variance, se, moe : array_like, Series or scalar
         The error variance, standard error, or margin of error of each value.
+    cv_percent : array_like, Series or scalar
+        The standard error in percent of the value: its coefficient of variation.
     moe_level : float
         The level of ``moe``. At 0.90 a margin is 1.645 standard errors.
     limits : (lower, upper), or array_like of intervals
-        Confidence limits of each value: two columns, or one of cells like "(11.9, 13.8)".
+        Confidence limits of each value: two columns, or one of cells like "(11.9, 13.8)". Skewed
+        limits of the usual families are recognised.
     limits_level : float
         The level of ``limits``.
     population : array_like, Series or scalar
@@ -77,8 +80,11 @@ class CorrectedMoran(RatioResult):
         Exact variables, a row for each site. The result is then that of the least-squares
         residuals, with an intercept. Text and ``category`` columns are categories. Residuals
         cannot be permuted, so there is no ``p_rand`` or ``p_sim``.
+    error_uncertainty : float, optional
+        The share by which all the standard errors may be too large or too small, as a standard
+        deviation. It widens ``ci_robust``, and is 0.15 by default, or 0 for counts and draws.
     confidence : float
-        The level of ``ci``.
+        The level of the intervals.
     nan_policy : {"omit", "raise"}
         Leave out sites that lack a value or an uncertainty, with a warning, or refuse them.
     open_ended : {"omit", "keep"}
@@ -108,10 +114,13 @@ class CorrectedMoran(RatioResult):
         variation that the values show.
     seI : float
         The standard error of ``I`` from measurement error on this map.
+    ci_robust : (float, float)
+        The interval to report for the true map's I. It allows for ``error_uncertainty``, and lies
+        within ``I_range``, except on a raster or a map of over a million links.
     ci : (float, float)
-        The interval for the true map's I; ``(-inf, inf)`` when the data cannot bound it.
+        The interval if the errors are exactly as stated; ``(-inf, inf)`` if it is unbounded.
     ci_cautious : (float, float)
-        A wider one, for a few dozen sites of which one or two hold most of the noise.
+        The same, but safer where a few sites hold most of the noise. ``ci_robust`` includes that.
     z_weighted, p_weighted : float
         The most powerful test where errors differ: it weighs each site by its precision. It needs
         independent errors, and is not offered for a raster.
@@ -161,8 +170,8 @@ class CorrectedMoran(RatioResult):
         )
         self._read(describe(y, options).with_errors_required(), w, settings)
 
-    def _keep_finding(self, finding: Finding) -> None:
-        super()._keep_finding(finding)
+    def _keep_finding(self, finding: Finding, robust: Intervals) -> None:
+        super()._keep_finding(finding, robust)
         correction, tests = finding.correction, finding.tests
         self.I = correction.corrected
         self.I_observed = correction.observed
@@ -191,7 +200,7 @@ class CorrectedMoran(RatioResult):
         values : 2-D NumPy, xarray, Dask, Zarr or HDF5 array, or path
             A chunked one is read twice, on the active scheduler, and never held whole. A path
             may name a band or a variable, as in "scene.tif:2" or "forest.nc:biomass".
-        variance, se, moe : array of the same shape, path or scalar
+        variance, se, cv_percent, moe : array of the same shape, path or scalar
             Exactly one; the error layer.
         error_correlation : function of distance, or GSTools model, optional
             It must fall below 0.001 within 64 cells. Distances are in the unit of the layer's
@@ -297,6 +306,4 @@ class CorrectedMoran(RatioResult):
         ax = scatterplot.draw_points(z, z, weights, labels, ax, scatter_kwds, error_bars)
         ax.set_title(f"Moran scatterplot ({verdict(self)})")
         scatterplot.draw_chance(finding, analysis.totals, ax)
-        shown = replace(finding.correction, ci=analysis.shown_interval)
-        cut = shown.ci != self.ci
-        return scatterplot.draw_slopes(shown, self.confidence, ax, fitline_kwds, legend, cut)
+        return scatterplot.draw_slopes(self._estimate, ax, fitline_kwds, legend)

@@ -8,8 +8,6 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-CHECK_UNITS = "Was a standard error given as a variance, or the reverse?"
-
 _PACKAGE = str(Path(__file__).parent)
 _subject: ContextVar[str] = ContextVar("subject", default="")
 _gathered: ContextVar[dict[str, list[str]] | None] = ContextVar("gathered", default=None)

@@ -7,6 +7,7 @@ from typing import Unpack
 from noisymoran.bases.permutations import Simulated
 from noisymoran.bases.ratio import RatioResult
 from noisymoran.core.ratio.finding import GEARY, Finding
+from noisymoran.core.ratio.robust import Intervals
 from noisymoran.core.types import Vector
 from noisymoran.inputs.arguments import keywords
 from noisymoran.inputs.arguments.refusals import takes
@@ -29,7 +30,7 @@ class CorrectedGeary(RatioResult):
         Geary's c of the observed values: esda's number.
     seC : float
         The standard error of ``C`` from measurement error on this map.
-    ci, reliability, z_het, p_het, recommended_test, n, n_islands, omitted
+    ci_robust, ci, reliability, z_het, p_het, recommended_test, n, n_islands, omitted
         As on `CorrectedMoran`.
     z_weighted, p_weighted : float
         `CorrectedMoran`'s weighted test, with Geary's sign and one tail.
@@ -69,8 +70,8 @@ class CorrectedGeary(RatioResult):
         )
         self._read(describe(y, options).with_errors_required(), w, settings)
 
-    def _keep_finding(self, finding: Finding) -> None:
-        super()._keep_finding(finding)
+    def _keep_finding(self, finding: Finding, robust: Intervals) -> None:
+        super()._keep_finding(finding, robust)
         correction, tests = finding.correction, finding.tests
         self.C = correction.corrected
         self.C_observed = correction.observed

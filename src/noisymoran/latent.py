@@ -42,9 +42,9 @@ class LatentMoran(MappedResult):
         As for `CorrectedMoran`. The pairwise model itself uses the untransformed weights.
     model : {"pairwise", "sar"}
         Assunção's pairwise interaction model, or the simultaneous autoregression.
-    variance, se, moe, moe_level, limits, limits_level, population, distribution
+    variance, se, cv_percent, moe, moe_level, limits, limits_level, population, distribution
         As for `CorrectedMoran`.
-    confidence, nan_policy, open_ended, codes, n_jobs
+    error_uncertainty, confidence, nan_policy, open_ended, codes, n_jobs
         As for `CorrectedMoran`.
     rate_variance : {"pooled", "fitted"}
         For rates: take each site's error variance from the pooled rate, or fit again with those
@@ -56,9 +56,11 @@ class LatentMoran(MappedResult):
 
     Attributes
     ----------
-    I_blend, ci_blend
+    I_blend, ci_robust
         The estimate to report, and its interval: ``I``, moved towards the model-free estimate by
         as much as their gap is beyond chance, and kept within the attainable range.
+    ci_blend : (float, float)
+        The interval of ``I_blend`` if the errors are exactly as stated.
     I, seI : float
         The mean and standard deviation of Moran's I over the drawn maps. It is biased where the
         model is wrong.
@@ -123,6 +125,7 @@ class LatentMoran(MappedResult):
         self.model, self.draws = model, draws
         moran, parameters, fit = analysis.moran, analysis.parameters, analysis.parameters.fit
         self.I_blend, self.ci_blend = moran.blend.estimate, moran.blend.ci
+        self.ci_robust, self.error_uncertainty = moran.blend.robust, sites.errors.uncertainty
         self.I, self.seI = moran.mean, moran.sd
         self.ci, self.ci_model = moran.ci, moran.ci_model
         self.I_observed, self.reliability = moran.model_free.observed, moran.model_free.reliability

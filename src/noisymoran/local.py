@@ -46,7 +46,7 @@ class CorrectedMoran_Local(MappedResult):
         Whether ``sim`` and ``rlisas`` give the draws, or None. They are never stored.
     seed : int or Generator, optional
         Fixes every result, whatever ``n_jobs`` is.
-    variance, se, moe, moe_level, limits, limits_level, population, distribution
+    variance, se, cv_percent, moe, moe_level, limits, limits_level, population, distribution
         As for `CorrectedMoran`.
     nan_policy, open_ended, codes
         As for `CorrectedMoran`.

@@ -94,7 +94,7 @@ def moe_proportion(
     """The margin of ``part / whole``, as a fraction, where the part is within the whole.
 
     As the Bureau advises, it is the part's margin over the whole where the two are equal, and
-    the ratio's where the value under the root is negative. A whole of zero gives NaN.
+    the ratio's where the value under the root is not positive. A whole of zero gives NaN.
 
     Examples
     --------
@@ -112,7 +112,8 @@ def moe_proportion(
         "Check their order, or use moe_ratio if one is not a part of the other.",
     )
     own, borrowed, denominator = _quotient_terms(parts)
-    under_root = np.where(own < borrowed, own + borrowed, own - borrowed)
+    # Zero, to within rounding, would pass for an exact site.
+    under_root = np.where(own <= borrowed * (1 + 1e-12), own + borrowed, own - borrowed)
     under_root = np.where(parts.estimates[0] == parts.estimates[1], own, under_root)
     return parts.shaped(np.sqrt(under_root) / denominator)
 

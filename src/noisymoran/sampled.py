@@ -63,11 +63,13 @@ class SampledMoran(RatioResult):
         errors cancel. "independent" is Algorithm 1 of Ying (2019).
     seed : int or Generator, optional
         Fixes the sample and the permutations.
-    variance, se, moe, limits : array_like, Series, scalar or callable, optional
+    variance, se, cv_percent, moe, limits : array_like, Series, scalar or callable, optional
         At most one. The estimate is then corrected for noise, and is of the true map.
     population : array_like, Series, scalar or callable, optional
         In place of those: ``y`` then holds counts, and the estimate is of the true rates.
-    distribution, moe_level, limits_level, confidence, nan_policy, open_ended, codes, n_jobs
+    distribution, moe_level, limits_level, error_uncertainty
+        As for `CorrectedMoran`.
+    confidence, nan_policy, open_ended, codes, n_jobs
         As for `CorrectedMoran`.
     batch_size : int
         The most positions in one call of a function.
@@ -76,8 +78,8 @@ class SampledMoran(RatioResult):
 
     Attributes
     ----------
-    I, seI, ci
-        The estimate, its standard error and its interval.
+    I, seI, ci_robust, ci
+        The estimate, its standard error, the interval to report, and that for exact errors.
     I_observed, reliability : float
         The estimate without the correction for noise, and the share that is not noise.
     n, n_evaluated : int
@@ -134,7 +136,7 @@ class SampledMoran(RatioResult):
             self.I_ying = sample.basis.ying_ratio()
         else:
             self._keep_facts(name, sample.facts, settings.confidence)
-            self._keep_finding(sample.finding)
+            self._keep_finding(sample.finding, sample.robust)
         self._sample, self.seed, self.exact = sample, settings.seed, self._analysis is not None
         self.design = sample.effort.design
         self.budget, self.tolerance = sample.effort.budget, sample.effort.tolerance
@@ -248,7 +250,7 @@ class SampledMoran(RatioResult):
             self.name,
             self._facts,
             found.finding,
-            found.shown_interval,
+            self.ci_robust,
             found.effort,
             weighted,
             n_evaluated=self.n_evaluated,

@@ -1,49 +1,95 @@
-"""Say when a corrected statistic cannot be taken at its face value."""
+"""Say when a corrected statistic cannot be taken at its face value, and why that may be."""
 
 import math
 from dataclasses import replace
 
-from noisymoran.core.ratio.assumption import beyond_the_weights, neighbours_too_alike
+import numpy as np
+
+from noisymoran.core.ratio.assumption import (
+    beyond_the_weights,
+    neighbours_too_alike,
+    share_that_neighbours_allow,
+)
+from noisymoran.core.ratio.attainable import outer_range
 from noisymoran.core.ratio.finding import Finding, Totals
 from noisymoran.core.ratio.forms import Form
-from noisymoran.errors import CHECK_UNITS, warn
-from noisymoran.inputs.variables.sites import MapFacts
+from noisymoran.core.ratio.robust import largest_share
+from noisymoran.errors import warn
+from noisymoran.inputs.frames.site_ids import site_at
+from noisymoran.inputs.variables.measurements import ErrorFacts
+from noisymoran.inputs.variables.sites import MapFacts, Sites
 
-CHECK_KIND = (
-    "The estimates are probably modelled, or their errors shared, and the correction then "
-    "overshoots: give CorrectedMoran modelled=True (--modelled), error_correlation=, covariance= "
-    "or replicates=."
-)
 _USE_LATENT = "If the errors are right, LatentMoran is made for maps this noisy."
+# Sites are named when at most this many, and a tenth of the map, hold this share of the noise.
+_FEW_SITES, _MUCH_NOISE, _WIDE = 5, 1 / 3, 0.2
 
 
 def warn_of_doubts(
-    finding: Finding, totals: Totals, form: Form | None, facts: MapFacts
+    finding: Finding, totals: Totals, form: Form | None, facts: MapFacts, sites: Sites | None
 ) -> MapFacts:
     """Returns `facts` with what the summary must repeat."""
-    refutation, imprecision = refutation_of(finding, totals, form), _imprecision(finding)
+    refutation = refutation_of(finding, totals, form, facts.errors)
+    imprecision, culprits = _imprecision(finding), _noisiest(finding, sites)
     if refutation or imprecision:
-        advice = CHECK_UNITS if totals.sums.v else "These weights allow that."
-        latent = _USE_LATENT if imprecision and totals.sums.v and finding.suits_a_model else ""
-        warn(" ".join(filter(None, [imprecision, refutation, advice, latent])))
+        advice = facts.errors.question if totals.sums.v else "These weights allow that."
+        suits = imprecision and totals.sums.v and finding.suits_a_model
+        parts = imprecision, refutation, advice, culprits, _USE_LATENT if suits else ""
+        warn(" ".join(filter(None, parts)))
     if math.isnan(finding.tests.randomisation.z) and not totals.regression:
         warn(
             f"Every arrangement of these values gives the same {finding.statistic.letter}, so the "
             "randomisation test is undefined. Is every site a neighbour of every other?"
         )
-    return replace(facts, doubts=(*facts.doubts, refutation)) if refutation else facts
+    return replace(facts, doubts=(*facts.doubts, *filter(None, [refutation, culprits])))
 
 
-def refutation_of(finding: Finding, totals: Totals, form: Form | None) -> str:
+def refutation_of(finding: Finding, totals: Totals, form: Form | None, errors: ErrorFacts) -> str:
+    sums = totals.sums
     if any(finding.errors):
         return ""
-    if not totals.regression and neighbours_too_alike(totals.sums):
+    if not totals.regression and neighbours_too_alike(sums):
         sign = "Neighbours agree more closely than independent errors of this size allow."
-    elif beyond_the_weights(finding.statistic, totals, form):
+        share = share_that_neighbours_allow(sums)
+    elif form is not None and beyond_the_weights(finding.statistic, totals, form):
         sign = f"The corrected {finding.statistic.letter} is beyond what these weights permit."
+        share = largest_share(sums.z_lag, sums.zz, totals.noise, totals.scale, outer_range(form))
     else:
         return ""
-    return f"{sign} {CHECK_KIND}"
+    return f"{sign} {two_causes(errors, share)}"
+
+
+def two_causes(errors: ErrorFacts, share: float) -> str:
+    """`share` is the largest multiple of the error variances that the data allow."""
+    most = f"{math.sqrt(max(share, 0)):.0%}"
+    if not errors.question:
+        return (
+            f"The counts show at most about {most} of the spread that chance gives. Check that "
+            "they are raw counts: smoothed or modelled ones need CorrectedMoran's modelled=True "
+            "(--modelled), with their own se=."
+        )
+    return (
+        f"There are two usual causes. The stated errors may be too large: the data allow at most "
+        f"about {most} of these standard errors, and plot_sensitivity() shows the effect. Or the "
+        "estimates may be modelled, or their errors shared: if their publisher says so, give "
+        "CorrectedMoran modelled=True (--modelled), error_correlation=, covariance= or replicates=."
+    )
+
+
+def _noisiest(finding: Finding, sites: Sites | None) -> str:
+    low, high = finding.correction.ci
+    if sites is None or high - low <= _WIDE or finding.errors.modelled:
+        return ""
+    variance = sites.variance
+    order = np.argsort(-variance, kind="stable")[: min(_FEW_SITES, len(variance) // 10)]
+    shares = variance[order].cumsum() / variance.sum()
+    if not (shares >= _MUCH_NOISE).any():
+        return ""
+    count = int((shares < _MUCH_NOISE).sum()) + 1
+    names = [repr(site_at(sites.index, row)) for row in sites.callers_rows()[order[:count]]]
+    return (
+        f"{shares[count - 1]:.0%} of the noise is at {count} of the {len(variance):,} sites: "
+        f"{', '.join(names)}. Merging such sites with a neighbour would narrow the interval."
+    )
 
 
 def _imprecision(finding: Finding) -> str:

@@ -21,7 +21,7 @@ from noisymoran.core.ratio.forms import moran_form, off_diagonal
 from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.display.progress import progress
-from noisymoran.errors import CHECK_UNITS, InputError, warn
+from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.settings import Settings
 from noisymoran.inputs.variables.sites import Sites
 
@@ -111,11 +111,11 @@ def analyse_latent(
 
     form = weights.prepare(moran_form, transformation)
     sums = sum_sites(form, sites.values, sites.variance, centring, settings.n_jobs)
-    moran = true_moran(maps, sums, form, settings.confidence)
+    moran = true_moran(maps, sums, form, settings.confidence, sites.errors.uncertainty)
     rho_ls = least_squares_rho(weights.matrix, z)
     parameters = in_callers_units(model, fitted, rho_ls, centring, weights.n)
     mixed = weighed is None or posterior.effective_share(weighed[1]) >= 0.1
-    if doubts := _doubts(fitted, mixed, moran):
+    if doubts := _doubts(fitted, mixed, moran, sites.errors.question):
         warn(" ".join(doubts))
     table = _site_table(sites, centring.unit, maps)
     return LatentAnalysis(sites, centring.unit, true_maps, parameters, moran, table, doubts)
@@ -136,14 +136,14 @@ def _variance_ratios(sites: Sites, surface: Surface, fitted: Fit, unit: float) -
     return np.maximum(variances / sites.counts.pooled_variance, _LEAST_RATIO)
 
 
-def _doubts(fitted: Fit, mixed: bool, moran: TrueMoran) -> list[str]:
+def _doubts(fitted: Fit, mixed: bool, moran: TrueMoran, question: str) -> list[str]:
     doubts = []
     if not fitted.converged:
         doubts.append("The fit did not converge. Try the other model, or CorrectedMoran.")
     if fitted.sigma2_on_boundary:
         doubts.append(
             "The fit ends on a boundary: sigma2 is zero, so noise explains all the variation, "
-            f"and rho and I rest on the prior. {CHECK_UNITS}"
+            f"and rho and I rest on the prior. {question}".strip()
         )
     if fitted.rho_on_boundary:
         doubts.append(

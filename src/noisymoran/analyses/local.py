@@ -20,7 +20,7 @@ from noisymoran.core.simulation.conditional import Conditional
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.display.clusters import Cluster
 from noisymoran.display.progress import progress
-from noisymoran.errors import CHECK_UNITS, InputError, warn
+from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.settings import Settings
 from noisymoran.inputs.variables.sites import Sites
 
@@ -119,7 +119,7 @@ def analyse_locally(sites: Sites, settings: Settings) -> LocalAnalysis:
         doubts.append(
             f"Noise accounts for all the variation in the values (reliability "
             f"{statistics.reliability:.2f}), so the corrected Is are undefined (NaN). The tests "
-            f"and labels still hold{'.' if counts else f', if the errors are right. {CHECK_UNITS}'}"
+            f"and labels still hold, if the errors are right. {sites.errors.question}".strip()
         )
         warn(doubts[-1])
     usual = Conditional(links, z, usual_seed)

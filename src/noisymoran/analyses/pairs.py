@@ -9,16 +9,17 @@ from scipy import sparse
 
 from noisymoran.analyses.doubts import refutation_of
 from noisymoran.analyses.whole_map import total
-from noisymoran.core.ratio.correction import Correction
 from noisymoran.core.ratio.finding import MORAN, find
+from noisymoran.core.ratio.robust import Estimate
 from noisymoran.core.ratio.significance import PermutationTest, permutation_test
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.ratio.two_maps import NoisyMap, correct_two, smoothing_link
 from noisymoran.core.simulation.against_fixed import permute_against
 from noisymoran.core.types import Vector
 from noisymoran.display.progress import progress
-from noisymoran.errors import CHECK_UNITS, warn
+from noisymoran.errors import warn
 from noisymoran.inputs.arguments.settings import Settings
+from noisymoran.inputs.variables.measurements import ErrorFacts
 from noisymoran.inputs.variables.pairs import Pair
 from noisymoran.inputs.variables.sites import MapFacts, Sites
 
@@ -32,19 +33,20 @@ class PairAnalysis:
     y: NoisyMap
     covariance: Vector
 
-    def _correct(self, link: sparse.csr_array) -> Correction:
-        return correct_two(link, self.x, self.y, self.covariance, self.settings.confidence)
+    def _correct(self, link: sparse.csr_array) -> Estimate:
+        confidence = self.settings.confidence
+        return Estimate(*correct_two(link, self.x, self.y, self.covariance, confidence), confidence)
 
     @cached_property
-    def moran(self) -> Correction:
+    def moran(self) -> Estimate:
         return self._correct(self.weights)
 
     @cached_property
-    def correlation(self) -> Correction:
+    def correlation(self) -> Estimate:
         return self._correct(sparse.eye_array(self.facts.n, format="csr"))
 
     @cached_property
-    def lee(self) -> Correction:
+    def lee(self) -> Estimate:
         return self._correct(smoothing_link(self.weights))
 
     @cached_property
@@ -56,18 +58,23 @@ class PairAnalysis:
             simulation = permute_against(
                 self.weights.T @ self.x.z, self.y.z, count, rng, self.settings.n_jobs, advance
             )
-        return permutation_test(simulation, self.moran.corrected, self.moran.stretch)
+        return permutation_test(simulation, self.moran.found.corrected, self.moran.found.stretch)
 
 
 def analyse_pair(pair: Pair, settings: Settings) -> PairAnalysis:
     doubts: list[str] = []
     x, x_unit = _alone("x", pair.x, settings, doubts)
     y, y_unit = _alone("y", pair.y, settings, doubts)
-    facts = pair.x.facts(settings.transformation)
+    both = {"x": pair.x.errors, "y": pair.y.errors}
+    errors = ErrorFacts(
+        max(one.uncertainty for one in both.values()),
+        reading=", ".join(f"{one.reading} for {name}" for name, one in both.items() if one.reading),
+    )
+    facts = replace(pair.x.facts(settings.transformation), errors=errors)
     covariance = np.zeros(facts.n) if pair.covariance is None else pair.covariance / x_unit / y_unit
     weights = pair.x.weights.transformed(settings.transformation)
     analysis = PairAnalysis(settings, facts, weights, x, y, covariance)
-    if abs(correlation := analysis.correlation.corrected) > 1 + 1e-6:
+    if abs(correlation := analysis.correlation.found.corrected) > 1 + 1e-6:
         doubts.append(
             f"The corrected correlation, {correlation:.3f}, lies outside [-1, 1]. Noise can do "
             "that; so can errors that covary, as within one survey: see error_correlation=."
@@ -86,7 +93,7 @@ def _alone(
     totals = total(form, sites, centring, settings.n_jobs)
     finding = find(MORAN, totals, settings.confidence, True)
     reliability, bounded = finding.correction.reliability, math.isfinite(finding.correction.ci[0])
-    if refutation := refutation_of(finding, totals, form):
+    if refutation := refutation_of(finding, totals, form, sites.errors):
         doubts.append(f"For {name}: {refutation}")
     if not bounded:
         extent, outcome = ("accounts", "undefined (NaN)")
@@ -94,8 +101,9 @@ def _alone(
             extent, outcome = ("may account", "unbounded")
         doubts.append(
             f"Noise {extent} for all the variation in {name} (reliability {reliability:.2f}), so "
-            f"the corrected statistics are {outcome}. {CHECK_UNITS}"
+            f"the corrected statistics are {outcome}. {sites.errors.question}".strip()
         )
     spread = math.sqrt(totals.sums.zz)
     z, unit = centre(sites.values, centring) / spread, spread * centring.unit
-    return NoisyMap(z, sites.variance / unit / unit, reliability, bounded), unit
+    noise, variance = totals.noise.robust(sites.errors.uncertainty), sites.variance / unit / unit
+    return NoisyMap(z, variance, reliability, bounded, noise, totals.sums.zz), unit

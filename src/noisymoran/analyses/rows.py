@@ -20,7 +20,8 @@ def row_of(m: Any) -> Row:
     permuted = ("p_sim", "p_het_sim") if m.permutations else ()
     for name in ("p_norm", "p_rand", "p_het", *permuted, "p_weighted"):
         row[name] = getattr(m, name, math.nan)
-    return row | {"p": row.get(m.recommended_test or "", math.nan)}
+    row["p"] = row.get(m.recommended_test or "", math.nan)
+    return row | dict(zip(("ci_robust_low", "ci_robust_high"), m.ci_robust, strict=True))
 
 
 def row_or_reason(analyse: Callable[[], Row]) -> Row | UnusableMap:
@@ -40,6 +41,6 @@ def tabulate(rows: list[Row | UnusableMap], index: pd.Index, confidence: float) 
         name: 0 if isinstance(x, int | np.integer) else math.nan for name, x in found[0].items()
     }
     table = pd.DataFrame([row if isinstance(row, dict) else empty for row in rows], index=index)
-    table["p_adjusted"] = holm(table["p"].to_numpy())
+    table.insert(list(table).index("p") + 1, "p_adjusted", holm(table["p"].to_numpy()))
     table.attrs["confidence"] = confidence
     return table

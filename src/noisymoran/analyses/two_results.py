@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtr
 
-from noisymoran.analyses.pairs import PairAnalysis
 from noisymoran.analyses.whole_map import MapAnalysis
-from noisymoran.core.ratio.correction import Correction
+from noisymoran.core.ratio.robust import Estimate
 from noisymoran.errors import InputError
 from noisymoran.inputs.variables.alignment import positions_in
 
@@ -16,29 +15,23 @@ from noisymoran.inputs.variables.alignment import positions_in
 _TOO_ALIKE, _CHANCE = 0.6, 0.001
 
 
-def comparable(a: Any, b: Any) -> tuple[str, Correction, Correction]:
+def comparable(a: Any, b: Any) -> tuple[str, Estimate, Estimate]:
     """The statistic's name, and the two estimates."""
-    (title, first), (other, second) = _estimate(a), _estimate(b)
+    for result in (a, b):
+        if not hasattr(result, "_estimate"):
+            raise InputError(
+                "difference takes results of CorrectedMoran, SampledMoran, CorrectedGeary or "
+                f"CorrectedMoran_BV; got {type(result).__name__}. For a result of esda, pass its "
+                "values to CorrectedMoran with their errors."
+            )
     if a is b:
         raise InputError("Both arguments are the same result. Pass one for each map.")
-    if title != other or a.transformation != b.transformation:
+    if a._title != b._title or a.transformation != b.transformation:
         raise InputError(
-            f"The first result is {title} with transformation {a.transformation!r}, and the second "
-            f"{other} with {b.transformation!r}. Compute both in the same way."
+            f"The first result is {a._title} with transformation {a.transformation!r}, and the "
+            f"second {b._title} with {b.transformation!r}. Compute both in the same way."
         )
-    return title, first, second
-
-
-def _estimate(result: Any) -> tuple[str, Correction]:
-    if isinstance(analysis := getattr(result, "_analysis", None), PairAnalysis):
-        return "bivariate Moran's I", analysis.moran
-    if (finding := getattr(result, "_finding", None)) is not None:
-        return finding.statistic.title, finding.correction
-    raise InputError(
-        "difference takes results of CorrectedMoran, SampledMoran, CorrectedGeary or "
-        f"CorrectedMoran_BV; got {type(result).__name__}. For a result of esda, pass its values "
-        "to CorrectedMoran with their errors."
-    )
+    return a._title, a._estimate, b._estimate
 
 
 def doubts_of(a: Any, b: Any) -> list[str]:

@@ -12,14 +12,20 @@ from scipy import sparse
 from noisymoran.analyses.doubts import warn_of_doubts
 from noisymoran.analyses.raster_sums import sum_raster
 from noisymoran.analyses.weighting import null_of
-from noisymoran.core.ratio.attainable import cut_to_range
-from noisymoran.core.ratio.correction import UNBOUNDED, correct, over_draws, ying_ratio
+from noisymoran.core.ratio.correction import correct, over_draws, ying_ratio
 from noisymoran.core.ratio.covariance import Covariance, noise_of
 from noisymoran.core.ratio.finding import Finding, Statistic, Totals, find
 from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import independent_noise
 from noisymoran.core.ratio.nulls import Simulation, Traces
 from noisymoran.core.ratio.regression import residuals
+from noisymoran.core.ratio.robust import (
+    Intervals,
+    RobustRatio,
+    about_draws,
+    range_of,
+    up_to_full_correlation,
+)
 from noisymoran.core.ratio.significance import ZTest
 from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.simulation.batched import permute_batched
@@ -105,24 +111,30 @@ class MapAnalysis:
         ).ci
 
     @property
-    def shown_interval(self) -> Interval:
-        """The interval, without any part that no map can have. An unbounded one stays so."""
-        ci, neutral = self.finding.correction.ci, self.finding.statistic.neutral
-        if self.held is None or ci == UNBOUNDED:
-            return ci
-        return cut_to_range(self.form("This"), ci, neutral)
+    def robust(self) -> Intervals:
+        totals, finding, uncertainty = self.totals, self.finding, self.facts.errors.uncertainty
+        attainable = range_of(self.form("This") if self.held else None, finding.statistic.neutral)
+        if self.held is not None and self.held.draws is not None:
+            return about_draws(finding.correction, finding.confidence, uncertainty, attainable)
+        noise = totals.noise.robust(uncertainty)
+        ratio = RobustRatio(totals.sums.z_lag, totals.sums.zz, noise, totals.scale, attainable)
+        is_low_end = finding.errors.modelled and not finding.errors.shared
+        return up_to_full_correlation(ratio, self._linked()) if is_low_end else ratio
+
+    def _linked(self) -> float:
+        """What the errors would add to the numerator if neighbours' were fully correlated."""
+        sums = self.totals.sums
+        if self.held is None:  # a raster's cells are gone, so take neighbours' to be of one size
+            return sums.vr - sums.vd
+        se = np.sqrt(self.held.variance) / self.totals.unit
+        return float(se @ (self.form("This").matrix @ se) - sums.vd)
 
     def by_correlation(self, correlations: Vector) -> Vector:
         """The corrected statistic if neighbours' errors had each of these `correlations`."""
         sums, modelled = self.totals.sums, self.finding.errors.modelled
-        # A raster's cells are gone, so take neighbours' errors to be of one size.
-        linked = sums.vr - sums.vd
-        if self.held is not None:
-            se = np.sqrt(self.held.variance) / self.totals.unit
-            linked = se @ (self.form("This").matrix @ se) - sums.vd
         noise = replace(independent_noise(sums), modelled=modelled)
         numerator, denominator = noise.true_forms(sums)
-        shifts = correlations * linked * (1 if modelled else -1)
+        shifts = correlations * self._linked() * (1 if modelled else -1)
         return (
             self.totals.scale
             * (numerator + shifts)
@@ -148,7 +160,7 @@ def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> Map
     if sites.basis is not None:
         settings = replace(settings, permutations=0)
     finding = find(statistic, totals, settings.confidence, settings.two_tailed, drawn)
-    facts = warn_of_doubts(finding, totals, form, sites.facts(settings.transformation))
+    facts = warn_of_doubts(finding, totals, form, sites.facts(settings.transformation), sites)
     analysis = MapAnalysis(settings, facts, totals, finding, sites, centring)
     if not settings.permutations:
         return analysis
@@ -194,7 +206,8 @@ def analyse_raster(statistic: Statistic, raster: Raster, settings: Settings) -> 
         weights_description=raster.description,
         transformation=settings.transformation,
         n_nodata=math.prod(raster.shape) - n,
+        errors=raster.about,
     )
     finding = find(statistic, totals, settings.confidence, settings.two_tailed)
-    facts = warn_of_doubts(finding, totals, None, facts)
+    facts = warn_of_doubts(finding, totals, None, facts, None)
     return MapAnalysis(replace(settings, permutations=0), facts, totals, finding, None, centring)

@@ -17,10 +17,11 @@ from noisymoran.core.ratio.exact import MAX_EXACT_SITES, tail_probabilities
 from noisymoran.core.ratio.finding import MORAN, Finding
 from noisymoran.core.ratio.nulls import true_variance
 from noisymoran.core.ratio.regression import constant_basis
+from noisymoran.core.ratio.robust import Estimate, Intervals
 from noisymoran.core.ratio.significance import ZTest
-from noisymoran.core.types import Vector
+from noisymoran.core.types import Interval, Vector
 from noisymoran.display import sensitivity
-from noisymoran.display.report import Summary, interval, verdict
+from noisymoran.display.report import Summary, verdict
 from noisymoran.display.summaries import summarise_corrected
 from noisymoran.errors import InputError, NotAvailableError
 from noisymoran.inputs.arguments import checks, keywords
@@ -32,8 +33,6 @@ from noisymoran.inputs.variables.sites import read_sites
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_FEW_SITES = 80
 
 
 class RatioResult(Result):
@@ -58,10 +57,15 @@ class RatioResult(Result):
     def _keep(self, name: str | None, analysis: MapAnalysis) -> None:
         self._analysis = analysis
         self._keep_facts(name, analysis.facts, analysis.finding.confidence)
-        self._keep_finding(analysis.finding)
+        self._keep_finding(analysis.finding, analysis.robust)
         self.ci_cautious, self.recommended_test = analysis.cautious_interval, analysis.recommended
 
-    def _keep_finding(self, finding: Finding) -> None:
+    def _keep_finding(self, finding: Finding, robust: Intervals) -> None:
+        self._estimate = Estimate(finding.correction, robust, finding.confidence)
+        self._title, self.error_uncertainty = (
+            finding.statistic.title,
+            self._facts.errors.uncertainty,
+        )
         self._finding, self._permuted, tests = finding, finding.permuted, finding.tests
         self.permutations = len(finding.permuted.draws) if finding.permuted else 0
         self.two_tailed, self.recommended_test = tests.two_tailed, tests.recommended
@@ -136,6 +140,11 @@ class RatioResult(Result):
         return result
 
     @property
+    def ci_robust(self) -> Interval:
+        """The interval to report. It allows for the errors' size being misstated."""
+        return self._estimate.ci_robust
+
+    @property
     def y(self) -> Vector:
         """The values in use, in the order of the weights."""
         return self._whole("y").sites("y").values.copy()
@@ -198,13 +207,9 @@ class RatioResult(Result):
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
-        analysis, (weighted, doubts) = self._whole("summary"), self._weighted()
-        (low, high), wide = self.ci, self.ci_cautious
-        if self.n < _FEW_SITES and wide[1] - wide[0] > 1.1 * (high - low):
-            safer = interval(wide, self.confidence)
-            doubts = [*doubts, f"With so few sites, ci_cautious is safer: {safer}."]
-        finding, shown = analysis.finding, analysis.shown_interval
-        return summarise_corrected(self.name, self._facts, finding, shown, weighted, doubts)
+        return summarise_corrected(
+            self.name, self._facts, self._finding, self.ci_robust, *self._weighted()
+        )
 
     def _weighted(self) -> tuple[ZTest | None, list[str]]:
         """The weighted test and any doubts about it, where it is the one to report."""
@@ -212,9 +217,10 @@ class RatioResult(Result):
         return self._whole("p_weighted").weighted if is_best else (None, [])
 
     def _scalars(self) -> dict[str, Any]:
+        scalars = vars(self) | {"ci_robust": self.ci_robust}
         if not (self._analysis and self._analysis.can_weigh):
-            return vars(self)
-        return vars(self) | {"z_weighted": self.z_weighted, "p_weighted": self.p_weighted}
+            return scalars
+        return scalars | {"z_weighted": self.z_weighted, "p_weighted": self.p_weighted}
 
     def plot_sensitivity(
         self, ax: Axes | None = None, max_scale: float = 2.0, *, against: str | None = None
@@ -244,7 +250,9 @@ class RatioResult(Result):
         axes = sensitivity.side_by_side(len(panels)) if ax is None else [ax]
         for panel, one in zip(panels, axes, strict=True):
             if panel == "scale":
-                sensitivity.by_scale(analysis.finding, analysis.totals, one, max_scale)
+                sensitivity.by_scale(
+                    analysis.finding, analysis.totals, self.ci_robust, one, max_scale
+                )
             else:
                 sensitivity.by_correlation(analysis.finding, analysis.by_correlation, one)
         return axes[0]

@@ -11,6 +11,7 @@ from noisymoran.inputs.rasters.paths import is_raster_file
 
 #: The flags that state an error in one column, raster or number.
 SPREADS = {"se": "standard errors", "variance": "error variances", "moe": "margins of error"}
+SPREADS |= {"cv_percent": "standard errors, in percent of the value"}
 _EXAMPLES = """examples:
   noisymoran --example sids
   noisymoran tracts.gpkg income --se income.se
@@ -68,6 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--moe-level", type=float, default=Default(0.90), metavar="P", help="their level (0.90)")
     add("--limits", nargs=2, metavar=("LOWER", "UPPER"), help="limits; or one column of both")
     add("--limits-level", type=float, default=Default(0.95), metavar="P", help="their level (0.95)")
+    add("--error-uncertainty", type=float, metavar="U", help="how far off they may be (0.15)")
 
     add = parser.add_argument_group(
         "errors that are not independent measurement errors"

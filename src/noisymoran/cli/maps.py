@@ -24,6 +24,7 @@ from noisymoran.tables.maps import read_map
 from noisymoran.tables.selection import select_rows
 
 _PASSED_ON = ("transformation", "permutations", "confidence", "seed", "nan_policy", "open_ended")
+_IF_GIVEN = ("modelled", "replicates", "replicate_scale", "error_uncertainty")
 _READING = ("encoding", "decimal", "sheet", "member")
 
 
@@ -56,6 +57,7 @@ def analyse_map(args: Namespace) -> Report | Groups:
         )
         if args.local is None:
             return Report(overall)
+        options.pop("error_uncertainty", None)
         local = CorrectedMoran_Local.from_dataframe(frame, column, weights, **options)
     # A join puts the table's columns after the map's.
     origins = ["map" if k < whole.shape[1] else "table" for k in range(frame.shape[1])]
@@ -70,7 +72,7 @@ def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
         if given := getattr(args, kind):
             number = None if fold(given) in map(fold, frame.columns) else as_number(given)
             options[kind] = given if number is None else np.array(number)
-    kinds = {name: getattr(args, name) for name in ("modelled", "replicates", "replicate_scale")}
+    kinds = {name: getattr(args, name) for name in _IF_GIVEN}
     options |= {name: value for name, value in kinds.items() if value is not None}
     if args.covariates:
         # A column's own name may hold a comma.

@@ -31,7 +31,8 @@ def analyse_raster(args: Namespace) -> CorrectedMoran | SampledMoran:
         flag = flag_of((unused or ["nan_policy"])[0])
         raise InputError(f"{flag} is for maps, and {args.map!r} is a raster. Remove it.")
     options: dict[str, Any] = {
-        name: getattr(args, name) for name in ("transformation", "confidence", "moe_level")
+        name: getattr(args, name)
+        for name in ("transformation", "confidence", "moe_level", "error_uncertainty")
     }
     both = args.nodata or []
     options["nodata"] = {"values": both, "errors": both + (args.error_nodata or [])}

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from noisymoran.bases.result import Result, plain
-from noisymoran.display.report import level_of
+from noisymoran.display.report import ends_to_report, level_of
 
 
 class Report(NamedTuple):
@@ -30,7 +30,15 @@ class Groups(NamedTuple):
         return {"groups": [{str(k): _for_json(x) for k, x in row.items()} for row in rows]}
 
     def summary(self) -> str:
-        shown = ["n", "I_observed", "I", "ci_low", "ci_high", "reliability", "p", "p_adjusted"]
+        shown = [
+            "n",
+            "I_observed",
+            "I",
+            *ends_to_report(self.table),
+            "reliability",
+            "p",
+            "p_adjusted",
+        ]
         table = self.table[shown].droplevel("variable").reset_index(allow_duplicates=True)
         p = dict.fromkeys(shown[-2:], lambda p: "<0.0001" if p < 1e-4 else f"{p:.4f}")
         text = table.to_string(index=False, formatters=p, float_format="{:.3f}".format, na_rep="")

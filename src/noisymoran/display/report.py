@@ -54,6 +54,17 @@ def interval(ends: Interval, confidence: float) -> str:
     return f"{level} {ends[0]:.3f} to {ends[1]:.3f}"
 
 
+def if_exact(ci: Interval, confidence: float, name: str = "ci") -> str:
+    ends = interval(ci, confidence).replace("interval", "interval is")
+    return f"If the errors are exactly as stated, the {ends} ({name})"
+
+
+def ends_to_report(table: Any) -> list[str]:
+    """The columns of its intervals. A table from an earlier release has `ci` alone."""
+    name = "ci_robust" if "ci_robust_low" in table else "ci"
+    return [f"{name}_low", f"{name}_high"]
+
+
 def level_of(table: Any) -> str:
     """What to call the intervals in a table of results, which may have lost its level."""
     level = table.attrs.get("confidence")

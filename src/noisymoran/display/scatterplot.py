@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from noisymoran.core.ratio.correction import Correction, normal_quantile, tails
+from noisymoran.core.ratio.correction import normal_quantile, tails
 from noisymoran.core.ratio.finding import Finding, Totals
 from noisymoran.core.ratio.nulls import normal_moments, randomisation_moments
+from noisymoran.core.ratio.robust import Estimate
 from noisymoran.core.types import Vector
 from noisymoran.display import style
 from noisymoran.display.report import interval
@@ -104,23 +105,17 @@ def draw_chance(finding: Finding, totals: Totals, ax: Axes) -> None:
     _fan(ax, low, high, color=style.NEUTRAL, alpha=0.25, label=label)
 
 
-def draw_slopes(
-    c: Correction,
-    confidence: float,
-    ax: Axes,
-    fitline_kwds: Keywords,
-    legend: bool,
-    cut: bool = False,
-) -> Axes:
+def draw_slopes(estimate: Estimate, ax: Axes, fitline_kwds: Keywords, legend: bool) -> Axes:
+    c = estimate.found
     x, label = np.array(ax.get_xlim()), f"Observed I = {c.observed:.3f}"
     ax.plot(x, c.observed * x, "--", color=style.OBSERVED, linewidth=2, zorder=3, label=label)
     if not math.isnan(c.corrected):
         label = f"Corrected I = {c.corrected:.3f}"
         line = {"color": style.CORRECTED, "lw": 2, "zorder": 3, "label": label}
         (drawn,) = ax.plot(x, c.corrected * x, **style.styled(line, fitline_kwds, "lines.Line2D"))
-        if math.isfinite(c.ci[0]):
-            label = interval(c.ci, confidence) + ", cut" * cut
-            _fan(ax, *c.ci, color=drawn.get_color(), alpha=0.2, label=label)
+        if all(map(math.isfinite, ends := estimate.ci_robust)):
+            label = interval(ends, estimate.confidence)
+            _fan(ax, *ends, color=drawn.get_color(), alpha=0.2, label=label)
     if legend:
         style.legend_below(ax)
     return ax

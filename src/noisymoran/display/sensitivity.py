@@ -10,7 +10,7 @@ import numpy as np
 
 from noisymoran.core.ratio.correction import correct
 from noisymoran.core.ratio.finding import Finding, Totals
-from noisymoran.core.types import Vector
+from noisymoran.core.types import Interval, Vector
 from noisymoran.display import style
 
 if TYPE_CHECKING:
@@ -26,7 +26,9 @@ def side_by_side(count: int) -> list[Axes]:
     )
 
 
-def by_scale(finding: Finding, totals: Totals, ax: Axes, max_scale: float) -> None:
+def by_scale(
+    finding: Finding, totals: Totals, robust: Interval, ax: Axes, max_scale: float
+) -> None:
     stated, neutral = finding.correction.corrected, finding.statistic.neutral
     factors = np.linspace(0, max_scale, 201)
     curve = [
@@ -37,19 +39,21 @@ def by_scale(finding: Finding, totals: Totals, ax: Axes, max_scale: float) -> No
     low, high = np.array([c.ci for c in curve]).T
     ax.plot(factors, values, color=style.CORRECTED, linewidth=2, label="Corrected")
     band: dict[str, Any] = {"color": style.CORRECTED, "alpha": 0.2, "linewidth": 0}
-    label = f"{100 * finding.confidence:g}% interval"
+    label = f"{100 * finding.confidence:g}% interval at each size"
     ax.fill_between(factors, low, high, where=np.isfinite(low), label=label, **band)
     if len(unbounded := factors[np.isinf(low) & ~np.isnan(values)]):
         hatch: dict[str, Any] = {"fill": False, "hatch": "///", "edgecolor": "#A6C8E0", "lw": 0}
         ax.axvspan(unbounded[0], unbounded[-1], label="Interval unbounded", **hatch)
     ax.axhline(values[0], color=style.OBSERVED, linestyle="--", label="Observed")
+    if all(map(math.isfinite, robust)):
+        ax.vlines(1, *robust, color="black", label="The interval to report")
     ax.plot(1, stated, "o", color="black", label="With the stated errors")
     if math.isnan(values[-1]):
         start = factors[np.isnan(values).argmax()]
         ax.axvspan(start, max_scale, color=style.NEUTRAL, alpha=0.2, label="Nothing but noise")
     # The ratio runs off to infinity as the reliability nears zero.
     reach = max(1.25, np.nanmax(np.abs(np.array([values[0], stated]) - neutral)) + 0.2)
-    shown = np.concatenate([values, low, high])
+    shown = np.concatenate([values, low, high, robust])
     shown = np.clip(shown[np.isfinite(shown)], neutral - reach, neutral + reach)
     margin = 0.05 * max(np.ptp(shown), 0.1)
     ax.set(xlim=(0, max_scale), ylim=(shown.min() - margin, shown.max() + margin))

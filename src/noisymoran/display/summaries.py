@@ -3,11 +3,11 @@
 import math
 
 from noisymoran.core.latent.outcome import Parameters, TrueMoran
-from noisymoran.core.ratio.correction import Correction
 from noisymoran.core.ratio.finding import Finding
+from noisymoran.core.ratio.robust import Estimate
 from noisymoran.core.ratio.significance import PermutationTest, ZTest
 from noisymoran.core.types import Interval
-from noisymoran.display.report import Row, Summary, interval, lay_out, number, p_value
+from noisymoran.display.report import Row, Summary, if_exact, interval, lay_out, number, p_value
 from noisymoran.display.verdicts import describe_tests
 from noisymoran.inputs.arguments.settings import Effort
 from noisymoran.inputs.variables.omissions import count_reasons
@@ -30,15 +30,15 @@ def summarise_corrected(
     name: str | None,
     facts: MapFacts,
     finding: Finding,
-    shown: Interval,
+    robust: Interval,
     weighted: ZTest | None,
     doubts: list[str],
 ) -> Summary:
-    """`shown` is the interval to print. `weighted` is given where it is the test to report."""
+    """`weighted` is given where it is the test to report."""
     tests, about_tests = describe_tests(finding, weighted)
     c, letter = finding.correction, finding.statistic.letter
     rows = [
-        (f"Corrected {letter}", _estimate(finding, shown)),
+        (f"Corrected {letter}", _estimate(c.corrected, robust, finding.confidence)),
         (f"Observed {letter}", number(c.observed)),
         ("Reliability", number(c.reliability)),
         *tests,
@@ -46,10 +46,9 @@ def summarise_corrected(
     if finding.covariates is not None:
         count = f"{finding.covariates:,} exact covariate{'s' * (finding.covariates != 1)}"
         rows.append(("Residuals", f"of an intercept and {count}"))
-    notes = [_effect_of_correcting(finding), *[_TWO_QUESTIONS] * (c.se > 0), *about_tests, *doubts]
-    if finding.errors.modelled:
-        notes = _of_modelled(finding)
-    notes += _of_cut(c.ci, shown)
+    notes = [_effect_of_correcting(finding, facts), *[_TWO_QUESTIONS] * (c.se > 0), *about_tests]
+    notes = _of_modelled(finding) if finding.errors.modelled else notes + doubts
+    notes[1:1] = _of_interval(facts, c.ci, robust, finding.confidence)
     if c.reliability < 0.7 and c.ci[1] - c.ci[0] > 0.5 and finding.suits_a_model:
         notes.append("On a map this noisy, LatentMoran gives a steadier estimate from a model.")
     return summary_of_map(f"Corrected {finding.statistic.title}", name, facts, rows, notes)
@@ -59,7 +58,7 @@ def summarise_sampled(
     name: str | None,
     facts: MapFacts,
     finding: Finding,
-    shown: Interval,
+    robust: Interval,
     effort: Effort,
     weighted: ZTest | None,
     *,
@@ -69,7 +68,7 @@ def summarise_sampled(
     doubts: list[str],
 ) -> Summary:
     c = finding.correction
-    rows = [("Estimated I", _estimate(finding, shown))]
+    rows = [("Estimated I", _estimate(c.corrected, robust, finding.confidence))]
     if c.reliability != 1:
         rows += [("Uncorrected I", number(c.observed)), ("Reliability", number(c.reliability))]
     tests, about_tests = describe_tests(finding, weighted)
@@ -84,7 +83,7 @@ def summarise_sampled(
     else:
         sources = "sampling error" if c.reliability == 1 else "sampling and measurement error"
         notes = [f"This estimates the whole map's I from a sample; the interval counts {sources}."]
-    notes += about_tests + doubts + _of_cut(c.ci, shown)
+    notes += _of_interval(facts, c.ci, robust, finding.confidence) + about_tests + doubts
     return summary_of_map("Sampled Moran's I", name, facts, rows, notes)
 
 
@@ -92,10 +91,9 @@ def summarise_latent(
     name: str | None, facts: MapFacts, model: Parameters, moran: TrueMoran, doubts: list[str]
 ) -> Summary:
     blend = moran.blend
-    ends = interval(blend.ci, moran.confidence) + ", cut to the attainable range" * blend.cut
     fitted = f"mean {model.mean:.4g}, sigma2 {model.sigma2:.4g}, loglik {model.loglik:.2f}"
     rows = [
-        ("True map's I", f"{number(blend.estimate)} ({ends}; I_blend)"),
+        ("True map's I", _estimate(blend.estimate, blend.robust, moran.confidence, "I_blend, ")),
         ("Model alone", f"{number(moran.mean)} (I)"),
         ("Without a model", f"{number(moran.model_free.corrected)} (CorrectedMoran)"),
         ("Observed I", number(moran.model_free.observed)),
@@ -105,6 +103,7 @@ def summarise_latent(
     ]
     notes = [
         "Report I_blend, which follows the model only as far as the data allow. " + _TWO_QUESTIONS,
+        *_of_interval(facts, blend.ci, blend.robust, moran.confidence, "ci_blend"),
         "The quadrant probabilities in `sites` are not significance tests: for clusters, use "
         "CorrectedMoran_Local.",
     ]
@@ -118,19 +117,22 @@ def summary_of_map(
     return lay_out(title, rows + _map_rows(facts), [*facts.doubts, *notes])
 
 
-def _estimate(finding: Finding, shown: Interval) -> str:
-    c = finding.correction
-    return (
-        f"{number(c.corrected)} ({interval(shown, finding.confidence)}{', cut' * (shown != c.ci)})"
-    )
+def _estimate(value: float, robust: Interval, confidence: float, name: str = "") -> str:
+    return f"{number(value)} ({interval(robust, confidence)}; {name}ci_robust)"
 
 
-def _of_cut(ci: Interval, shown: Interval) -> list[str]:
-    note = (
-        "The interval was cut to the range that any map can have under these weights; `ci` runs "
-        f"from {ci[0]:.3f} to {ci[1]:.3f}."
-    )
-    return [note] * (shown != ci)
+def _of_interval(
+    facts: MapFacts, ci: Interval, robust: Interval, confidence: float, name: str = "ci"
+) -> list[str]:
+    if interval(ci, confidence) == interval(robust, confidence):
+        return []
+    said = []
+    if uncertainty := facts.errors.uncertainty:
+        said += [f"allows for the stated errors being off by about {100 * uncertainty:.3g}%"]
+    if ci[0] < robust[0] - 5e-4 or ci[1] > robust[1] + 5e-4:
+        said += ["is cut to the range that any map can have under these weights"]
+    first = f"The interval {', and '.join(said)}. " if said else ""
+    return [f"{first}{if_exact(ci, confidence, name)}."]
 
 
 def _map_rows(facts: MapFacts) -> list[Row]:
@@ -142,18 +144,20 @@ def _map_rows(facts: MapFacts) -> list[Row]:
     rows = [("Sites", sites)]
     if len(facts.omitted):
         rows.append(("Left out", count_reasons(facts.omitted)))
+    if facts.errors.reading:
+        rows.append(("Errors", f"from {facts.errors.reading}"))
     weights = f"{facts.weights_description}, {_TRANSFORMATIONS[facts.transformation]}"
     return [*rows, ("Weights", weights)]
 
 
-def _effect_of_correcting(finding: Finding) -> str:
+def _effect_of_correcting(finding: Finding, facts: MapFacts) -> str:
     c, letter = finding.correction, finding.statistic.letter
     if c.reliability == 1:
         return f"The values have no stated error, so the correction leaves {letter} as observed."
     if math.isnan(c.corrected):
         return (
-            "The stated noise accounts for all the variation, which leaves no true map to "
-            "describe. Check that standard errors were not given as variances, or the reverse."
+            "The noise accounts for all the variation, which leaves no true map to describe. "
+            f"{facts.errors.question}".strip()
         )
     verb = "raises" if c.corrected > c.observed else "lowers"
     condition = "independent. That changes the size of the effect, not its significance"
@@ -174,8 +178,9 @@ def _of_modelled(finding: Finding) -> list[str]:
     if not finding.errors.shared:
         end = "the low end" + (" of the clustering (the high end of C)" if letter == "C" else "")
         effect += (
-            f" That figure and its interval are {end}: a model's errors are alike among "
-            "neighbours, and no correlation was given. Give error_correlation=, or use from_draws."
+            f" That figure is {end}: a model's errors are alike among neighbours, and no "
+            "correlation was given. So the interval reaches what fully correlated errors would "
+            "give. To narrow it, give error_correlation=, or use from_draws."
         )
     no_test = (
         "No p-value is shown. A model that smooths a map makes neighbours alike, so no test of "
@@ -187,23 +192,26 @@ def _of_modelled(finding: Finding) -> list[str]:
 def summarise_pair(
     names: tuple[str, ...],
     facts: MapFacts,
-    statistics: dict[str, Correction],
-    confidence: float,
+    statistics: dict[str, Estimate],
     reliabilities: tuple[float, float],
     permuted: PermutationTest | None,
     *,
     covary: bool,
 ) -> Summary:
-    rows = [
-        (label, f"{number(c.corrected)} ({interval(c.ci, confidence)}); observed {c.observed:.3f}")
-        for label, c in statistics.items()
-    ]
+    rows = []
+    for label, one in statistics.items():
+        ends = interval(one.ci_robust, one.confidence)
+        rows.append(
+            (label, f"{number(one.found.corrected)} ({ends}); observed {one.found.observed:.3f}")
+        )
     shares = ["exact" if share == 1 else number(share) for share in reliabilities]
     rows.append(("Reliability", ", ".join(map(" ".join, zip(names, shares, strict=True)))))
     notes = [
         f"I relates each site's {names[0]} to its neighbours' {names[1]}. The intervals are about "
         "these maps' measurement errors, and say nothing of chance or cause."
     ]
+    moran = statistics["I"]
+    notes += _of_interval(facts, moran.found.ci, moran.ci_robust, moran.confidence, "ci, of I")
     if "exact" not in shares and not covary:
         notes.append(
             "The two errors at a site were taken as independent. If they come from one sample, "

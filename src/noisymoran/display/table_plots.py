@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from noisymoran.display import style
-from noisymoran.display.report import level_of, p_value
+from noisymoran.display.report import ends_to_report, level_of, p_value
 from noisymoran.inputs.frames.column_names import get_column
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, legend: bool = 
         Whether to add a legend.
     """
     observed, corrected, low, high = (
-        get_column(table, name).to_numpy() for name in ("I_observed", "I", "ci_low", "ci_high")
+        get_column(table, name).to_numpy() for name in ("I_observed", "I", *ends_to_report(table))
     )
     ax = style.axes(ax, (6.8, 1.6 + (0.4 if len(table) < 12 else 0.24) * len(table)))
     rows = np.arange(len(table))
@@ -80,7 +80,7 @@ def plot_correlogram(table: pd.DataFrame, ax: Axes | None = None, legend: bool =
     """
     observed, corrected, low, high, p = (
         get_column(table, name).to_numpy()
-        for name in ("I_observed", "I", "ci_low", "ci_high", "p_adjusted")
+        for name in ("I_observed", "I", *ends_to_report(table), "p_adjusted")
     )
     ax, lags, unit = style.axes(ax), table.index.to_numpy(), table.attrs.get("unit")
     if unit == "metres" and lags.max() >= 5000:

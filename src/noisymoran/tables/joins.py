@@ -14,6 +14,7 @@ from noisymoran.inputs.arguments.types import FilePath, Marks
 from noisymoran.inputs.cells.text import without_marks
 from noisymoran.inputs.frames.column_names import fold, get_column
 from noisymoran.inputs.frames.groups import telling_apart
+from noisymoran.inputs.frames.levels import LEVEL_OF_TITLE
 from noisymoran.tables.geographies import describe_level, levels_differ
 from noisymoran.tables.maps import read_map
 from noisymoran.tables.matching import Ids, On, choose_ids, key_names, no_match
@@ -115,7 +116,10 @@ def join_table(
         if name != theirs.name:
             added.isetitem(k, without_marks(added.iloc[:, k], missing))
     kept = kept.rename(columns={name: f"{name}_map" for name in added if name in kept})
-    return pd.concat([kept, added], axis=1)
+    joined = pd.concat([kept, added], axis=1)
+    if LEVEL_OF_TITLE in table.attrs:
+        joined.attrs[LEVEL_OF_TITLE] = table.attrs[LEVEL_OF_TITLE]
+    return joined
 
 
 def _places_among(theirs: Ids, ours: Ids) -> Mask:

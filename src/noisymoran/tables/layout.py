@@ -20,18 +20,23 @@ _PROSE = re.compile(r":|---|(\S+ ){4}")
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|united states")
 
 
-def keep_data(grid: Grid, is_key: IsKey) -> list[str]:
-    """Cut `grid` down to its rows of data, and return its header."""
+def keep_data(grid: Grid, is_key: IsKey) -> tuple[list[str], list[str]]:
+    """Cut `grid` down to its rows of data. Return its header, and its titles and last notes."""
     filled = grid.filled()
     start = _find_header(grid, np.flatnonzero(filled)[:_SEARCHED_ROWS], filled, is_key)
     header = grid.row(start)
-    data = (filled > 0) & (np.arange(len(filled)) > start) & ~_equal_to(grid, header)
+    written = (filled > 0) & ~_equal_to(grid, header)
+    data = written & (np.arange(len(filled)) > start)
     if data.any() and _is_label_row(grid.row(int(data.argmax()))):
         data[data.argmax()] = False
     if data.any():
         data[_notes(grid, header, data, filled, is_key)] = False
     if not data.any():
         raise InputError("It has a header but no rows. Check that the download finished.")
+    others = np.flatnonzero(written & ~data)
+    titles = [
+        " ".join(grid.row(int(k))) for k in {*others[:_SEARCHED_ROWS], *others[-_SEARCHED_ROWS:]}
+    ]
     grid.keep(data)
     width = max(k for k, name in enumerate(header) if name) + 1
     for column in grid.columns[width:]:
@@ -41,7 +46,7 @@ def keep_data(grid: Grid, is_key: IsKey) -> list[str]:
                 f"Row {grid.lines[surplus.argmax()]} has more cells than the header has names: "
                 f"{row!r:.120}. Put quotes around any value that contains the delimiter."
             )
-    return [" ".join(name.split()) for name in header]
+    return [" ".join(name.split()) for name in header], titles
 
 
 def _find_header(grid: Grid, first: Positions, filled: Positions, is_key: IsKey) -> int:

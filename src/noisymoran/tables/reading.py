@@ -18,6 +18,7 @@ from noisymoran.inputs.arguments.checks import check_choice
 from noisymoran.inputs.arguments.types import FilePath, Marks
 from noisymoran.inputs.cells.text import without_marks
 from noisymoran.inputs.frames.column_names import fold
+from noisymoran.inputs.frames.levels import LEVEL_OF_TITLE, level_in
 from noisymoran.inputs.frames.site_ids import is_usual_key, names_whole_id
 from noisymoran.tables.archives import ZIP, read_content
 from noisymoran.tables.decimals import settle_marks, with_decimal_points
@@ -70,7 +71,7 @@ def read_table(
 
     with about(f"Table {str(path)!r}"):
         grid = read_grid(Path(path), encoding, sheet, member)
-        header = keep_data(grid, is_key)
+        header, titles = keep_data(grid, is_key)
         values = [k for k, name in enumerate(header) if name and not is_key(name)]
         marks = settle_marks({k: _text(grid, k) for k in values}, header, decimal, grid.delimiter)
         columns = {}
@@ -84,6 +85,8 @@ def read_table(
         table.columns = [header[k] for k in columns]
         if not any(map(names_whole_id, table.columns)) and (spelled := spelled_id(table)):
             table.insert(len(columns), "GEOID", spelled[0])
+        if level := level_in(titles):
+            table.attrs[LEVEL_OF_TITLE] = level
         return select_rows(table, where).reset_index(drop=True) if where else table
 
 

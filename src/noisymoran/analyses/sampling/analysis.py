@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from noisymoran.analyses.doubts import CHECK_KIND
+from noisymoran.analyses.doubts import two_causes
 from noisymoran.analyses.whole_map import MapAnalysis, analyse_sites
-from noisymoran.core.ratio.attainable import cut_to_range
-from noisymoran.core.ratio.correction import UNBOUNDED
+from noisymoran.core.ratio.attainable import range_near
+from noisymoran.core.ratio.correction import UNBOUNDED, Correction, normal_quantile
 from noisymoran.core.ratio.finding import MORAN, Finding
+from noisymoran.core.ratio.robust import Intervals, about_estimate
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.sampling.designs import Sample
 from noisymoran.core.sampling.estimate import SampleEstimate, estimate
@@ -18,10 +19,10 @@ from noisymoran.core.sampling.growth import is_hopeless
 from noisymoran.core.sampling.small_map import SmallMap
 from noisymoran.core.types import Interval, Mask, Positions, Vector
 from noisymoran.display.progress import progress
-from noisymoran.errors import CHECK_UNITS, InputError, warn
+from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.settings import Effort, Settings
 from noisymoran.inputs.variables.description import Variable
-from noisymoran.inputs.variables.measurements import Measurements, null_variance
+from noisymoran.inputs.variables.measurements import ErrorFacts, Measurements, null_variance
 from noisymoran.inputs.variables.omissions import (
     MIN_SITES,
     check_enough,
@@ -60,30 +61,39 @@ class SampleAnalysis:
     doubts: list[str]
 
     @property
-    def shown_interval(self) -> Interval:
-        """The interval, without any part that no map can have, where the weights are at hand."""
+    def robust(self) -> Intervals:
         if isinstance(self.basis, MapAnalysis):
-            return self.basis.shown_interval
-        ci, weights = self.finding.correction.ci, self.facts.weights
-        if weights is None or ci == UNBOUNDED or max(map(abs, ci)) < 1:
-            return ci
-        return cut_to_range(weights.prepare(MORAN.build_form, self.facts.transformation), ci, 0)
+            return self.basis.robust
+        return self._robust(self.finding.correction)
+
+    def _robust(self, found: Correction | SampleEstimate) -> Intervals:
+        # Its quantile is Student's, so take the standard error that gives the same interval.
+        se = (found.ci[1] - found.ci[0]) / 2 / normal_quantile(self.finding.confidence)
+        figures = found.observed, found.corrected, found.reliability, se
+        return about_estimate(*figures, self.facts.errors.uncertainty, self._attainable)
+
+    def _attainable(self, ends: Interval) -> Interval:
+        """The range costs more than a small sample does, so it is sought only where needed."""
+        if self.facts.weights is None or max(map(abs, ends)) < 1:
+            return UNBOUNDED
+        form = self.facts.weights.prepare(MORAN.build_form, self.facts.transformation)
+        return range_near(form, ends, 0.0)
 
     def history(self) -> pd.DataFrame:
-        rows = []
+        rows, quantile = [], normal_quantile(self.finding.confidence)
         if isinstance(self.basis, Evidence):
             sample, measured = self.basis.sample, self.basis.measured
             sizes = np.unique(np.linspace(0, len(sample.members), 41)[1:-1].astype(int))
             for draws in sizes[sizes >= 10]:
                 part = sample.head(draws)
-                found = estimate_from(
-                    part, measured.at(slice(len(part.sites))), self.finding.confidence
-                )
+                size = len(part.sites)
+                found = estimate_from(part, measured.at(slice(size)), self.finding.confidence)
                 if found is not None:
-                    rows.append((len(part.sites), found.corrected, *found.ci))
+                    rows.append((size, found.corrected, *found.ci, *self._robust(found)(quantile)))
         final = self.finding.correction
-        rows.append((self.n_evaluated, final.corrected, *final.ci))
-        return pd.DataFrame(rows, columns=["n_evaluated", "I", "ci_low", "ci_high"])
+        rows.append((self.n_evaluated, final.corrected, *final.ci, *self.robust(quantile)))
+        ends = ["ci_low", "ci_high", "ci_robust_low", "ci_robust_high"]
+        return pd.DataFrame(rows, columns=["n_evaluated", "I", *ends])
 
 
 def analyse_sample(
@@ -119,13 +129,20 @@ def analyse_sample(
     shortfall = _shortfall(found.half_width, effort.tolerance, by_noise)
     return SampleAnalysis(
         effort=effort,
-        facts=MapFacts(round(terms.n), n_islands, omitted, description, settings.transformation),
+        facts=MapFacts(
+            round(terms.n),
+            n_islands,
+            omitted,
+            description,
+            settings.transformation,
+            errors=measured.about,
+        ),
         finding=finding,
         basis=Evidence(sample, measured, y, small.standardised()),
         sites=sample.sites[usable],
         n_evaluated=len(sample.sites),
         converged=not shortfall,
-        doubts=_warned(_doubts(found) + shortfall),
+        doubts=_warned(_doubts(found, measured.about) + shortfall),
     )
 
 
@@ -183,7 +200,7 @@ def _usable(measured: Measurements) -> Mask:
     return ~np.isnan(measured.values) if measured.notes is None else measured.notes == 0
 
 
-def _doubts(found: SampleEstimate) -> list[str]:
+def _doubts(found: SampleEstimate, errors: ErrorFacts) -> list[str]:
     doubts = []
     if found.draws < _FEW_DRAWS:
         doubts.append(
@@ -198,12 +215,12 @@ def _doubts(found: SampleEstimate) -> list[str]:
     if found.reliability <= 0:
         doubts.append(
             "Noise accounts for all the variation in the sample, so I is undefined (NaN). "
-            f"{CHECK_UNITS}"
+            f"{errors.question}".strip()
         )
     elif math.isinf(found.half_width) or abs(found.corrected) > 1 + found.half_width:
-        doubts.append("I is unbounded or lies outside [-1, 1]. Check the stated errors.")
+        doubts.append("I is unbounded or lies outside [-1, 1].")
         if found.noise_variance and found.ci[0] > 1:
-            doubts.append(CHECK_KIND)
+            doubts.append(two_causes(errors, (1 - found.observed) / (1 - found.reliability)))
     return doubts
 
 

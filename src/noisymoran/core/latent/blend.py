@@ -7,6 +7,7 @@ from noisymoran.core.ratio.attainable import cut_to_range
 from noisymoran.core.ratio.correction import normal_quantile
 from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import independent_noise
+from noisymoran.core.ratio.robust import about_estimate, range_of, span
 from noisymoran.core.ratio.sums import Sums
 from noisymoran.core.types import Interval
 
@@ -22,16 +23,21 @@ _WELL_KNOWN = 8
 class Blend(NamedTuple):
     estimate: float
     ci: Interval
-    #: Whether the interval was cut to the attainable range.
-    cut: bool
+    robust: Interval
 
 
 def blend(
-    model: float, sd: float, drawn_squares: float, form: Form, sums: Sums, confidence: float
+    model: float,
+    sd: float,
+    drawn_squares: float,
+    form: Form,
+    sums: Sums,
+    confidence: float,
+    uncertainty: float,
 ) -> Blend:
     """Close the gap to the model-free estimate, by a share that grows with its significance."""
     if not sums.v:
-        return Blend(model, (model, model), False)
+        return Blend(model, (model, model), (model, model))
     noise = independent_noise(sums)
     numerator, denominator = noise.true_forms(sums)
     # A denominator that is small by chance is what makes the model-free estimate wild. One that is
@@ -46,8 +52,14 @@ def blend(
     by_chance = variance_at(model) * (_TRUST + (variance_at(model) / _USELESS**2) ** 3)
     estimate = model + (gap**3 / (gap**2 + by_chance) if gap**2 else 0)
     # Half the model-free variance, and half the model's squared error.
-    reach = normal_quantile(confidence) * math.sqrt((variance_at(estimate) + sd**2 + gap**2) / 2)
+    se = math.sqrt((variance_at(estimate) + sd**2 + gap**2) / 2)
+    reach = (quantile := normal_quantile(confidence)) * se
     # It reaches the model's estimate, which is attainable, so some of it always is.
     whole = min(estimate - reach, model), max(estimate + reach, model)
     low, high = cut_to_range(form, whole, 0.0)
-    return Blend(min(max(estimate, low), high), (low, high), (low, high) != whole)
+    estimate, observed = min(max(estimate, low), high), form.scale * sums.z_lag / sums.zz
+    growth, robust = min(steady / sums.zz, 1.0), (low, high)
+    if uncertainty:
+        wider = about_estimate(observed, estimate, growth, se, uncertainty, range_of(form))
+        robust = span(robust, wider(quantile))
+    return Blend(estimate, (low, high), robust)

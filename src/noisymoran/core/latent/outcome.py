@@ -58,7 +58,9 @@ def in_callers_units(model: str, fit: Fit, rho_ls: float, centring: Centring, n:
     )
 
 
-def true_moran(maps: MapDraws, sums: Sums, form: Form, confidence: float) -> TrueMoran:
+def true_moran(
+    maps: MapDraws, sums: Sums, form: Form, confidence: float, uncertainty: float
+) -> TrueMoran:
     mean, sd = float(maps.moran.mean()), float(maps.moran.std())
     scale = form.scale
     low, high = np.quantile(maps.moran, tails(confidence))
@@ -71,5 +73,5 @@ def true_moran(maps: MapDraws, sums: Sums, form: Form, confidence: float) -> Tru
         excess = scale * numerator - mean * denominator
         ci = guard_interval(ci_model, sd, excess / maps.sum_of_squares)
         suits = model_free.ci[0] - sd <= mean <= model_free.ci[1] + sd
-    blended = blend(mean, sd, maps.sum_of_squares, form, sums, confidence)
+    blended = blend(mean, sd, maps.sum_of_squares, form, sums, confidence, uncertainty)
     return TrueMoran(maps.moran, mean, sd, confidence, ci, ci_model, model_free, suits, blended)

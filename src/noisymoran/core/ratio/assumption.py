@@ -18,6 +18,11 @@ def neighbours_too_alike(s: Sums) -> bool:
     return s.v > 0 and excess < -_QUANTILE * math.sqrt(2 * (s.vp + s.vvee))
 
 
+def share_that_neighbours_allow(s: Sums) -> float:
+    """The multiple of the error variances at which that floor is reached."""
+    return max(0.0, (s.rzz - s.z_lag) / (s.vr - s.vd))
+
+
 def beyond_the_weights(statistic: Statistic, totals: Totals, form: Form | None) -> bool:
     """Whether the corrected statistic is clearly outside what any map can have."""
     noise, (numerator, denominator) = totals.noise, totals.noise.true_forms(totals.sums)

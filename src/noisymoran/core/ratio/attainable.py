@@ -1,5 +1,6 @@
 """The range that the ratio can attain under given weights."""
 
+import math
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -46,14 +47,16 @@ def outer_range(form: Form) -> Interval:
     return _ranges[form]
 
 
-def cut_to_range(form: Form, ends: Interval, neutral: float) -> Interval:
-    """The part of an interval that some map can have; or all of it, if that is none.
-
-    On a large map, the range is sought only for an interval that reaches far from `neutral`.
-    """
+def range_near(form: Form | None, ends: Interval, neutral: float) -> Interval:
+    """On a large map, the range is sought only for an interval that reaches far from `neutral`."""
     far = max(abs(end - neutral) for end in ends) > 0.95
-    if ends[0] == ends[1] or form.matrix.nnz > (MOST_LINKS if far else _FEW_LINKS):
-        return ends
-    low, high = outer_range(form)
+    if form is None or ends[0] == ends[1] or form.matrix.nnz > (MOST_LINKS if far else _FEW_LINKS):
+        return -math.inf, math.inf
+    return outer_range(form)
+
+
+def cut_to_range(form: Form, ends: Interval, neutral: float) -> Interval:
+    """The part of an interval that some map can have; or all of it, if that is none."""
+    low, high = range_near(form, ends, neutral)
     low, high = max(ends[0], low), min(ends[1], high)
     return (low, high) if low <= high else ends

@@ -50,7 +50,7 @@ def correct(s: Sums, noise: Noise, scale: float, confidence: float) -> Correctio
         return Correction(observed, nan, reliability, nan, nan, nan, UNBOUNDED)
 
     ratio = numerator / denominator
-    low, high = _fieller_offsets(ratio, denominator, noise, normal_quantile(confidence))
+    low, high = fieller_offsets(ratio, denominator, noise, normal_quantile(confidence))
     corrected = scale * numerator / denominator
     return Correction(
         observed=observed,
@@ -76,18 +76,23 @@ def over_draws(form: Form, draws: Matrix, s: Sums, confidence: float) -> Correct
     )
 
 
-def _fieller_offsets(ratio: float, denominator: float, noise: Noise, quantile: float) -> Interval:
-    """Ends of `{x : (D x)² <= quantile² V(ratio + x)}`.
+def fieller_offsets(
+    ratio: float, denominator: float, noise: Noise, normal: float, within: Interval = UNBOUNDED
+) -> Interval:
+    """Ends of `{x : (D x)² <= quantile² V(ratio + x)}`, for x `within` a range that holds zero.
 
-    V is the largest of some quadratics, so the set is the union of their sets.
+    V is the largest of some quadratics, so the set is the union of their sets. Each is an interval,
+    or all but an interval.
     """
-    ends = [0.0]
+    ends, (least, most) = [0.0], within
     for variance in noise.variances():
-        leading = (denominator / quantile) ** 2 - variance.square
+        leading = (denominator / noise.quantile(normal)) ** 2 - variance.square
+        middle = variance.slope_at(ratio) / (2 * leading) if leading else 0.0
+        squared_radius = middle**2 + variance.at(ratio) / leading if leading else -1.0
+        radius = math.sqrt(max(squared_radius, 0))
+        pieces = [(middle - radius, middle + radius)] * bool(squared_radius >= 0)
         if leading <= 0:
-            return UNBOUNDED
-        middle = variance.slope_at(ratio) / (2 * leading)
-        squared_radius = middle**2 + variance.at(ratio) / leading
-        if squared_radius >= 0:
-            ends += [middle - math.sqrt(squared_radius), middle + math.sqrt(squared_radius)]
+            pieces = [(-math.inf, middle - radius), (middle + radius, math.inf)]
+        for low, high in pieces:
+            ends += [max(low, least), min(high, most)] * bool(low <= most and high >= least)
     return min(ends), max(ends)

@@ -9,9 +9,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from noisymoran.core.ratio.sums import Sums
 from noisymoran.core.types import Matrix
+
+# From here on, the normal quantile costs less than a point of coverage.
+_MANY_REPLICATES = 40
 
 
 class Quadratic(NamedTuple):
@@ -52,10 +56,16 @@ class Noise:
     replicates: float = math.inf
     #: Whether the truth is the values plus the errors, as after smoothing, and not the reverse.
     modelled: bool = False
+    #: The relative standard deviation of an unknown factor that all the standard errors share.
+    uncertainty: float = 0.0
+    #: A variance of N - tD that does not follow the errors' size, as from sampling.
+    further: float = 0.0
 
     def variances(self) -> list[Quadratic]:
         """The variance of N - tD is the largest of these."""
-        own = self.t.times(2 / self.replicates)
+        a, b = self.numerator, self.denominator
+        of_size = Quadratic(a * a, -2 * a * b, b * b).times((2 * self.uncertainty) ** 2)
+        own = self.t.times(2 / self.replicates).plus(of_size).plus(Quadratic(self.further, 0, 0))
         if self.modelled:
             return [self.q.times(4).plus(self.t.times(2)).plus(own)]
         # Its linear part, 4Q - 4T, cannot be negative.
@@ -63,6 +73,12 @@ class Noise:
 
     def variance_at(self, t: float) -> float:
         return max(0.0, *(variance.at(t) for variance in self.variances()))
+
+    def quantile(self, normal: float) -> float:
+        """Student's in place of the `normal` one, where Σ comes from few replicates."""
+        if self.replicates >= _MANY_REPLICATES:
+            return normal
+        return -float(stdtrit(self.replicates - 1, ndtr(-normal)))
 
     def true_forms(self, s: Sums) -> tuple[float, float]:
         """N and D, which are unbiased for the true map's numerator and denominator."""
@@ -73,6 +89,9 @@ class Noise:
         """Without taking the errors' share out of Q. Where a few sites hold most of the noise, that
         share is unsure, and taking it out sometimes leaves too small a variance."""
         return self if self.modelled else replace(self, q=self.q.plus(self.t.times(0.5)))
+
+    def robust(self, uncertainty: float) -> "Noise":
+        return replace(self.cautious(), uncertainty=uncertainty)
 
     def scaled(self, factor: float) -> "Noise":
         """With standard errors `factor` times as large."""

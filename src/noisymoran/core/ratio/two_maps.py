@@ -6,6 +6,7 @@ same first derivatives as the statistic. So it has its standard error and interv
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,11 @@ from scipy import linalg, sparse
 from noisymoran.core.ratio.correction import UNBOUNDED, Correction, correct
 from noisymoran.core.ratio.covariance import Covariance, noise_of
 from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.noise import Noise
 from noisymoran.core.ratio.regression import constant_basis
+from noisymoran.core.ratio.robust import Intervals, RobustRatio, about_estimate, range_of
 from noisymoran.core.ratio.sums import Centring, sum_sites
-from noisymoran.core.types import Vector
+from noisymoran.core.types import Interval, Vector
 
 
 class NoisyMap(NamedTuple):
@@ -26,30 +29,62 @@ class NoisyMap(NamedTuple):
     reliability: float
     #: Whether the true map is shown to vary at all.
     bounded: bool
+    #: The robust `Noise` of this map alone, and its observed sum of squares in that unit.
+    noise: Noise
+    zz: float
+
+    def varies(self, quantile: float) -> bool:
+        """Whether that is shown even if the errors' size is misstated."""
+        spread = math.sqrt(max(variance.square for variance in self.noise.variances()))
+        return self.reliability * self.zz > quantile * spread
 
 
 def correct_two(
     link: sparse.csr_array, x: NoisyMap, y: NoisyMap, covariance: Vector, confidence: float
-) -> Correction:
+) -> tuple[Correction, Intervals]:
     """`link` is K, and `covariance` that of the two errors at each site."""
     observed, nan = float(x.z @ (link @ y.z)), math.nan
+    form = Form(sparse.block_array([[None, link], [link.T, None]], format="csr"), 1.0)
+    # A correlation's range is known, however large the map.
+    is_identity = link.nnz == len(x.z) and bool((link.diagonal() == 1).all())
+    attainable = _of_a_correlation if is_identity else range_of(form)
     if min(x.reliability, y.reliability) <= 0:
-        return Correction(observed, nan, nan, nan, nan, nan, UNBOUNDED)
+        undefined = about_estimate(observed, nan, nan, nan, 0.0, attainable)
+        return Correction(observed, nan, nan, nan, nan, nan, UNBOUNDED), undefined
     n, reliability = len(x.z), math.sqrt(x.reliability * y.reliability)
     z = np.concatenate([one.z / math.sqrt(one.reliability) for one in (x, y)])
     variance = np.concatenate([one.variance / one.reliability for one in (x, y)])
     within = covariance / reliability
     sigma = sparse.diags_array([within, variance, within], offsets=[-n, 0, n], format="csr")
-    form = Form(sparse.block_array([[None, link], [link.T, None]], format="csr"), 1.0)
     noise = noise_of(form, z, Covariance(sigma), 1, linalg.block_diag(*[constant_basis(n)] * 2))
-    found = correct(sum_sites(form, z, variance, Centring(0.0, 1.0, 0.0)), noise, 1, confidence)
-    return replace(
+    sums = sum_sites(form, z, variance, Centring(0.0, 1.0, 0.0))
+    found = correct(sums, noise, 1, confidence)
+    # Two variables of one survey are misstated alike, which is also the wider case.
+    sizes = [1 / one.reliability - 1 for one in (x, y)]
+    weighed = sizes[0] * x.noise.uncertainty + sizes[1] * y.noise.uncertainty
+    robust = noise.robust(weighed / sum(sizes) if weighed else 0.0)
+    stacked = RobustRatio(sums.z_lag, sums.zz, robust, 1.0, attainable)
+    found = replace(
         found,
         observed=observed,
         reliability=reliability,
         stretch=1 / reliability,
         ci=found.ci if x.bounded and y.bounded else UNBOUNDED,
     )
+    return found, partial(_unless_flat, stacked, x, y)
+
+
+def _of_a_correlation(ends: Interval) -> Interval:
+    return -1.0, 1.0
+
+
+def _unless_flat(stacked: RobustRatio, x: NoisyMap, y: NoisyMap, quantile: float) -> Interval:
+    """If either true map may be all but flat, the statistic may be any multiple of its value."""
+    low, high = stacked(quantile)
+    if x.varies(quantile) and y.varies(quantile):
+        return low, high
+    least, most = stacked.attainable(UNBOUNDED)
+    return low if low > 0 else least, high if high < 0 else most
 
 
 def smoothing_link(weights: sparse.csr_array) -> sparse.csr_array:

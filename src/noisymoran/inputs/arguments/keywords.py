@@ -58,6 +58,7 @@ class Spreads(TypedDict, Generic[T, Level], total=False):
 
     variance: T | None
     se: T | None
+    cv_percent: T | None
     moe: T | None
     moe_level: Level
 
@@ -89,6 +90,12 @@ class Running(Reading, total=False):
     n_jobs: int
 
 
+class Estimating(TypedDict, Generic[Level], total=False):
+    """For a result that has an interval."""
+
+    error_uncertainty: Level | None
+
+
 class Frame(TypedDict, total=False):
     missing: Marks | None
     k: int | None
@@ -96,7 +103,7 @@ class Frame(TypedDict, total=False):
     weights_values: str | None
 
 
-class Raster(Spreads[Layer, float], total=False):
+class Raster(Spreads[Layer, float], Estimating[float], total=False):
     contiguity: str
     transformation: str
     nodata: NoData
@@ -116,7 +123,7 @@ class InFrame(Errors[Values, float, str], Frame, Reading, total=False):
 
 # For each class: what it alone takes; its constructor's keywords; and the options of from_rates
 # and of from_dataframe, which pass the positional arguments on too.
-class _Ratio(Running, total=False):
+class _Ratio(Running, Estimating[float], total=False):
     covariates: Covariates | None
     shuffles: str | None
 
@@ -147,7 +154,7 @@ class LocalOptions(Running, Permuting, total=False):
 class LocalInFrame(InFrame, LocalOptions, total=False): ...
 
 
-class _Latent(Running, total=False):
+class _Latent(Running, Estimating[float], total=False):
     model: str
     rate_variance: str
     draws: int
@@ -163,7 +170,7 @@ class LatentOptions(_Latent, total=False):
 class LatentInFrame(InFrame, LatentOptions, total=False): ...
 
 
-class _Pair(Running, total=False):
+class _Pair(Running, Estimating[float | tuple[float | None, float | None]], total=False):
     covariance: Values | None
     error_correlation: Values | None
 
@@ -179,7 +186,7 @@ class PairOptions(_Pair, Permuting, total=False): ...
 class PairInFrame(PairKeywords, Frame, Permuting, total=False): ...
 
 
-class _Sampled(Running, total=False):
+class _Sampled(Running, Estimating[float], total=False):
     budget: int | None
     tolerance: float | None
     design: str
@@ -204,5 +211,5 @@ class SampledRaster(Raster, total=False):
     seed: Seed
 
 
-class PlanKeywords(LocalKeywords, total=False):
+class PlanKeywords(LocalKeywords, Estimating[float], total=False):
     n_jobs: int

@@ -26,6 +26,7 @@ ELSEWHERE = {
             "it reads a raster's two layers, of values and of their errors",
             "the constructor of CorrectedMoran, on the flattened cells",
         ),
+        "error_uncertainty": ("it has no interval for the whole map", "CorrectedMoran"),
         "by": ("it analyses one map", "compare(gdf, columns, by=...), or a loop over gdf.groupby"),
         "budget tolerance design batch_size known": (
             "it does not choose a sample in that way",
@@ -46,6 +47,7 @@ ELSEWHERE = {
 # What other libraries call ours, where the spelling gives no hint.
 _SYNONYMS = dict.fromkeys(("std", "sd", "sem", "sigma", "stderr", "standard_error"), "se")
 _SYNONYMS |= {"random_state": "seed", "rng": "seed", "var": "variance", "weights": "w"}
+_SYNONYMS |= dict.fromkeys(("cv", "rse"), "cv_percent")
 
 
 def shows(keywords: type, **defaults: Any) -> Callable[[Function], Function]:

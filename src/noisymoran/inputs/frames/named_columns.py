@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from noisymoran.errors import InputError, warn
-from noisymoran.inputs.arguments.keywords import option
 from noisymoran.inputs.cells.text import without_marks
 from noisymoran.inputs.frames.column_names import fold, get_column
+from noisymoran.inputs.frames.levels import LEVEL_OF_TITLE, settle_level
 from noisymoran.inputs.variables.pairs import BETWEEN, PAIRED, split_options
 from noisymoran.inputs.variables.shared.distances import between_sites, is_function
 from noisymoran.inputs.variables.shared.replicates import CENSUS_COLUMNS
@@ -36,7 +36,7 @@ def take_columns(
     for keyword in [keyword for keyword in KINDS if keyword in options]:
         options[keyword] = KINDS[keyword]().with_each_source(options[keyword], resolve)
         if KINDS[keyword].setting.endswith("_level"):
-            _settle_level(keyword, options)
+            settle_level(keyword, options, frame.attrs.get(LEVEL_OF_TITLE))
     if names := _covariate_names(frame, options.get("covariates")):
         options["covariates"] = {x: without_marks(get_column(frame, x), missing) for x in names}
     return values, options
@@ -112,31 +112,3 @@ def _names_column(frame: pd.DataFrame, source: Any, values: Hashable) -> bool:
             f"To say which, pass gdf[{source!r}], or numpy.array({source!r}) for the number."
         )
     return True
-
-
-_INTERVAL = r"(?:[lu]?c[il]|conf|cred|moe|margin|lower|upper|[lu]b)"
-# As in "90% CI Lower Bound", "Crude95CI" and "lb90", but not in "under 50% of poverty".
-_LEVEL = re.compile(
-    rf"(?<![\d.])(80|90|95|99)[ _]?(?:%|percent)?[ _]?{_INTERVAL}"
-    r"|(?:c[il]|[lu]b|lower|upper)[ _(]*(90|95|99)(?!\d)|(?:moe|error)[ _(]*(90|95|99) ?%"
-)
-
-
-def _settle_level(kind: str, options: dict[str, Any]) -> None:
-    """Take the level that the columns' names state, unless the caller gave one."""
-    sources = options.get(kind)
-    names = [
-        x.name
-        for x in (sources if isinstance(sources, tuple) else [sources])
-        if isinstance(x, pd.Series)
-    ]
-    stated = {int(m[m.lastindex or 0]) / 100 for name in names if (m := _LEVEL.search(fold(name)))}
-    key = f"{kind}_level"
-    if len(stated) != 1 or (level := stated.pop()) == option(options, key):
-        return
-    advice = f"{key}= (--{kind}-level)"
-    if (given := options.get(key)) is not None:
-        warn(f"The name {names[0]!r} suggests a level of {level:g}, but {advice} is {given!r}.")
-    else:
-        options[key] = level
-        warn(f"Took a level of {level:g} from the name {names[0]!r}. To choose, give {advice}.")

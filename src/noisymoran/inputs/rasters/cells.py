@@ -18,7 +18,7 @@ class RasterCells:
     """
 
     def __init__(self, raster: Raster, planned: Positions) -> None:
-        self._decode = raster.decode
+        self._decode, self._about = raster.decode, raster.about
         self._rows, self._columns = np.divmod(planned, raster.shape[1])
         self._layers = [raster.values, raster.errors]
         self._encodings = [raster.decode.values, raster.decode.errors]
@@ -42,7 +42,9 @@ class RasterCells:
         ):
             cells[new], fetched[new] = part, True
         values, spread = self._stated(count)
-        return Measurements(values, self._decode.stated.variance(values, spread), None)
+        return Measurements(
+            values, self._decode.stated.variance(values, spread), None, about=self._about
+        )
 
     def ends(self, count: int) -> list[Vector]:
         """For each layer, the extremes among the first `count` cells, which have been fetched."""

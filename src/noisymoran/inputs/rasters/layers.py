@@ -26,8 +26,9 @@ from noisymoran.inputs.rasters.attributes import (
 from noisymoran.inputs.rasters.decoding import Decoder, Encoding
 from noisymoran.inputs.rasters.files import open_layer, require, warn_of_unread_mask
 from noisymoran.inputs.variables.description import describe
+from noisymoran.inputs.variables.measurements import ErrorFacts
 from noisymoran.inputs.variables.shared.distances import EARTH_RADIUS, between_cells
-from noisymoran.inputs.variables.stated import Spread, Variances
+from noisymoran.inputs.variables.stated import RelativeErrors, Spread, Variances
 
 _LAYERS = ("values", "errors")
 
@@ -44,6 +45,7 @@ class Raster:
     #: The errors' correlations by offset, if they have any.
     correlations: Matrix | None = None
     modelled: bool = False
+    about: ErrorFacts = ErrorFacts()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -114,10 +116,19 @@ def read_raster(values: Any, options: Mapping[str, Any], *, needs_errors: bool) 
                 f"{kind} has shape {errors.shape} but values has {values.shape}. Put both layers "
                 "on one grid first."
             )
-        check_units(described, spread)
+        if not isinstance(stated, RelativeErrors):
+            check_units(described, spread)
         stated = replace(stated, standard_errors=standard_errors_in(spread, stated.standard_errors))
     decode = Decoder(value_encoding, error_encoding, stated)
-    raster = Raster(values, errors, decode, contiguity, standardise, modelled=variable.modelled)
+    raster = Raster(
+        values,
+        errors,
+        decode,
+        contiguity,
+        standardise,
+        modelled=variable.modelled,
+        about=variable.about,
+    )
     if error_correlation is None:
         return raster
     correlations = between_cells(error_correlation, raster.shape, cell, unit)

@@ -1,23 +1,34 @@
 """All that the caller said of one variable, and the one way from its cells to clean arrays."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from noisymoran.errors import InputError
+from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.checks import check_flag, keeps
 from noisymoran.inputs.arguments.keywords import option
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import read_column
 from noisymoran.inputs.frames.site_ids import Labels
-from noisymoran.inputs.variables.measurements import Measurements
+from noisymoran.inputs.variables.measurements import ErrorFacts, Measurements
 from noisymoran.inputs.variables.shared.matrices import Between, read_between
 from noisymoran.inputs.variables.shared.replicates import Versions, read_draws, read_replicates
-from noisymoran.inputs.variables.stated import KINDS, Cells, Populations, Stated, Variances
+from noisymoran.inputs.variables.stated import (
+    KINDS,
+    Cells,
+    Populations,
+    RelativeErrors,
+    Spread,
+    Stated,
+    Variances,
+)
 
+_RELATIVE = re.compile(r"\b(cv|p?rse|coef\w* (of )?var\w*|rel(ative)? (se|standard error|error))\b")
 _SHARED = ("covariance", "error_correlation", "replicates")
 _EXACTLY_ONE = f"Give exactly one of {', '.join(f'{keyword}=' for keyword in KINDS)}"
 
@@ -33,6 +44,7 @@ class Variable:
     label: str
     keep_open_ended: bool
     keep_codes: bool
+    about: ErrorFacts
     #: How the sites' errors covary, if they do.
     shared: Between | Versions | None = None
     modelled: bool = False
@@ -47,6 +59,7 @@ class Variable:
         """From the cells of the values and of the sources, at the same sites."""
         values = read_column(cells, self.label, labels, self.keep_codes)
         found = self.errors.measure(values, of_sources, labels, self.keep_codes)
+        found = found._replace(about=self.about._replace(reading=found.about.reading))
         if found.notes is None or not self.keep_open_ended:
             return found
         at_bound = (found.notes == Note.OPEN_ENDED) & ~np.isnan(found.values)
@@ -77,6 +90,8 @@ def describe(values: Any, options: Mapping[str, Any], label: str = "y") -> Varia
     for keyword in stated:
         errors = KINDS[keyword].of(option(options, KINDS[keyword].setting))
         sources = errors.sources(options[keyword])
+        if isinstance(errors, Spread) and not isinstance(errors, RelativeErrors):
+            _doubt_name(keyword, name_of(options[keyword]))
     label = name or label
     if isinstance(errors, Populations):
         at_risk, label = name_of(sources["population"]), "events"
@@ -89,6 +104,7 @@ def describe(values: Any, options: Mapping[str, Any], label: str = "y") -> Varia
         label,
         keep_open_ended=keeps("open_ended", option(options, "open_ended")),
         keep_codes=keeps("codes", option(options, "codes")),
+        about=_about(type(errors) if stated or not shared else Variances, options),
         modelled=modelled,
         covariates=options.get("covariates"),
     )
@@ -103,6 +119,28 @@ def describe_draws(draws: Any, options: Mapping[str, Any]) -> Variable:
     versions = read_draws(draws, variable.keep_codes)
     mean = versions.labelled(versions.table.mean(axis=1))
     return replace(variable, values=mean, shared=versions, modelled=True)
+
+
+def _about(kind: type[Stated], options: Mapping[str, Any]) -> ErrorFacts:
+    if (given := options.get("error_uncertainty")) is None:
+        return ErrorFacts(kind.uncertainty, kind.question)
+    if isinstance(given, bool) or not isinstance(given, Real) or not 0 <= float(given) < 1:
+        raise InputError(
+            "error_uncertainty is the share by which the standard errors may be off: 0.15 for "
+            f"15%, or 0 if they are exactly right; got {given!r}."
+        )
+    return ErrorFacts(float(given), kind.question)
+
+
+def _doubt_name(keyword: str, name: str | None) -> None:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W\d_]+", " ", name or "").lower()
+    # In "se_cv" it stands for cross-validation.
+    if _RELATIVE.search(words) and not {"se", "cv"} <= set(words.split()):
+        warn(
+            f"{name!r} is named like a relative error, but {keyword}= takes it in the units of the "
+            "values. If it is a percentage of the value, pass it as cv_percent= (--cv-percent); "
+            "multiply a fraction by 100 first."
+        )
 
 
 def _with_shared(variable: Variable, keyword: str, options: Mapping[str, Any]) -> Variable:

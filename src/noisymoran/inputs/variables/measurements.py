@@ -18,6 +18,17 @@ class Counts(NamedTuple):
     pooled_variance: float
 
 
+class ErrorFacts(NamedTuple):
+    """What intervals, warnings and summaries need to know of how the errors were stated."""
+
+    #: The relative standard deviation of a factor that all the standard errors share.
+    uncertainty: float = 0.0
+    #: What to ask when they seem too large. Counts leave nothing to ask.
+    question: str = ""
+    #: How they were understood, where that took judgement.
+    reading: str = ""
+
+
 class Measurements(NamedTuple):
     """Values and error variances. A site with a note other than NONE is unusable."""
 
@@ -27,6 +38,7 @@ class Measurements(NamedTuple):
     codes: tuple[float, ...] = ()
     counts: Counts | None = None
     kept_at_bound: int = 0
+    about: ErrorFacts = ErrorFacts()
 
     @classmethod
     def of(cls, values: Column, variance: Column) -> "Measurements":
@@ -37,7 +49,9 @@ class Measurements(NamedTuple):
     def at(self, rows: Mask | slice) -> "Measurements":
         notes = None if self.notes is None else self.notes[rows]
         counts = self.counts and self.counts._replace(population=self.counts.population[rows])
-        return Measurements(self.values[rows], self.variance[rows], notes, (), counts)
+        return Measurements(
+            self.values[rows], self.variance[rows], notes, (), counts, 0, self.about
+        )
 
 
 def null_variance(variance: Vector, counts: Counts | None) -> Vector:

@@ -18,7 +18,7 @@ from noisymoran.inputs.variables.stated import KINDS
 from noisymoran.inputs.weights.objects import read_weights
 
 #: The options that come as pairs; and those that are between the two errors at one site.
-PAIRED = (*KINDS, *(kind.setting for kind in KINDS.values() if kind.setting))
+PAIRED = (*KINDS, *(kind.setting for kind in KINDS.values() if kind.setting), "error_uncertainty")
 BETWEEN = ("covariance", "error_correlation")
 
 

@@ -13,7 +13,7 @@ from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.variables.alignment import Aligned, align_to_weights, beside
 from noisymoran.inputs.variables.covariates import incomplete, read_covariates, regression_basis
 from noisymoran.inputs.variables.description import Variable
-from noisymoran.inputs.variables.measurements import Counts, Measurements, null_variance
+from noisymoran.inputs.variables.measurements import Counts, ErrorFacts, Measurements, null_variance
 from noisymoran.inputs.variables.omissions import (
     check_enough,
     extremes,
@@ -40,6 +40,7 @@ class MapFacts:
     doubts: tuple[str, ...] = ()
     #: None for a raster or a saved plan.
     weights: Weights | None = None
+    errors: ErrorFacts = ErrorFacts()
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,8 @@ class Sites:
     index: pd.Index
     order: Positions | None
     used: Mask | None
-    counts: Counts | None = None
+    counts: Counts | None
+    errors: ErrorFacts
     #: Where the errors are not independent; its diagonal is `variance`.
     covariance: Covariance | None = None
     modelled: bool = False
@@ -79,6 +81,7 @@ class Sites:
             transformation,
             doubts=weights.doubts,
             weights=weights,
+            errors=self.errors,
         )
 
     def callers_rows(self) -> Positions:
@@ -164,6 +167,8 @@ def keep_usable(
     for (values, _), x in zip(variables, usable, strict=True):
         index = weights.ids if values.index is None else values.index
         sites.append(
-            Sites(x.values, x.variance, linked, omitted, index, values.order, used, x.counts)
+            Sites(
+                x.values, x.variance, linked, omitted, index, values.order, used, x.counts, x.about
+            )
         )
     return sites

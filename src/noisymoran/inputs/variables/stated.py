@@ -13,7 +13,8 @@ from noisymoran.inputs.arguments.checks import check_choice, check_fraction
 from noisymoran.inputs.cells.notes import STANDARD_ERRORS_IN_MARGIN, Note
 from noisymoran.inputs.cells.numbers import Column, read_column, read_interval, refuse
 from noisymoran.inputs.frames.site_ids import Labels
-from noisymoran.inputs.variables.measurements import Counts, Measurements, merge_notes
+from noisymoran.inputs.variables.limit_families import family_of
+from noisymoran.inputs.variables.measurements import Counts, ErrorFacts, Measurements, merge_notes
 from noisymoran.inputs.variables.rates import check_counts
 
 Cells: TypeAlias = Sequence[np.ndarray]
@@ -26,6 +27,9 @@ class Stated:
     keyword: ClassVar[str] = ""
     #: The option that goes with the keyword, if any; `of` gets its value.
     setting: ClassVar[str] = ""
+    #: The default `error_uncertainty`; and what to ask when the errors seem too large.
+    uncertainty: ClassVar[float] = 0.0
+    question: ClassVar[str] = ""
 
     @classmethod
     def of(cls, setting: Any) -> Self:
@@ -49,6 +53,8 @@ class Spread(Stated):
     """One number for each site, which is so many standard errors."""
 
     noun: ClassVar[str] = ""
+    # Published standard errors are commonly off by about this share, all in one direction.
+    uncertainty, question = 0.15, "Was a standard error given as a variance, or the reverse?"
     standard_errors: float = 1.0
 
     def read(self, cells: np.ndarray, labels: Labels, keep: bool, name: str = "") -> Column:
@@ -95,6 +101,14 @@ class StandardErrors(Spread):
     keyword, noun = "se", "A standard error"
 
 
+class RelativeErrors(Spread):
+    keyword, noun = "cv_percent", "A coefficient of variation"
+    question = "Is cv_percent the standard error, in percent of the value?"
+
+    def variance(self, values: Vector, spread: Vector) -> Vector:
+        return super().variance(values, spread * values / 100)
+
+
 class Margins(Spread):
     keyword, setting, noun = "moe", "moe_level", "A margin of error"
 
@@ -105,7 +119,7 @@ class Margins(Spread):
 
 
 class Limits(Margins):
-    keyword, setting = "limits", "limits_level"
+    keyword, setting, question = "limits", "limits_level", "Is limits_level right?"
 
     def sources(self, given: Any) -> dict[str, Any]:
         if isinstance(given, tuple | list) and len(given) == 2:
@@ -125,7 +139,15 @@ class Limits(Margins):
         )
         found = [column.notes for column in (lower, upper) if column.notes is not None]
         notes = np.max(found, axis=0) if found else None
-        return self._with(values, Column((high - low) / 2, notes, lower.codes + upper.codes))
+        # This refuses limits too large to square, before any family tries.
+        measured = self._with(values, Column((high - low) / 2, notes, lower.codes + upper.codes))
+        family = family_of(y, low, high, self.standard_errors)
+        counts = None
+        if family.population is not None:
+            pooled = np.nansum(y * family.population) / np.nansum(family.population)
+            counts = Counts(family.population, False, pooled)
+        about = ErrorFacts(reading=f"{family.name} limits")
+        return measured._replace(variance=family.variance, counts=counts, about=about)
 
 
 @dataclass(frozen=True)
@@ -157,5 +179,6 @@ class Populations(Stated):
 
 
 KINDS: dict[str, type[Stated]] = {
-    kind.keyword: kind for kind in (Variances, StandardErrors, Margins, Limits, Populations)
+    kind.keyword: kind
+    for kind in (Variances, StandardErrors, RelativeErrors, Margins, Limits, Populations)
 }

@@ -140,6 +140,17 @@ def test_without_shapes_the_labels_must_match(frame):
     assert local.to_geodataframe(named)["Is"].equals(local.sites["Is"])
 
 
+def test_a_constant_column_bears_out_no_labels(frame):
+    table, w = frame.assign(state="NC"), Graph.build_contiguity(frame)
+    local = CorrectedMoran_Local.from_dataframe(
+        table.drop(columns="geometry"), "SID74", w, **OPTIONS
+    )
+    assert local.to_geodataframe(table[:50])["Is"].equals(local.sites["Is"][:50])
+    for changed in (resorted(table), table[["state", "geometry"]][50:].reset_index(drop=True)):
+        with pytest.raises(InputError, match="may have been reset"):
+            local.to_geodataframe(changed)
+
+
 def features(page):
     return [json.loads(x) for x in re.findall(r'"properties": ({[^}]*})', page)]
 

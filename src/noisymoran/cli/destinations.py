@@ -35,10 +35,10 @@ def check_destination(args: Namespace, flag: str, suffixes: list[str]) -> None:
 
 
 def _files_read(source: str, layer: str | None) -> list[Path]:
-    path = split_layer(source.removeprefix("file://"))[0].expanduser()
+    path = split_layer(os.path.expanduser(source.removeprefix("file://")))[0]
     if is_raster_file(source):
         return files_of(path)
-    if not path.is_dir():
+    if not os.path.isdir(path):
         return parts_of(path)
     # A folder stands for one of the maps in it; the others may be earlier outputs.
     with suppress(Exception):  # reading the map will say what is wrong with it

@@ -39,7 +39,7 @@ def settle_level(kind: str, options: dict[str, Any], of_title: float | None) -> 
     level, in_force, flag = level_in(names), option(options, key), f"{key}= (--{kind}-level)"
     if level == in_force or not names:
         return
-    if key in options:
+    if options.get(key) is not None:
         if level:
             warn(f"The name {names[0]!r} suggests a level of {level:g}, but {flag} is {in_force}.")
     elif level:

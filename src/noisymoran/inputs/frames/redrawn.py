@@ -100,7 +100,7 @@ def _lie_where_labelled(theirs: Matrix, ours: Matrix, labelled: Positions) -> bo
 
 
 def _check_labels(gdf: GeoDataFrame, known: pd.DataFrame, labelled: Positions) -> None:
-    """With no shapes to go by. `known` holds the values, if they came as a named Series."""
+    """With no shapes to go by. `known` is a table without geometry, or the values as a named Series."""
     remember = "Use from_dataframe, whose result remembers its map"
     if (labelled < 0).any():
         stranger = label_at(gdf.index, int(labelled.argmin()))
@@ -111,12 +111,15 @@ def _check_labels(gdf: GeoDataFrame, known: pd.DataFrame, labelled: Positions) -
         )
     if not (_are_row_numbers(gdf.index) and gdf.index.equals(pd.RangeIndex(len(gdf)))):
         return
-    is_doubtful = len(gdf) < len(known)
+    # A part is trusted only if its columns bear it out, and the whole unless they show it sorted.
+    agreeing, differing, reordered = [], [], []
     for name in known.columns.intersection(gdf.columns):
-        given, analysed = gdf[name].astype(str), known[name].iloc[labelled].astype(str)
-        reordered = given.value_counts().to_dict() == analysed.value_counts().to_dict()
-        is_doubtful = (is_doubtful or reordered) and not given.equals(analysed.set_axis(gdf.index))
-    if is_doubtful:
+        given, analysed = (list(map(str, x)) for x in (gdf[name], known[name].iloc[labelled]))
+        agreeing.append(given == analysed and len(set(given)) > 1)
+        differing.append(given != analysed)
+        reordered.append(given != analysed and sorted(given) == sorted(analysed))
+    is_borne_out = any(agreeing) and not any(differing)
+    if any(reordered) or (len(gdf) < len(known) and not is_borne_out):
         raise InputError(
             f"The {len(gdf):,} rows of gdf are numbered from 0, and their labels may have been "
             f"reset. {remember}; or select and sort rows without reset_index. If they are the "

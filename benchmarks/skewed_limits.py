@@ -47,7 +47,7 @@ for name, publish in {"Exact Poisson": exact, "Age-adjusted": adjusted, "Wilson"
     for size in (2, 8, 50):
         results = []
         for _ in range(count):
-            risk = np.exp(0.5 * smooth_field(20, 0.8, rng))
+            risk = np.exp(0.5 * smooth_field(20, 0.8, rng)).clip(max=9)
             true, flat = moran(risk, W), analyse(*publish(rng, np.ones(400), size))[0]
             found, by_width = analyse(*publish(rng, risk, size))
             errors = found.I - true, by_width.I - true

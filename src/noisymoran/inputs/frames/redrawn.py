@@ -100,7 +100,7 @@ def _lie_where_labelled(theirs: Matrix, ours: Matrix, labelled: Positions) -> bo
 
 
 def _check_labels(gdf: GeoDataFrame, known: pd.DataFrame, labelled: Positions) -> None:
-    """With no shapes to go by. `known` is a table without geometry, or the values as a named Series."""
+    """`known` has no shapes: it is a plain table, or the values if they came with a name."""
     remember = "Use from_dataframe, whose result remembers its map"
     if (labelled < 0).any():
         stranger = label_at(gdf.index, int(labelled.argmin()))

@@ -21,7 +21,9 @@ from noisymoran.inputs.variables.sites import MapFacts, Sites
 
 _USE_LATENT = "If the errors are right, LatentMoran is made for maps this noisy."
 # Sites are named when at most this many, and a tenth of the map, hold this share of the noise.
-_FEW_SITES, _MUCH_NOISE, _WIDE = 5, 1 / 3, 0.2
+_FEW_SITES, _MUCH_NOISE = 5, 1 / 3
+# A narrower interval is precise enough, however noisy the map.
+_WIDE = 0.2
 
 
 def warn_of_doubts(
@@ -103,7 +105,7 @@ def _imprecision(finding: Finding) -> str:
     doubts = []
     if math.isinf(c.ci[1]):
         doubts.append(f"the interval is unbounded, so the data do not pin {letter} down")
-    elif c.reliability < 0.5 and c.ci[1] - c.ci[0] > 0.2 and not finding.errors.modelled:
+    elif c.reliability < 0.5 and c.ci[1] - c.ci[0] > _WIDE and not finding.errors.modelled:
         doubts.append(f"most of the variation is noise, so {letter} is imprecise")
     if abs(c.corrected - neutral) > 1 + 1e-9:
         doubts.append(

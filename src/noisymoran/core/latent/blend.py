@@ -42,7 +42,7 @@ def blend(
     numerator, denominator = noise.true_forms(sums)
     # A denominator that is small by chance is what makes the model-free estimate wild. One that is
     # well known must stand, or a wrong model's bias would remain however large the map.
-    unsure = _WELL_KNOWN * math.sqrt(max(variance.square for variance in noise.variances()))
+    unsure = _WELL_KNOWN * noise.denominator_se()
     steady = max(denominator, min(drawn_squares, unsure))
 
     def variance_at(value: float) -> float:

@@ -1,10 +1,10 @@
 """The range that the ratio can attain under given weights."""
 
-import math
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from noisymoran.core.ratio.correction import UNBOUNDED
 from noisymoran.core.ratio.forms import Form
 from noisymoran.core.types import Interval, Vector
 
@@ -51,7 +51,7 @@ def range_near(form: Form | None, ends: Interval, neutral: float) -> Interval:
     """On a large map, the range is sought only for an interval that reaches far from `neutral`."""
     far = max(abs(end - neutral) for end in ends) > 0.95
     if form is None or ends[0] == ends[1] or form.matrix.nnz > (MOST_LINKS if far else _FEW_LINKS):
-        return -math.inf, math.inf
+        return UNBOUNDED
     return outer_range(form)
 
 

@@ -80,10 +80,17 @@ class Noise:
             return normal
         return -float(stdtrit(self.replicates - 1, ndtr(-normal)))
 
+    @property
+    def sign(self) -> int:
+        """Whether the errors' shares are added to the observed forms, or taken from them."""
+        return 1 if self.modelled else -1
+
     def true_forms(self, s: Sums) -> tuple[float, float]:
         """N and D, which are unbiased for the true map's numerator and denominator."""
-        sign = 1 if self.modelled else -1
-        return s.z_lag + sign * self.numerator, s.zz + sign * self.denominator
+        return s.z_lag + self.sign * self.numerator, s.zz + self.sign * self.denominator
+
+    def denominator_se(self) -> float:
+        return math.sqrt(max(variance.square for variance in self.variances()))
 
     def cautious(self) -> "Noise":
         """Without taking the errors' share out of Q. Where a few sites hold most of the noise, that

@@ -58,13 +58,12 @@ class RobustRatio:
         return self._within(self.noise.scaled(math.sqrt(share)), quantile, bounds)
 
     def _within(self, noise: Noise, quantile: float, bounds: Interval) -> Interval:
-        sign = 1 if noise.modelled else -1
-        denominator = self.zz + sign * noise.denominator
+        denominator = self.zz + noise.sign * noise.denominator
         if denominator <= 0:
             return bounds
         least, most = (end / self.scale for end in bounds)
         # A sample's estimate can lie beyond the range even without errors.
-        ratio = min(max((self.z_lag + sign * noise.numerator) / denominator, least), most)
+        ratio = min(max((self.z_lag + noise.sign * noise.numerator) / denominator, least), most)
         ends = (0.0, 0.0)
         if quantile:
             ends = fieller_offsets(
@@ -79,7 +78,7 @@ def largest_share(z_lag: float, zz: float, noise: Noise, scale: float, bounds: I
     shares = [math.inf]
     for side, end in zip((-1, 1), bounds, strict=True):
         t = end / scale
-        drift = side * (t * noise.denominator - noise.numerator) * (-1 if noise.modelled else 1)
+        drift = side * noise.sign * (noise.numerator - t * noise.denominator)
         if drift > 0:
             shares.append(max(0.0, side * (t * zz - z_lag)) / drift)
     return min(shares)

@@ -35,8 +35,7 @@ class NoisyMap(NamedTuple):
 
     def varies(self, quantile: float) -> bool:
         """Whether that is shown even if the errors' size is misstated."""
-        spread = math.sqrt(max(variance.square for variance in self.noise.variances()))
-        return self.reliability * self.zz > quantile * spread
+        return self.reliability * self.zz > quantile * self.noise.denominator_se()
 
 
 def correct_two(

@@ -31,9 +31,10 @@ def sites_of_rows(gdf: GeoDataFrame, known: pd.DataFrame) -> Positions:
     extent = float(np.nanmax(np.abs(ours - np.nanmean(ours, axis=0)), initial=0)) or 1.0
     # Rows without a shape share one place, off the map.
     theirs, ours = (np.nan_to_num(marks / extent, nan=1e30) for marks in (theirs, ours))
-    for rows in (_by_shape(theirs, ours, labelled), _by_ids(gdf, known)):
-        if (rows >= 0).all():
-            return rows
+    if ((rows := _by_shape(theirs, ours, labelled)) >= 0).all():
+        return rows
+    if ((rows := _by_ids(gdf, known)) >= 0).all():
+        return rows
     if (labelled >= 0).all() and _lie_where_labelled(theirs[:, :2], ours[:, :2], labelled):
         return labelled
     raise InputError(

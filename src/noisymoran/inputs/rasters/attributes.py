@@ -123,9 +123,7 @@ def _of_band(layer: StoredLayer, key: str) -> float:
 
 
 def _stated_range(layer: StoredLayer) -> list[float]:
-    ends = (
-        [*layer.numbers("valid_range"), *_ANY] if len(layer.numbers("valid_range")) == 2 else _ANY
-    )
+    ends = both if len(both := layer.numbers("valid_range")) == 2 else _ANY
     low, high = layer.numbers("valid_min") or ends[:1], layer.numbers("valid_max") or ends[1:]
     has_fill = "_FillValue" in layer.attributes or "_FillValue" in layer.history
     is_netcdf = Path(str(layer.history.get("source", ""))).suffix.lower() in NETCDF

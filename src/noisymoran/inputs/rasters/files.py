@@ -95,13 +95,14 @@ def _open_bands(path: Path) -> dict[int, Any]:
     bands, opened = read(path), {}
     with _dataset(path) as file:
         gaps = [bands.data[k] == 0 for k in _alpha_bands(file)]
+        has_mask = [_has_mask(file, k) for k in range(file.count)]
+        masked = read(path, masked=True) if any(has_mask) else bands
+        of_first = file.tags(1)
         for k, band in enumerate(bands):
-            own = {key: x for key, x in band.attrs.items() if key not in file.tags(1)}
+            own = {key: x for key, x in band.attrs.items() if key not in of_first}
             own |= file.tags() | file.tags(k + 1) | {"_FillValue": file.nodatavals[k]}
             own |= {"scale_factor": file.scales[k], "add_offset": file.offsets[k]}
-            masks = (
-                [*gaps, da.isnan(read(path, masked=True).data[k])] if _has_mask(file, k) else gaps
-            )
+            masks = [*gaps, da.isnan(masked.data[k])] if has_mask[k] else gaps
             if masks:
                 band = band.copy(data=da.ma.masked_array(band.data, reduce(or_, masks)))
             band.attrs, band.encoding = own, {"dtype": band.dtype, "own_attributes": True}

@@ -66,6 +66,28 @@ def test_every_class_reads_skewed_limits():
 
 
 @pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
+def test_a_bound_kept_among_skewed_limits():
+    """It has no limits to show its size, so tests and models fall back on the variances."""
+    y, low, high = (np.array([EVENTS, *limits_of("gamma", 0.95)]) / PEOPLE).astype(object)
+    variance = (EVENTS / PEOPLE**2).astype(object)
+    y[5], low[5], high[5], variance[5] = "0.3+", "***", "***", "***"
+    for kind, name in ((CorrectedMoran, "z_het"), (nm.LatentMoran, "I")):
+        found = kind(y, W, limits=(low, high), open_ended="keep", seed=1)
+        expected = kind(y, W, variance=variance, open_ended="keep", seed=1)
+        assert getattr(found, name) == pytest.approx(getattr(expected, name), rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
+@pytest.mark.parametrize("missing", [0, 1], ids=["value", "lower limit"])
+def test_sites_left_out_do_not_count_in_the_pooled_rate(missing):
+    table, hidden = np.array([EVENTS, *limits_of("gamma", 0.95)]) / PEOPLE, EVENTS < 2
+    table[missing, hidden] = np.nan
+    found = CorrectedMoran(table[0], W, limits=tuple(table[1:]))
+    counted = CorrectedMoran(np.where(hidden, np.nan, EVENTS), W, population=PEOPLE)
+    assert found.z_weighted == pytest.approx(counted.z_weighted, rel=2e-5)
+
+
+@pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
 @given(st.floats(0.02, 3), st.integers(0, 3), st.booleans(), st.integers(0, 99))
 def test_symmetric_limits_are_read_by_their_width(size, digits, cut_at_zero, seed):
     y, se = 6 * RISK, size * np.random.default_rng(seed).uniform(0.5, 1.5, 400)

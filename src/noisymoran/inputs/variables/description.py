@@ -66,6 +66,8 @@ class Variable:
         # The Bureau gives such a median no margin, so the bound is taken as exact.
         found.variance[at_bound & np.isnan(found.variance)] = 0.0
         found.notes[at_bound] = Note.NONE
+        if found.counts and np.isnan(found.counts.population[at_bound]).any():
+            found = found._replace(counts=None)  # pooling needs the size of every site in use
         return found._replace(kept_at_bound=int(at_bound.sum()))
 
 

@@ -55,7 +55,8 @@ def family_of(y: Vector, low: Vector, high: Vector, quantile: float) -> Family:
         if best.population is None:
             return best._replace(variance=variance)
         population = np.where(y > 0, y / variance, best.population)
-    is_known = np.isnan(y + se) | (np.isfinite(population) & (population > 0))
+    population[is_missing := np.isnan(y + se)] = np.nan
+    is_known = is_missing | (np.isfinite(population) & (population > 0))
     return Family(best.name, best.upper, variance, population if is_known.all() else None)
 
 

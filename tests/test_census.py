@@ -58,7 +58,7 @@ def test_numbers_as_text(number, layout):
 
 
 @pytest.mark.parametrize(
-    "text", ["12,5", "1,23,456", "0,125", "1.234,5", "n.a.", "<10", "1_000", "inf"]
+    "text", ["12,5", "1,23,456", "0,125", "1.234,5", "n.a.", ">10", "1_000", "inf"]
 )
 def test_other_text_shows_value_and_row(text):
     with pytest.raises(InputError, match=f"'{text}' in row 'b'"):

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from noisymoran.errors import InputError
+from noisymoran.inputs.cells.text import split_flag
 
 _NUMBER = re.compile(
     r"([\s±+/$\N{MINUS SIGN}-]*)(\d[\d.,'\u2019\s]*?)((?:[eE][-+]?\d+)?\s*%?[+-]?)"
@@ -21,7 +22,7 @@ _VALID = {
     ",": re.compile(r"(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d+)?"),
 }
 _TO_SHAPE = np.frombuffer(bytes.maketrans(b"23456789", b"11111111"), np.uint8)
-_NO_WORDS = r"^[^A-DF-Za-df-z]*\d[^A-DF-Za-df-z]*$"
+_NO_WORDS = r"^[^A-DF-Za-df-z]*\d[^A-DF-Za-df-z]*[A-Za-z]{0,3}[)\]]?$"
 
 #: For each shape that is a number: its digits and marks, as written and without grouping.
 Shapes = dict[str, tuple[str, str]]
@@ -79,7 +80,7 @@ def _shapes(column: pa.Array) -> Shapes:
     distinct = pc.unique(_shape_of(column))
     shapes = {}
     for shape in distinct.filter(pc.match_substring_regex(distinct, _NO_WORDS)).to_pylist():
-        if match := _NUMBER.fullmatch(shape):
+        if match := _NUMBER.fullmatch(split_flag(shape)[0]):
             _, written, after = match.groups()
             digits = written
             if _SPACED.fullmatch(written):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from enum import IntEnum
+from enum import IntEnum, auto
 
 import numpy as np
 
@@ -13,21 +13,26 @@ class Note(IntEnum):
     """Why a cell holds no ordinary number. Where two apply, the later one is reported."""
 
     NONE = 0
-    MISSING_COVARIATE = 1
-    MISSING_UNCERTAINTY = 2
-    MISSING_POPULATION = 3
-    MISSING_VALUE = 4
-    MISSING_CODE = 5
-    CONTROLLED = 6
-    NO_MARGIN = 7
-    NO_ESTIMATE = 8
-    UNRELIABLE = 9
-    TOO_FEW_CASES = 10
-    SUPPRESSED = 11
-    NOT_APPLICABLE = 12
-    OPEN_ENDED = 13
-    NO_POPULATION = 14
-    NO_GEOMETRY = 15
+    #: Said to be unknown, where a blank says nothing. It is reported as a blank is.
+    UNKNOWN = auto()
+    #: Only between `read_cell` and its caller: the number carries a flag, and can be used.
+    FLAGGED = auto()
+    MISSING_COVARIATE = auto()
+    MISSING_UNCERTAINTY = auto()
+    MISSING_POPULATION = auto()
+    MISSING_VALUE = auto()
+    MISSING_CODE = auto()
+    CONTROLLED = auto()
+    NO_MARGIN = auto()
+    NO_ESTIMATE = auto()
+    UNRELIABLE = auto()
+    TOO_FEW_CASES = auto()
+    SUPPRESSED = auto()
+    NOT_APPLICABLE = auto()
+    OPEN_ENDED = auto()
+    SMALL_POPULATION = auto()
+    NO_POPULATION = auto()
+    NO_GEOMETRY = auto()
 
 
 REASONS = {
@@ -43,6 +48,7 @@ REASONS = {
     Note.TOO_FEW_CASES: "too few cases",
     Note.NOT_APPLICABLE: "not applicable",
     Note.OPEN_ENDED: "top- or bottom-coded",
+    Note.SMALL_POPULATION: "population small enough for suppression",
     Note.NO_POPULATION: "zero population",
     Note.NO_GEOMETRY: "empty or missing geometry",
 }
@@ -67,24 +73,27 @@ _MARKS = {
     # A cell may hold the reason itself, so that a column can be passed on with its notes.
     **{reason: note for note, reason in REASONS.items()},
 }
-_SUPPRESSED = re.compile(
-    r"\*|\([ds]\)|(data )?suppressed|\d+ or (fewer|less)|(fewer|less) than \d+"
-)
-_BLANK = re.compile(
-    r"|\.{1,3}|--+|[\N{EN DASH}\N{EM DASH}]|n/?a|nan|null|none|<na>|missing|no data"
-    r"|(data )?(not |un)available"
-    r"|#(n/a|div/0!|value!|ref!|name\?|num!|null!|spill!|calc!|error!)|err:\d{3}"
-)
+_COMMON = {
+    Note.NONE: r"|\.|--+|[\N{EN DASH}\N{EM DASH}]|na|nan|null|none|<na>",
+    Note.SUPPRESSED: r"\*|\([ds]\)|(data )?suppressed|\d+ or (fewer|less)|(fewer|less) than \d+",
+    Note.UNKNOWN: r"\.{2,3}|n/a|missing|no data|(data )?(not |un)available"
+    r"|#(n/a|div/0!|value!|ref!|name\?|num!|null!|spill!|calc!|error!)|err:\d{3}",
+}
+# These vary between publishers, so a caller's own list of marks overrules them.
+_SIGNS = {
+    Note.SUPPRESSED: r"(<=?|≤) ?\d+([.,]\d+)?|n\.?p\.?|\[c\]|: ?c",
+    Note.UNRELIABLE: r"f|\[u\]|: ?b?u",
+    Note.UNKNOWN: r":( ?[a-z]{1,3})?|\[[xz]\]|…",
+}
 
 
-def note_of_mark(text: str) -> Note | None:
+def note_of_mark(text: str, signs: bool = True) -> Note | None:
     """What a mark in place of a number means: NONE for a plain blank; None if it is no mark."""
     text = " ".join(text.lower().split())
     if text in _MARKS:
         return _MARKS[text]
-    if _SUPPRESSED.fullmatch(text):
-        return Note.SUPPRESSED
-    return Note.NONE if _BLANK.fullmatch(text) else None
+    patterns = [*_COMMON.items(), *(_SIGNS.items() if signs else ())]
+    return next((note for note, marks in patterns if re.fullmatch(marks, text)), None)
 
 
 #: The Bureau's own constant for a 90% margin; the normal quantile is 1.64485.

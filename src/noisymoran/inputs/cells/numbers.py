@@ -1,6 +1,7 @@
 """Turn one column, of any dtype, into floats and notes."""
 
 import math
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from noisymoran.core.types import Mask, Vector
-from noisymoran.errors import InputError
+from noisymoran.errors import InputError, warn
 from noisymoran.inputs.cells.notes import API_CODES, Note, codes_among, is_code
-from noisymoran.inputs.cells.text import read_cell, split_interval
+from noisymoran.inputs.cells.text import read_cell, split_flag, split_interval
 from noisymoran.inputs.frames.site_ids import Labels, site_at
 
 
@@ -134,4 +135,13 @@ def _read_text(cells: np.ndarray, name: str, labels: Labels) -> tuple[Vector, np
                 f"it empty, or give from_dataframe missing=[{cell!r:.60}] (--missing). Decimals "
                 "take a point, as in 1,234.5."
             ) from None
+    if (flagged := notes == Note.FLAGGED).any():
+        notes[flagged] = Note.NONE
+        text = (x.decode() if isinstance(x, bytes) else x for x in cells[flagged])
+        flags = Counter(split_flag(cell.strip())[1] for cell in text).most_common(6)
+        warn(
+            f"{flagged.sum():,} numbers in {name} carry a flag "
+            f"({', '.join(f'{count:,} {flag!r}' for flag, count in flags)}), and were used. See "
+            "the publisher's notes for what the flags mean."
+        )
     return numbers, notes

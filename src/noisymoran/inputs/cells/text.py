@@ -20,7 +20,15 @@ _NUMBER = re.compile(
     re.VERBOSE,
 )
 # An imprecise value is what the correction is for, so the flag takes nothing away.
-_FLAG = re.compile(r"(?<=\d)\s*\(?unreliable\)?$", re.IGNORECASE)
+_UNRELIABLE = re.compile(r"(?<=\d)\s*\(?unreliable\)?$", re.IGNORECASE)
+# Letters that can multiply a number or turn its sign are no flags: 12k, 12 m, 12B, 12 bn, 12 S.
+_LETTERS = r"(?!bn|cr|nd|rd)[a-fnprsuz]{1,3}"
+_FLAG = re.compile(
+    rf"""^[*†‡§~]{{1,2}}\s*(?=[-+]?[\d.])
+    |(?<=[\d%])
+    (?: \s*[*†‡§]{{1,3}} | \s+{_LETTERS} | \s*[ACDEacdepru] | \s*[(\[]{_LETTERS}[)\]] )$""",
+    re.VERBOSE,
+)
 _BETWEEN = re.compile(r"\bto\b|(?<=\d)to|[;,\N{EN DASH}\N{EM DASH}-]", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 
@@ -32,12 +40,20 @@ def read_cell(cell: Any) -> tuple[float, Note]:
     if not isinstance(cell, str):
         return (math.nan if cell is None or cell is pd.NA else float(cell)), Note.NONE
     text = _MARGIN_SIGN.sub("", cell.strip()).replace("\N{MINUS SIGN}", "-")
-    if match := _NUMBER.fullmatch(text) or _NUMBER.fullmatch(_FLAG.sub("", text)):
+    match, note = _NUMBER.fullmatch(text), Note.NONE
+    if not (match := match or _NUMBER.fullmatch(_UNRELIABLE.sub("", text))):
+        match, note = _NUMBER.fullmatch(split_flag(text)[0]), Note.FLAGGED
+    if match:
         number = float(match["sign"] + match["digits"].replace(",", ""))
-        return number, Note.OPEN_ENDED if match["open"] else Note.NONE
-    if (note := note_of_mark(text)) is None:
+        return number, Note.OPEN_ENDED if match["open"] else note
+    if (mark := note_of_mark(text)) is None:
         raise ValueError(cell)
-    return math.nan, note
+    return math.nan, mark
+
+
+def split_flag(text: str) -> tuple[str, str]:
+    """'9.4 b' is '9.4' and 'b'."""
+    return _FLAG.sub("", text), "".join(_FLAG.findall(text)).strip()
 
 
 def split_interval(cell: Any) -> tuple[Any, Any]:
@@ -52,7 +68,7 @@ def split_interval(cell: Any) -> tuple[Any, Any]:
         raise ValueError(cell)
     if note_of_mark(cell) is not None:
         return cell, cell
-    text = _FLAG.sub("", cell.strip())
+    text = _UNRELIABLE.sub("", cell.strip())
     inner = text[1:-1] if text[0] in "([" and text[-1] in ")]" else text
     for spelling in (inner, _DECIMAL_COMMA.sub(".", inner)):
         splits = [(spelling[: m.start()], spelling[m.end() :]) for m in _BETWEEN.finditer(spelling)]
@@ -75,7 +91,7 @@ def without_marks(column: pd.Series, missing: Marks | None) -> pd.Series:
     if missing is None:
         return column
     marks = missing if isinstance(missing, Iterable) and not isinstance(missing, str) else [missing]
-    wanted = {_meaning(mark) for mark in marks if note_of_mark(str(mark)) is None}
+    wanted = {_meaning(mark) for mark in marks if note_of_mark(str(mark), signs=False) is None}
     if column.dtype == np.float32:
         wanted |= {float(np.float32(x)) for x in wanted if isinstance(x, float)}
     found = column.isin([cell for cell in column.unique() if _meaning(cell) in wanted])

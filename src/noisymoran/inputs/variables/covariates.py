@@ -110,18 +110,24 @@ def _holds_names(cells: np.ndarray, name: str) -> bool:
     """Text is names unless it is mostly numbers; so a stray word among numbers is refused."""
     if cells.dtype.kind not in "OUST":
         return False
-    distinct, read, words = pd.unique(cells[~pd.isna(cells)].astype(object)), [], 0
+    distinct, numbers, words = pd.unique(cells[~pd.isna(cells)].astype(object)), 0, 0
+    has_open_class = False
     for cell in distinct:
         try:
-            read.append(read_cell(cell))
+            number, note = read_cell(cell)
         except (TypeError, ValueError):
             words += 1
-    numbers = [note for number, note in read if not np.isnan(number)]
+            continue
+        # "2a" is likelier a class than a number with a flag.
+        is_class = note == Note.FLAGGED and "." not in str(cell)
+        words, numbers = words + is_class, numbers + (not (is_class or np.isnan(number)))
+        has_open_class |= note == Note.OPEN_ENDED and not np.isnan(number)
+        has_open_class |= note == Note.SUPPRESSED and str(cell).lstrip()[0] in "<≤"
     # Among a few values, "4+" is a class. Among many, "250,000+" is a median's bound.
-    if Note.OPEN_ENDED in numbers and len(distinct) <= min(_FEW_CLASSES, len(cells) / 2):
+    if has_open_class and len(distinct) <= min(_FEW_CLASSES, len(cells) / 2):
         return True
     text = [cell.strip() for cell in distinct if isinstance(cell, str)]
-    if words >= len(numbers) or any(x.isdecimal() and x != "0" and x[0] == "0" for x in text):
+    if words >= numbers or any(x.isdecimal() and x != "0" and x[0] == "0" for x in text):
         return True
     if text and not words and all(map(str.isdecimal, text)) and len(text) <= len(cells) / 5:
         warn(

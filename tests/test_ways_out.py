@@ -193,7 +193,7 @@ WAYS = [
         arrays,
     ),
     (
-        "Pass weights",
+        "ready-made weights",
         lambda: table(MAP[["y", "se"]]),
         lambda: table(MAP[["y", "se"]], QUEEN),
         arrays,

@@ -49,6 +49,8 @@ class CorrectedMoran_BV(Result):
         Makes that variable a rate, of which ``x`` or ``y`` holds the counts.
     moe_level, limits_level, distribution, error_uncertainty : one, or a pair
         As for `CorrectedMoran` and its ``from_rates``.
+    suppressed_below, missing_events : one, or a pair
+        As for `CorrectedMoran`; for whichever variables are counts.
     covariance, error_correlation : array_like, Series or scalar, optional
         Between the two errors at each site, as when both come from one sample.
     confidence, nan_policy, open_ended, codes, seed, n_jobs

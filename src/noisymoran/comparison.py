@@ -17,7 +17,7 @@ from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.types import WeightsOrRule
 from noisymoran.inputs.frames.groups import parts_of, weights_of_part
 from noisymoran.inputs.frames.site_ids import naming_sites_of
-from noisymoran.inputs.variables.stated import KINDS
+from noisymoran.inputs.variables.stated import KINDS, for_counts_only
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, weights_for
 
@@ -127,4 +127,5 @@ def _options_of_each(
         if "confidence" in own:
             raise InputError("The table has one confidence level. Pass confidence= to compare.")
         variables[column] = common | dict(own)
+    for_counts_only(list(variables.values()))
     return variables

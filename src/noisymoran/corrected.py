@@ -61,8 +61,14 @@ class CorrectedMoran(RatioResult):
         The level of ``limits``.
     population : array_like, Series or scalar
         The populations at risk. ``y`` then holds counts, and the result is that of the rates.
+        With expected counts here, it is that of the standardised ratios.
     distribution : {"poisson", "binomial"}
         Of those counts. Use "binomial" for the successes among ``population`` trials.
+    suppressed_below : int, optional
+        The publisher hides counts under this. Sites are then chosen by their population: those
+        whose count had over a 5% chance of being hidden are left out, whether it was or not.
+    missing_events : {"omit", "zero"}
+        Leave out the sites whose count is blank or a dash, or take it as no events.
     covariance : sparse or dense matrix, or DataFrame
         The errors' covariance. Its rows are matched to the values as an uncertainty is.
     error_correlation : sparse or dense matrix, or DataFrame

@@ -44,7 +44,9 @@ class LatentMoran(MappedResult):
         Assunção's pairwise interaction model, or the simultaneous autoregression.
     variance, se, cv_percent, moe, moe_level, limits, limits_level, population, distribution
         As for `CorrectedMoran`.
-    error_uncertainty, confidence, nan_policy, open_ended, codes, n_jobs
+    suppressed_below, missing_events, error_uncertainty, confidence
+        As for `CorrectedMoran`.
+    nan_policy, open_ended, codes, n_jobs
         As for `CorrectedMoran`.
     rate_variance : {"pooled", "fitted"}
         For rates: take each site's error variance from the pooled rate, or fit again with those

@@ -48,7 +48,7 @@ class CorrectedMoran_Local(MappedResult):
         Fixes every result, whatever ``n_jobs`` is.
     variance, se, cv_percent, moe, moe_level, limits, limits_level, population, distribution
         As for `CorrectedMoran`.
-    nan_policy, open_ended, codes
+    suppressed_below, missing_events, nan_policy, open_ended, codes
         As for `CorrectedMoran`.
     confidence : float
         A site is uncertain when its own interval, at this level, holds the mean.

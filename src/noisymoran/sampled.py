@@ -67,7 +67,7 @@ class SampledMoran(RatioResult):
         At most one. The estimate is then corrected for noise, and is of the true map.
     population : array_like, Series, scalar or callable, optional
         In place of those: ``y`` then holds counts, and the estimate is of the true rates.
-    distribution, moe_level, limits_level, error_uncertainty
+    distribution, suppressed_below, missing_events, moe_level, limits_level, error_uncertainty
         As for `CorrectedMoran`.
     confidence, nan_policy, open_ended, codes, n_jobs
         As for `CorrectedMoran`.

@@ -20,6 +20,7 @@ from noisymoran.inputs.variables.measurements import ErrorFacts
 from noisymoran.inputs.variables.sites import MapFacts, Sites
 
 _USE_LATENT = "If the errors are right, LatentMoran is made for maps this noisy."
+_CUT_OFF = "Counts that are cut off, or wrongly taken as zero, can do that."
 # Sites are named when at most this many, and a tenth of the map, hold this share of the noise.
 _FEW_SITES, _MUCH_NOISE = 5, 1 / 3
 # A narrower interval is precise enough, however noisy the map.
@@ -35,7 +36,8 @@ def warn_of_doubts(
     if refutation or imprecision:
         advice = facts.errors.question if totals.sums.v else "These weights allow that."
         suits = imprecision and totals.sums.v and finding.suits_a_model
-        parts = imprecision, refutation, advice, culprits, _USE_LATENT if suits else ""
+        remedy = _CUT_OFF if facts.errors.doubt else _USE_LATENT if suits else ""
+        parts = imprecision, refutation, advice, culprits, remedy
         warn(" ".join(filter(None, parts)))
     if math.isnan(finding.tests.randomisation.z) and not totals.regression:
         warn(
@@ -57,12 +59,14 @@ def refutation_of(finding: Finding, totals: Totals, form: Form | None, errors: E
         share = largest_share(sums.z_lag, sums.zz, totals.noise, totals.scale, outer_range(form))
     else:
         return ""
-    return f"{sign} {two_causes(errors, share)}"
+    return f"{sign} {two_causes(errors, share)}".strip()
 
 
 def two_causes(errors: ErrorFacts, share: float) -> str:
     """`share` is the largest multiple of the error variances that the data allow."""
     most = f"{math.sqrt(max(share, 0)):.0%}"
+    if errors.doubt:
+        return ""
     if not errors.question:
         return (
             f"The counts show at most about {most} of the spread that chance gives. Check that "

@@ -69,6 +69,7 @@ def analyse_pair(pair: Pair, settings: Settings) -> PairAnalysis:
     errors = ErrorFacts(
         max(one.uncertainty for one in both.values()),
         reading=", ".join(f"{one.reading} for {name}" for name, one in both.items() if one.reading),
+        doubt=" ".join(f"For {name}: {one.doubt}" for name, one in both.items() if one.doubt),
     )
     facts = replace(pair.x.facts(settings.transformation), errors=errors)
     covariance = np.zeros(facts.n) if pair.covariance is None else pair.covariance / x_unit / y_unit

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 from noisymoran import __version__
 from noisymoran.inputs.rasters.paths import is_raster_file
+from noisymoran.tables.paths import is_table_file
 
 #: The flags that state an error in one column, raster or number.
 SPREADS = {"se": "standard errors", "variance": "error variances", "moe": "margins of error"}
@@ -53,10 +54,11 @@ def build_parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("map", nargs="?", help="any file that GeoPandas reads, GeoParquet included; or a raster")
+    add("map", nargs="?", help="any file that GeoPandas reads, a table of points, or a raster")
     add("column", nargs="?", help="the column of values; or a raster's band or variable")
     add("--example", choices=["sids"], help="run on North Carolina's sudden infant deaths")
     add("--layer", help="the layer, in a map file that has several")
+    add("--xy", nargs=2, metavar=("LON", "LAT"), help="in a table of points (the usual names)")
     add("--nodata", type=float, action="append", metavar="X", help="a raster's mark for no data")
     add("--error-nodata", type=float, action="append", metavar="X", help="its error layer's alone")
     add("--version", action="version", version=f"noisymoran {__version__}")
@@ -82,6 +84,8 @@ def build_parser() -> argparse.ArgumentParser:
     add("--events", metavar="COLUMN", help="counts")
     add("--population", metavar="COLUMN", help="populations at risk")
     add("--distribution", choices=["poisson", "binomial"], help="of the counts (poisson)")
+    add("--suppressed-below", type=int, metavar="N", help="counts under N are hidden")
+    add("--missing-events", choices=["omit", "zero"], help="blanks, dashes and absent rows (omit)")
 
     add = parser.add_argument_group("a table to join to the map").add_argument
     add("--table", metavar="FILE", help="CSV, TSV, xlsx or JSON, zipped or not; to 500 MB")
@@ -178,8 +182,12 @@ def _conflict(args: argparse.Namespace) -> str | None:
     if unclear := [condition for condition in args.where or () if "=" not in condition]:
         return f"--where takes COLUMN=VALUE; got {unclear[0]!r}"
     needs = {
-        "--table": (args.table, ("on", "encoding", "decimal", "sheet", "member")),
-        "--events": (rates or args.example, ("distribution",)),
+        "--table": (args.table, ("on",)),
+        "--table, or a table of points": (
+            args.table or is_table_file(args.map or ""),
+            ("encoding", "decimal", "sheet", "member"),
+        ),
+        "--events": (rates or args.example, ("distribution", "suppressed_below", "missing_events")),
         "--budget or --tolerance": (sampling, ("design",)),
         "a raster": (raster, ("nodata", "error_nodata")),
         "--weights FILE": (args.weights, ("weights_id", "weights_values")),

@@ -15,6 +15,7 @@ from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import EvaluationError, InputError, warn
 from noisymoran.inputs.frames.column_names import fold
 from noisymoran.inputs.frames.site_ids import naming_sites_of
+from noisymoran.inputs.variables.stated import OF_SMALL_COUNTS
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, is_weights_file, weights_for
 from noisymoran.local import CorrectedMoran_Local
@@ -24,12 +25,15 @@ from noisymoran.tables.maps import read_map
 from noisymoran.tables.selection import select_rows
 
 _PASSED_ON = ("transformation", "permutations", "confidence", "seed", "nan_policy", "open_ended")
-_IF_GIVEN = ("modelled", "replicates", "replicate_scale", "error_uncertainty")
+_IF_GIVEN = ("modelled", "replicates", "replicate_scale", "error_uncertainty", *OF_SMALL_COUNTS)
 _READING = ("encoding", "decimal", "sheet", "member")
 
 
 def analyse_map(args: Namespace) -> Report | Groups:
-    whole = read_map(args.map, args.layer)
+    reading = {name: getattr(args, name) for name in _READING}
+    # A weights file needs no points, unless the results are to be saved with them.
+    needs_shapes = args.local is not None or not is_weights_file(args.weights)
+    whole = read_map(args.map, args.layer, args.xy, needs_shapes, {} if args.table else reading)
     # A stored index, as in GeoParquet, may hold the ids, and may repeat.
     whole = whole.reset_index(drop=whole.index.name in (None, *whole.columns))
     where: dict[Any, list[str]] = {}
@@ -38,8 +42,8 @@ def analyse_map(args: Namespace) -> Report | Groups:
         where.setdefault(name, []).append(value)
     if args.table:
         on = tuple(args.on.split("=", 1)) if args.on and "=" in args.on else args.on
-        reading = {name: getattr(args, name) for name in _READING}
-        frame = join_table(whole, args.table, on, where=where, by=args.by, **reading)
+        how = "left" if args.missing_events == "zero" else "inner"
+        frame = join_table(whole, args.table, on, how=how, where=where, by=args.by, **reading)
         _warn_of_namesakes(args, whole, frame)
     else:
         frame = select_rows(whole, where)

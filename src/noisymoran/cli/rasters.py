@@ -15,6 +15,7 @@ _FOR_MAPS = (
     "events",
     "limits",
     "layer",
+    "xy",
     "k",
     "weights_id",
     "weights_values",

@@ -114,7 +114,8 @@ def summary_of_map(
     title: str, name: str | None, facts: MapFacts, rows: list[Row], notes: list[str]
 ) -> Summary:
     title = title if name is None else f"{title} of {name}"
-    return lay_out(title, rows + _map_rows(facts), [*facts.doubts, *notes])
+    doubts = filter(None, [facts.errors.doubt, *facts.doubts])
+    return lay_out(title, rows + _map_rows(facts), [*doubts, *notes])
 
 
 def _estimate(value: float, robust: Interval, confidence: float, name: str = "") -> str:

@@ -15,6 +15,7 @@ from pyarrow import csv as arrow_csv
 
 from noisymoran.errors import InputError, warn
 from noisymoran.tables.grid import Grid, trimmed
+from noisymoran.tables.spaced import split_at_spaces
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,6 +44,8 @@ def read_delimited(content: bytes) -> Grid:
     else:
         # csv.Sniffer is misled by titles, and by the semicolons in Census place names.
         delimiter = max("\t;|,", key=lambda mark: _plausibility(head[:50_000], mark))
+        if _lacks(head[:50_000], delimiter) and (rows := split_at_spaces(content.decode())):
+            return Grid(Grid.of_rows(rows).columns, np.array([line for line, _ in rows]), " ")
     if b' "' in content:  # Arrow sees a quote only at the very start of a cell
         mark = re.escape(delimiter.encode())
         content = re.sub(rb'(^|%s) +(?=")' % mark, rb"\1", content, flags=re.MULTILINE)
@@ -157,3 +160,12 @@ def _plausibility(sample: str, delimiter: str) -> tuple[bool, int]:
     rows = [row for row in _reader(sample, delimiter) if len(row) > 1]
     numbers = any(_NUMERIC.fullmatch(cell) for row in rows for cell in row)
     return numbers, max(Counter(map(len, rows)).values(), default=0)
+
+
+def _lacks(sample: str, delimiter: str) -> bool:
+    """Whether the likeliest `delimiter` is on few lines, or only ever within a number."""
+    lines = [line for line in sample.splitlines() if line.strip()]
+    between = re.compile(r"(?<!\d),|,(?!\d)" if delimiter == "," else re.escape(delimiter))
+    rows = [line for line in lines if delimiter in line]
+    is_rare = len(rows) < len(lines) / 2 and not _plausibility(sample, delimiter)[0]
+    return is_rare or not between.search(sample)

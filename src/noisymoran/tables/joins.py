@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from noisymoran.core.types import Mask
+from noisymoran.core.types import Mask, Positions
 from noisymoran.errors import InputError, warn
+from noisymoran.inputs.arguments.checks import check_choice
 from noisymoran.inputs.arguments.types import FilePath, Marks
 from noisymoran.inputs.cells.text import without_marks
-from noisymoran.inputs.frames.column_names import fold, get_column
-from noisymoran.inputs.frames.groups import telling_apart
+from noisymoran.inputs.frames.column_names import find_column, fold, get_column
 from noisymoran.inputs.frames.levels import LEVEL_OF_TITLE
 from noisymoran.tables.geographies import describe_level, levels_differ
+from noisymoran.tables.ids import Ids
 from noisymoran.tables.maps import read_map
-from noisymoran.tables.matching import Ids, On, choose_ids, key_names, no_match
-from noisymoran.tables.selection import Where, check_where, select_rows, some_values
+from noisymoran.tables.matching import On, choose_ids, key_names, no_match
+from noisymoran.tables.repeats import refuse_repeats
+from noisymoran.tables.selection import Where, check_where, select_rows
 
 
 def join_table(
@@ -26,6 +28,7 @@ def join_table(
     table: pd.DataFrame | FilePath,
     on: On = None,
     *,
+    how: str = "inner",
     where: Where | None = None,
     missing: Marks | None = None,
     by: Hashable = None,
@@ -33,8 +36,9 @@ def join_table(
 ) -> pd.DataFrame:
     """The rows of a map that a table covers, with the table's columns added.
 
-    Ids match whatever their letter case, leading zeros or ``1400000US`` prefix. Unmatched
-    places on either side are counted in a warning, and a table of another geography is refused.
+    Ids match whatever their letter case, leading zeros or ``1400000US`` prefix. Where the match
+    is one to one, they may also be followed by a name, carry a constant prefix, or lack the map's
+    last digit. Unmatched places are counted in a warning, and another geography is refused.
     Where both have a column of one name, the map's gets the suffix ``_map``.
 
     Parameters
@@ -46,6 +50,9 @@ def join_table(
     on : str or (str, str), optional
         The id column, or the map's and the table's; "A+B" is an id split over two columns. By
         default the usual names, such as GEOID, whose contents match.
+    how : {"inner", "left"}
+        "left" also keeps the places that the table lacks, with its columns blank. Use it with
+        ``missing_events="zero"`` where the publisher leaves out places without events.
     where : dict, optional
         The rows to keep of a long table, as in ``{"Year": 2021}``. A list allows several values.
     missing : list, optional
@@ -65,6 +72,7 @@ def join_table(
     >>> join_table(nc, table)[["FIPS", "margin"]].iloc[0].tolist()
     ['37009', '±1,204']
     """
+    keeps_all = check_choice("how", how, ("inner", "left")) == "left"
     frame = gdf if isinstance(gdf, pd.DataFrame) else read_map(gdf)
     if not isinstance(table, pd.DataFrame):
         from noisymoran.tables.reading import read_table  # its libraries are slow to load
@@ -85,32 +93,35 @@ def join_table(
             f"of {describe_level(ours.level)} ({ours.examples()}), so any ids that match do so by "
             "chance. Use a map and a table of one geography."
         )
-    groups = np.zeros(len(table), int)
-    if by is not None and fold(by) not in only_in_map:
+    groups, is_long = np.zeros(len(table), int), by is not None and fold(by) not in only_in_map
+    if is_long:
         groups = pd.factorize(get_column(table, by), use_na_sentinel=False)[0]
-    for group in np.unique(groups):
-        _refuse_repeats("table", table[groups == group], theirs[groups == group])
-    _refuse_repeats("map", frame, ours)
+    on_map = np.asarray(theirs.keys.isin(ours.distinct))
+    chosen = [name for name in check_where(where) if fold(name) not in only_in_map]
+    for group in np.unique(groups[on_map]):
+        rows = on_map & (groups == group)
+        refuse_repeats("table", table[rows], theirs[rows], chosen + [by] * is_long)
+    refuse_repeats("map", frame, ours, [])
+    if not on_map.any():
+        raise no_match(ours, theirs)
 
     identified = np.flatnonzero(ours.keys != "")
-    found = ours.keys[identified].get_indexer(theirs.keys)
-    if (found < 0).all():
-        raise no_match(ours, theirs)
-    table_rows = np.lexsort((found, groups))
-    table_rows = table_rows[found[table_rows] >= 0]
-    map_rows = identified[found[table_rows]]
-    spare = {"map": ours[~ours.keys.isin(theirs.distinct)], "table": theirs[found < 0]}
-    counts = [
-        f"{len(ids.raw):,} unmatched rows of the {side} (first: {ids.examples()})"
-        for side, ids in spare.items()
-        if len(ids.raw)
-    ]
-    if counts:
-        warn(f"Joined {len(map_rows):,} rows, and left out {' and '.join(counts)}.")
+    table_rows = np.flatnonzero(on_map)
+    map_rows = identified[ours.keys[identified].get_indexer(theirs.keys[on_map])]
+    absent = ours[~ours.keys.isin(theirs.distinct)]
+    _warn_of_unmatched(len(map_rows), absent, theirs[~on_map], keeps_all)
+    # Each group has a slot for every row of the map, and in it a row of the table or -1.
+    present, first, groups = np.unique(groups[on_map], return_index=True, return_inverse=True)
+    slots = groups * len(frame) + map_rows
+    wanted = np.arange(len(present) * len(frame)) if keeps_all else np.sort(slots)
+    found: Positions = pd.Index(slots).get_indexer(wanted)
 
-    kept = frame.iloc[map_rows]
+    kept = frame.iloc[wanted % len(frame)]
     geometry = getattr(frame, "active_geometry_name", None)
-    added = pd.DataFrame(table).iloc[table_rows].set_axis(kept.index)
+    matched = pd.DataFrame(table).iloc[table_rows].reset_index(drop=True)
+    added = matched.reindex(found).set_axis(kept.index)
+    if is_long and keeps_all:
+        added[find_column(table, by)] = get_column(matched, by).array[first[wanted // len(frame)]]
     added = added.drop(columns=[name for name in (ours.name, geometry) if name in added])
     for k, name in enumerate(added.columns if missing is not None else ()):
         if name != theirs.name:
@@ -140,23 +151,13 @@ def _places_among(theirs: Ids, ours: Ids) -> Mask:
     return np.asarray((matched | ~totals) & ~other_level)
 
 
-def _refuse_repeats(side: str, frame: pd.DataFrame, ids: Ids) -> None:
-    named = np.asarray(ids.keys != "")
-    repeated = ids.keys.duplicated() & named
-    if not repeated.any():
-        return
-    way_out = "Keep one row for each place, such as one year's."
-    if choices := telling_apart(frame[named], ids.keys[named].factorize()[0]):
-        listed = ", or equally in ".join(
-            " and ".join(f"{name!r} ({some_values(values)})" for name, values in choice.items())
-            for choice in choices[:3]
-        )
-        example = {name: values.tolist()[0] for name, values in choices[0].items()}
-        flags = " ".join(f"--where '{name}={value}'" for name, value in example.items())
-        way_out = f"They differ in {listed}. Choose the rows, as in where={example} ({flags})."
-        if side == "table" and len(example) == 1:
-            way_out += f" Or analyse each, with by={next(iter(example))!r} (--by)."
-    raise InputError(
-        f"The {side}'s {ids.name!r} has duplicate ids in {repeated.sum():,} rows (first: "
-        f"{ids[repeated].examples()}). {way_out}"
-    )
+def _warn_of_unmatched(joined: int, of_map: Ids, of_table: Ids, keeps_all: bool) -> None:
+    counts = {
+        side: f"{len(ids.raw):,} unmatched rows of the {side} (first: {ids.examples()})"
+        for side, ids in {"map": of_map, "table": of_table}.items()
+        if len(ids.raw)
+    }
+    done = [f"kept {counts.pop('map')}"] if keeps_all and "map" in counts else []
+    done += [f"left out {' and '.join(counts.values())}"] if counts else []
+    if done:
+        warn(f"Joined {joined:,} rows, and {', and '.join(done)}.")

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 import pyarrow.compute as pc
@@ -14,7 +15,8 @@ from noisymoran.tables.grid import Grid, holds_text
 
 IsKey = Callable[[str], bool]
 _SEARCHED_ROWS = 100
-_CODE = r"^\S*\d\S*$"
+# A column of ids holds codes alone, or each code before a name.
+_CODES = r"^\S*\d\S*$", r"^\w*\d{4}\w*\s"
 _NUMBER = re.compile(r"[-+±$]?[\d.,\s]*\d[\d.,]*\s?%?")
 _PROSE = re.compile(r":|---|(\S+ ){4}")
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|united states")
@@ -79,10 +81,9 @@ def _notes(
     grid: Grid, header: list[str], data: Mask, filled: Positions, is_key: IsKey
 ) -> list[int]:
     """The rows that hold a note or a total, and no place."""
-    for column, name in zip(grid.columns, header, strict=True):
-        if not is_key(name):
-            continue
-        coded = np.asarray(pc.match_substring_regex(column, _CODE))
+    keys = [column for column, name in zip(grid.columns, header, strict=True) if is_key(name)]
+    for pattern, column in product(_CODES, keys):
+        coded = np.asarray(pc.match_substring_regex(column, pattern))
         if (coded & data).sum() > (data & (filled > 1) & ~coded).sum() / 2:
             suspects = np.flatnonzero(data & ~coded).tolist()
             return [k for k in suspects if _is_note(grid.row(k), column[k].as_py())]

@@ -1,15 +1,55 @@
-"""Read a map from a file."""
+"""Read a map from a file: of shapes, or a table with a column for each coordinate."""
 
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import geopandas
+import numpy as np
+import pandas as pd
 
-from noisymoran.errors import InputError
+from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.types import FilePath
+from noisymoran.inputs.cells.numbers import as_cells, read_column
+from noisymoran.inputs.frames.column_names import get_column
+from noisymoran.inputs.frames.site_ids import squash
+from noisymoran.inputs.weights.geometry import has_geometry
+from noisymoran.tables.paths import is_table_file
+
+_DEGREES = r"(decimal|intpt)?(lon|lng|long|longitude)(dd)?", r"(decimal|intpt)?lat(itude)?(dd)?"
+_PLANAR = r"(point)?x(coord(inate)?)?|eastings?", r"(point)?y(coord(inate)?)?|northings?"
 
 
-def read_map(path: FilePath, layer: str | None = None) -> Any:
+def read_map(
+    path: FilePath,
+    layer: str | None = None,
+    xy: Sequence[str] | None = None,
+    needs_shapes: bool = True,
+    reading: Mapping[str, Any] | None = None,
+) -> Any:
+    """`reading` holds the options of `read_table`, for a table of points."""
+    if not is_table_file(path):
+        frame = _read_shapes(path, layer)
+        if xy and has_geometry(frame):
+            raise InputError(
+                f"--xy is for a table of points, and {str(path)!r} has its own shapes."
+            )
+        return _as_points(frame, xy) if xy else frame
+    options = {name: value for name, value in (reading or {}).items() if value is not None}
+    if not (xy or options):
+        with suppress(InputError):  # GDAL knows a column of shapes, but few layouts
+            if has_geometry(frame := _read_shapes(path, layer)) or not needs_shapes:
+                return frame
+    from noisymoran.tables.reading import read_table  # its libraries are slow to load
+
+    options.setdefault("sheet", layer)
+    table = read_table(path, **options)
+    return _as_points(table, xy) if xy or needs_shapes else table
+
+
+def _read_shapes(path: FilePath, layer: str | None) -> Any:
     try:
         if Path(path).suffix.lower() in (".parquet", ".geoparquet", ".pq"):
             return geopandas.read_parquet(path)
@@ -21,3 +61,33 @@ def read_map(path: FilePath, layer: str | None = None) -> Any:
             f"Cannot read the map {str(path)!r} ({error}). Check the path, and that it is a format "
             "that GeoPandas reads, such as GeoPackage, shapefile, GeoJSON or GeoParquet."
         ) from None
+
+
+def _as_points(table: pd.DataFrame, xy: Sequence[Hashable] | None) -> pd.DataFrame:
+    """The table as it is, if no coordinates are named or found."""
+    names = xy or _named_like(table.columns, _DEGREES) or _named_like(table.columns, _PLANAR)
+    if not names:
+        return table
+    if list(names)[::-1] in (_named_like(names, _DEGREES), _named_like(names, _PLANAR)):
+        raise InputError(f"--xy takes east before north. Write --xy {names[1]} {names[0]}.")
+    x, y = (
+        read_column(as_cells(get_column(table, name), ""), str(name), table.index, False).numbers
+        for name in names
+    )
+    fits_globe = not ((abs(x) > 360) | (abs(y) > 90)).any()
+    is_planar = bool(_named_like(names, _PLANAR))
+    in_degrees = bool(_named_like(names, _DEGREES)) or (fits_globe and not is_planar)
+    if is_planar and fits_globe:
+        warn(
+            f"{names[0]!r} and {names[1]!r} were taken as coordinates on a plane. If they are "
+            "degrees, call them lon and lat."
+        )
+    points = np.where(np.isnan(x + y), None, geopandas.points_from_xy(x, y))
+    table = table.rename(columns={"geometry": "geometry_table"})
+    return geopandas.GeoDataFrame(table, geometry=points, crs=4326 if in_degrees else None)
+
+
+def _named_like(names: Any, patterns: tuple[str, str]) -> list[Hashable]:
+    """The one name that fits each pattern; else nothing."""
+    found = [[name for name in names if re.fullmatch(one, squash(name))] for one in patterns]
+    return [one[0] for one in found] if all(len(one) == 1 for one in found) else []

@@ -1,8 +1,7 @@
 """Find the ids by which a map and a table are joined."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import product
 
 import pandas as pd
@@ -18,58 +17,18 @@ from noisymoran.inputs.frames.site_ids import (
     usual_keys,
 )
 from noisymoran.tables.geographies import (
-    COUNTIES,
-    NOT_COUNTIES,
     as_codes,
     geography_of,
     level_by_name,
-    level_by_numbering,
-    same_level,
     spelled_id,
 )
+from noisymoran.tables.ids import Ids
+from noisymoran.tables.respelling import respelled
 
 #: A column, or several that spell the id: a list, or their names joined by "+".
 Key = str | Sequence[str]
 On = str | tuple[Key, Key] | None
 _SAMPLE, _LOST_ZEROS = 200, 5
-
-
-@dataclass(frozen=True, eq=False)
-class Ids:
-    name: Hashable
-    raw: pd.Index
-    #: The summary level that the columns' names imply, if any.
-    named_level: str = ""
-
-    @cached_property
-    def keys(self) -> pd.Index:
-        return comparable(self.raw)
-
-    @cached_property
-    def distinct(self) -> set[str]:
-        return set(self.keys) - {""}
-
-    @cached_property
-    def levels(self) -> pd.Index:
-        """Each row's summary level, from its prefix."""
-        return summary_levels(self.raw).map(same_level)
-
-    @cached_property
-    def level(self) -> str:
-        """That of most rows, by their prefixes, their column's name or their numbering."""
-        stated = self.levels[self.levels != ""].value_counts()
-        if len(stated):
-            return stated.index[0]
-        numbered = level_by_numbering(self.keys)
-        # Other countries have counties too, which are numbered otherwise.
-        is_foreign = self.named_level == COUNTIES and numbered == NOT_COUNTIES
-        return numbered if is_foreign else self.named_level or numbered
-
-    def __getitem__(self, rows: object) -> "Ids":
-        return replace(self, raw=self.raw[rows])
-
-    def examples(self) -> str:
-        return ", ".join(f"{str(value)!r:.40}" for value in self.raw[:2])
 
 
 def key_names(on: On) -> list[str]:
@@ -112,7 +71,9 @@ def choose_ids(frame: pd.DataFrame, table: pd.DataFrame, on: On) -> tuple[Ids, I
     _refuse_rounded("table", theirs)
     _refuse_rounded("map", ours)
     if not merit((ours, theirs))[1]:
-        raise no_match(ours, theirs)
+        if (alike := respelled(list(product(*candidates)))) is None:  # type: ignore[arg-type]
+            raise no_match(ours, theirs)
+        return alike
     return _with_level(ours, sides[0]), _with_level(theirs, sides[1])
 
 

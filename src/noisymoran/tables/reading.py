@@ -83,11 +83,22 @@ def read_table(
             pa.default_memory_pool().release_unused()
         table = pd.DataFrame(columns, copy=False)
         table.columns = [header[k] for k in columns]
+        _unpack_keys(table)
         if not any(map(names_whole_id, table.columns)) and (spelled := spelled_id(table)):
-            table.insert(len(columns), "GEOID", spelled[0])
+            table.insert(table.shape[1], "GEOID", spelled[0])
         if level := level_in(titles):
             table.attrs[LEVEL_OF_TITLE] = level
         return select_rows(table, where).reset_index(drop=True) if where else table
+
+
+def _unpack_keys(table: pd.DataFrame) -> None:
+    """Add a column for each key that one named like 'age,sex,geo\\time' holds."""
+    for packed, cells in list(table.items()):
+        names = str(packed).partition("\\")[0].split(",")
+        if len(names) < 2 or not all(re.fullmatch(r"\w+", x) and x not in table for x in names):
+            continue
+        if (cells.astype(str).str.count(",") == len(names) - 1).all():
+            table[names] = cells.str.split(",", expand=True).astype(object)
 
 
 def _text(grid: Grid, k: int) -> pa.Array:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.special import gammaln
 
 from noisymoran.core.local.scores import Scores
 from noisymoran.core.ratio.forms import with_data
@@ -48,6 +49,11 @@ def find_hot_spots(
         smaller, done = tails[:, going].min(axis=0), draws.stop
         p[going] = np.minimum(1, 2 * (smaller + 1) / (done + 1))
         going = going[smaller < (_ENOUGH if done < _FAR_OUT else _ENOUGH_FAR_OUT)]
+    # A count's observed score is not in the pool, so no draw need reach it. But the map as it is
+    # is one of the arrangements, of which a site with one neighbour has few.
+    unreached = tested[tails[:, tested].min(axis=0) == 0]
+    arrangements = gammaln(n) - gammaln(n - np.diff(links.indptr)[unreached])
+    p[unreached] = np.maximum(p[unreached], 2 * np.exp(-arrangements)).clip(max=1)
     return HotSpots(p, false_discovery(p), tails[0] < tails[1], scores.own)
 
 

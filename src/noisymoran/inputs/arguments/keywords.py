@@ -31,6 +31,7 @@ DEFAULTS: dict[str, Any] = {
     "moe_level": 0.90,
     "limits_level": 0.95,
     "distribution": "poisson",
+    "missing_events": "omit",
     "modelled": False,
     "confidence": 0.95,
     "nan_policy": "omit",
@@ -83,6 +84,9 @@ class Reading(TypedDict, total=False):
     nan_policy: str
     open_ended: str
     codes: str
+    #: These two go with `population`, and are pairs for two variables.
+    suppressed_below: int | tuple[int | None, int | None] | None
+    missing_events: str | tuple[str, str]
 
 
 class Running(Reading, total=False):

@@ -22,7 +22,8 @@ ELSEWHERE = {
         ),
         "modelled": ("it takes the values for measurements, which no model has smoothed", _ONE_MAP),
         "covariates": ("it analyses the values themselves, and not residuals", _ONE_MAP),
-        "limits limits_level population distribution nan_policy open_ended codes": (
+        "limits limits_level population distribution suppressed_below missing_events nan_policy "
+        "open_ended codes": (
             "it reads a raster's two layers, of values and of their errors",
             "the constructor of CorrectedMoran, on the flattened cells",
         ),

@@ -35,7 +35,7 @@ def take_columns(
     _resolve_shared(frame, column, options, missing)
     for keyword in [keyword for keyword in KINDS if keyword in options]:
         options[keyword] = KINDS[keyword]().with_each_source(options[keyword], resolve)
-        if KINDS[keyword].setting.endswith("_level"):
+        if f"{keyword}_level" in KINDS[keyword].settings:
             settle_level(keyword, options, frame.attrs.get(LEVEL_OF_TITLE))
     if names := _covariate_names(frame, options.get("covariates")):
         options["covariates"] = {x: without_marks(get_column(frame, x), missing) for x in names}

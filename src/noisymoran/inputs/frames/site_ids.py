@@ -14,7 +14,7 @@ from noisymoran.inputs.frames.column_names import fold
 _WHOLE_ID = re.compile(r"(aff)?geoid(fq)?\d{0,2}|fips|gisjoin")
 _AREA = r"(st|state|stco|co|cnty|county|(census)?tract|place|location|area|geo|geography|cbsa|puma)"
 _PERHAPS_AN_ID = re.compile(
-    rf"\w*fips(code|no|id|txt)?\d*|fips{_AREA}|{_AREA}(code|id)|stcnty|zcta5?(ce)?\d*|zip(code)?"
+    rf"\w*fips(code|no|id|txt)?\d*|fips{_AREA}|{_AREA}(code|cd|id)|stcnty|zcta5?(ce)?\d*|zip(code)?"
 )
 _WRAPPING = re.compile(r"""^'|^="(?=.*"$)|"$""")
 _SUMMARY_LEVEL = re.compile(r"^(\d{3})\w{2,4}us")

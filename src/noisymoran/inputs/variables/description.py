@@ -20,6 +20,7 @@ from noisymoran.inputs.variables.shared.matrices import Between, read_between
 from noisymoran.inputs.variables.shared.replicates import Versions, read_draws, read_replicates
 from noisymoran.inputs.variables.stated import (
     KINDS,
+    OF_SMALL_COUNTS,
     Cells,
     Populations,
     RelativeErrors,
@@ -59,7 +60,8 @@ class Variable:
         """From the cells of the values and of the sources, at the same sites."""
         values = read_column(cells, self.label, labels, self.keep_codes)
         found = self.errors.measure(values, of_sources, labels, self.keep_codes)
-        found = found._replace(about=self.about._replace(reading=found.about.reading))
+        about = self.about._replace(reading=found.about.reading, doubt=found.about.doubt)
+        found = found._replace(about=about)
         if found.notes is None or not self.keep_open_ended:
             return found
         at_bound = (found.notes == Note.OPEN_ENDED) & ~np.isnan(found.values)
@@ -81,6 +83,12 @@ def describe(values: Any, options: Mapping[str, Any], label: str = "y") -> Varia
             f"Rates get their variance from the counts. Remove {extra[0]}=, or pass the rates "
             "themselves as the values."
         )
+    of_counts = [name for name in _given(options, OF_SMALL_COUNTS) if options[name] != "omit"]
+    if of_counts and "population" not in stated:
+        raise InputError(
+            f"{of_counts[0]}= is for counts. Pass those as the values, with population= (--events "
+            "and --population)."
+        )
     if len(stated) > 1:
         raise InputError(f"{_EXACTLY_ONE}; got {' and '.join(stated)}.")
     if len(shared) > 1:
@@ -90,7 +98,7 @@ def describe(values: Any, options: Mapping[str, Any], label: str = "y") -> Varia
 
     errors, sources, name = Stated(), {}, name_of(values)
     for keyword in stated:
-        errors = KINDS[keyword].of(option(options, KINDS[keyword].setting))
+        errors = KINDS[keyword].of(*(option(options, x) for x in KINDS[keyword].settings))
         sources = errors.sources(options[keyword])
         if isinstance(errors, Spread) and not isinstance(errors, RelativeErrors):
             _doubt_name(keyword, name_of(options[keyword]))

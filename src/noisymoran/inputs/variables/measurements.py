@@ -27,6 +27,8 @@ class ErrorFacts(NamedTuple):
     question: str = ""
     #: How they were understood, where that took judgement.
     reading: str = ""
+    #: Why the counts may not be whole. It is said in a warning, and again in the summary.
+    doubt: str = ""
 
 
 class Measurements(NamedTuple):

@@ -52,15 +52,22 @@ def report_omissions(
     if len(rows):
         count = f"{len(rows):,} of {len(labels):,} sites"
         detail = f"{count_reasons(omitted)}; first: {site_at(labels, rows[0])!r}"
-        if nan_policy == "raise":
+        if nan_policy == "raise" and set(found) != {Note.SMALL_POPULATION}:
             raise InputError(
                 f"{count} have missing data ({detail}). Fill them in, or use nan_policy='omit' "
                 "(--nan-policy omit) to leave them out."
             )
         sentences += [f"Left out {count} ({detail}); `omitted` lists them.", consequence]
-    if {Note.SUPPRESSED, Note.UNRELIABLE} & set(found):
+    if {Note.SUPPRESSED, Note.UNRELIABLE, Note.SMALL_POPULATION} & set(found):
         sentences.append(
             "Suppression removes the smallest places, so the result describes the rest of the map."
+        )
+    if measured.about.doubt:
+        sentences.append(measured.about.doubt)
+    elif measured.counts and Note.SUPPRESSED in found and Note.SMALL_POPULATION not in found:
+        sentences.append(
+            "With population=, suppressed_below= (--suppressed-below) chooses the sites by their "
+            "size, so that chance plays no part."
         )
     if measured.codes:
         sentences.append(say_codes(measured.codes))

@@ -14,11 +14,11 @@ from noisymoran.inputs.cells.numbers import read_column, refuse
 from noisymoran.inputs.variables.alignment import Aligned, align_to_weights, beside
 from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.sites import Sites, keep_usable, read_rows
-from noisymoran.inputs.variables.stated import KINDS
+from noisymoran.inputs.variables.stated import KINDS, for_counts_only
 from noisymoran.inputs.weights.objects import read_weights
 
 #: The options that come as pairs; and those that are between the two errors at one site.
-PAIRED = (*KINDS, *(kind.setting for kind in KINDS.values() if kind.setting), "error_uncertainty")
+PAIRED = (*KINDS, *(name for kind in KINDS.values() for name in kind.settings), "error_uncertainty")
 BETWEEN = ("covariance", "error_correlation")
 
 
@@ -92,4 +92,5 @@ def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str,
         for stated, source in zip(own, pair, strict=True):
             if source is not None:
                 stated[name] = source
+    for_counts_only(own)
     return own

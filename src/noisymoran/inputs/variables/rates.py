@@ -8,8 +8,8 @@ from noisymoran.inputs.cells.numbers import refuse
 from noisymoran.inputs.frames.site_ids import Labels
 
 
-def check_counts(events: Vector, population: Vector, binomial: bool, labels: Labels) -> None:
-    """Both are NaN at a site that is left out."""
+def check_counts(events: Vector, population: Vector, binomial: bool, labels: Labels) -> bool:
+    """Whether they look like counts. Both are NaN at a site that is left out."""
     usable = ~np.isnan(events)
     leave_out = "Set those to NaN to leave the sites out."
     refuse(
@@ -38,6 +38,7 @@ def check_counts(events: Vector, population: Vector, binomial: bool, labels: Lab
             "counts: pass those (round(rate * population / 100_000) for a rate per 100,000), or "
             "pass the rates as the values, with their own se=."
         )
+    return not sign
 
 
 def _sign_of_rates(events: Vector, population: Vector) -> str | None:
@@ -54,7 +55,8 @@ def _sign_of_rates(events: Vector, population: Vector) -> str | None:
         if whole.all() and np.log10(2 * slack[telling][distinct]).sum() < -12:
             return f"are whole counts per {per:,} people, rounded"
     fifth = len(events) // 5
-    if fifth < 4:
+    # Expected counts add up to about the observed ones, and their ratios can vary tenfold.
+    if fifth < 4 or 2 / 3 < events.sum() / population.sum() < 3 / 2:
         return None
     order = np.argsort(population)
     small, large = order[:fifth], order[-fifth:]

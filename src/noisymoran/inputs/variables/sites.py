@@ -155,6 +155,7 @@ def keep_usable(
         notes=notes,
         kept_at_bound=sum(x.kept_at_bound for x in measured),
         codes=tuple(code for x in measured for code in x.codes),
+        about=ErrorFacts(doubt=" ".join(dict.fromkeys(x.about.doubt for x in measured)).strip()),
     )
     omitted = report_omissions(together, variables[0].values.labels(weights.ids), nan_policy)
     used = notes == Note.NONE if notes is not None and len(omitted) else None

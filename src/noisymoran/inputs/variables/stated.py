@@ -9,15 +9,18 @@ import numpy as np
 from noisymoran.core.ratio.correction import normal_quantile
 from noisymoran.core.types import Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.arguments.checks import check_choice, check_fraction
+from noisymoran.inputs.arguments.checks import check_choice, check_count, check_fraction
 from noisymoran.inputs.cells.notes import STANDARD_ERRORS_IN_MARGIN, Note
 from noisymoran.inputs.cells.numbers import Column, read_column, read_interval, refuse
 from noisymoran.inputs.frames.site_ids import Labels
+from noisymoran.inputs.variables import small_counts
 from noisymoran.inputs.variables.limit_families import family_of
 from noisymoran.inputs.variables.measurements import Counts, ErrorFacts, Measurements, merge_notes
 from noisymoran.inputs.variables.rates import check_counts
 
 Cells: TypeAlias = Sequence[np.ndarray]
+#: The options that say why counts are missing.
+OF_SMALL_COUNTS = ("suppressed_below", "missing_events")
 
 
 @dataclass(frozen=True)
@@ -25,14 +28,14 @@ class Stated:
     """On its own: no error was stated. It holds no data, so a raster's workers can be sent it."""
 
     keyword: ClassVar[str] = ""
-    #: The option that goes with the keyword, if any; `of` gets its value.
-    setting: ClassVar[str] = ""
+    #: The options that go with the keyword; `of` gets their values.
+    settings: ClassVar[tuple[str, ...]] = ()
     #: The default `error_uncertainty`; and what to ask when the errors seem too large.
     uncertainty: ClassVar[float] = 0.0
     question: ClassVar[str] = ""
 
     @classmethod
-    def of(cls, setting: Any) -> Self:
+    def of(cls, *values: Any) -> Self:
         return cls()
 
     def sources(self, given: Any) -> dict[str, Any]:
@@ -110,16 +113,16 @@ class RelativeErrors(Spread):
 
 
 class Margins(Spread):
-    keyword, setting, noun = "moe", "moe_level", "A margin of error"
+    keyword, settings, noun = "moe", ("moe_level",), "A margin of error"
 
     @classmethod
-    def of(cls, setting: Any) -> Self:
-        level = check_fraction(cls.setting, setting)
+    def of(cls, *values: Any) -> Self:
+        level = check_fraction(cls.settings[0], values[0])
         return cls(STANDARD_ERRORS_IN_MARGIN if abs(level - 0.9) < 1e-7 else normal_quantile(level))
 
 
 class Limits(Margins):
-    keyword, setting, question = "limits", "limits_level", "Is limits_level right?"
+    keyword, settings, question = "limits", ("limits_level",), "Is limits_level right?"
 
     def sources(self, given: Any) -> dict[str, Any]:
         if isinstance(given, tuple | list) and len(given) == 2:
@@ -154,31 +157,65 @@ class Limits(Margins):
 class Populations(Stated):
     """The values are counts, and stand for rates."""
 
-    keyword, setting = "population", "distribution"
+    keyword, settings = "population", ("distribution", *OF_SMALL_COUNTS)
     binomial: bool = False
+    suppressed_below: int | None = None
+    blanks_are_zero: bool = False
 
     @classmethod
-    def of(cls, setting: Any) -> Self:
-        return cls(check_choice(cls.setting, setting, ("poisson", "binomial")) == "binomial")
+    def of(cls, *values: Any) -> Self:
+        distribution, threshold, missing = values
+        missing = "omit" if missing is None else missing
+        return cls(
+            check_choice("distribution", distribution, ("poisson", "binomial")) == "binomial",
+            None if threshold is None else check_count("suppressed_below", threshold, 1),
+            check_choice("missing_events", missing, ("omit", "zero")) == "zero",
+        )
 
     def measure(self, values: Column, cells: Cells, labels: Labels, keep: bool) -> Measurements:
-        at_risk = read_column(cells[0], "population", labels, keep)
+        at_risk, threshold = (
+            read_column(cells[0], "population", labels, keep),
+            self.suppressed_below,
+        )
+        filled = small_counts.blank_among(values) & self.blanks_are_zero
+        if self.blanks_are_zero and values.notes is not None:
+            if not threshold:
+                small_counts.refuse_withheld(values, labels)
+            values.numbers[filled], values.notes[filled] = 0, Note.NONE
         notes = merge_notes(values, at_risk)
         notes[notes == Note.MISSING_UNCERTAINTY] = Note.MISSING_POPULATION
         notes[(at_risk.numbers == 0) & ~(abs(values.numbers) > 0)] = Note.NO_POPULATION
         events, people = (np.where(notes == 0, x.numbers, np.nan) for x in (values, at_risk))
-        check_counts(events, people, self.binomial, labels)
+        about, sizes = ErrorFacts(), np.where(at_risk.numbers > 0, at_risk.numbers, np.nan)
+        if check_counts(events, people, self.binomial, labels):
+            about = ErrorFacts(
+                doubt=small_counts.doubt_of_cut(events, sizes, self.binomial, threshold)
+            )
+        if (filled := filled & (notes == 0)).any():
+            doubt = about.doubt or small_counts.doubt_of_zeros(events, people, filled, labels)
+            about = ErrorFacts(reading=f"counts, with {filled.sum():,} blanks as zero", doubt=doubt)
+        if threshold:
+            small = small_counts.too_small(events, sizes, threshold)
+            notes[small], events[small], people[small] = Note.SMALL_POPULATION, np.nan, np.nan
         rates = events / people
         pooled = np.nansum(events) / np.nansum(people) if (notes == 0).any() else np.nan
         if self.binomial:
             variance, common = rates * (1 - rates) / (people - 1), pooled * (1 - pooled)
         else:
             variance, common = rates / people, pooled
-        counts = Counts(people, self.binomial, common)
-        return Measurements(rates, variance, notes, values.codes + at_risk.codes, counts)
+        counts, codes = Counts(people, self.binomial, common), values.codes + at_risk.codes
+        return Measurements(rates, variance, notes, codes, counts, about=about)
 
 
 KINDS: dict[str, type[Stated]] = {
     kind.keyword: kind
     for kind in (Variances, StandardErrors, RelativeErrors, Margins, Limits, Populations)
 }
+
+
+def for_counts_only(variables: Sequence[dict[str, Any]]) -> None:
+    """An option of counts that was given for several variables passes over those that are not."""
+    others = [own for own in variables if own.get("population") is None]
+    for own in others if len(others) < len(variables) else ():
+        for name in OF_SMALL_COUNTS:
+            own.pop(name, None)

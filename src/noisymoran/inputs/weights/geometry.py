@@ -35,8 +35,9 @@ def weights_from_geometry(frame: pd.DataFrame, rule: str | None, k: int) -> Weig
     """By `rule`: a contiguity or "knn". By default, knn for points and queen for the rest."""
     if not has_geometry(frame):
         raise InputError(
-            "The table has no geometry to build weights from. Pass weights, or the path of a "
-            "weights file, as w= (--weights)."
+            "The table has no geometry to build weights from. If its rows are points, name their "
+            "coordinates with --xy LON LAT, or make a GeoDataFrame with geopandas.points_from_xy. "
+            "Otherwise join it to a map (--table), or give ready-made weights or their file as w=."
         )
     neighbours = _Neighbours(frame, rule, k)
     located = neighbours.located

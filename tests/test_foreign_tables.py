@@ -232,6 +232,7 @@ def test_points_that_cannot_be_placed(saved, run):
     assert "--weights" not in said
     path = saved("lon,lat,v\n1,2,3\n5,6,7\n")
     assert "Write --xy lon lat" in run(path, "v", "--se", "1", "--xy", "lat", "lon")
+    assert "lon ends in a sign" in run(saved("lon,lat,v\n1.5-,2,3\n5,6,7\n"), "v", "--se", "1")
 
 
 def test_fingertips_and_ons_in_one_command(data, run):
@@ -271,3 +272,8 @@ def test_eurostat_and_scotland(data):
 def test_a_declared_sign_is_blanked(saved):
     table = read_table(saved("GEOID,v\n1,F\n2,:\n3,4\n"), missing=["F", ":"])
     np.testing.assert_array_equal(table["v"].astype(float), [np.nan, np.nan, 4])
+
+
+def test_a_quoted_line_break_does_not_hide_the_delimiter(saved):
+    rows = "".join(f'{x};"Rate/100,000\n";{k}\n' for k, x in enumerate(IDS))
+    assert as_numbers(read_table(saved("GEOID;name;v\n" + rows))["v"]).tolist() == list(range(30))

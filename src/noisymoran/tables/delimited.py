@@ -157,7 +157,12 @@ def _reader(text: str | Iterable[str], delimiter: str, strict: bool = False) -> 
 
 def _plausibility(sample: str, delimiter: str) -> tuple[bool, int]:
     """Whether splitting sets any number apart, and how many rows get one width."""
-    rows = [row for row in _reader(sample, delimiter) if len(row) > 1]
+    # A row with half a quotation in a cell was split within a quoted cell.
+    rows = [
+        row
+        for row in _reader(sample, delimiter)
+        if len(row) > 1 and not any(cell.count('"') % 2 for cell in row)
+    ]
     numbers = any(_NUMERIC.fullmatch(cell) for row in rows for cell in row)
     return numbers, max(Counter(map(len, rows)).values(), default=0)
 

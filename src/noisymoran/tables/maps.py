@@ -10,9 +10,11 @@ import geopandas
 import numpy as np
 import pandas as pd
 
+from noisymoran.core.types import Vector
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.types import FilePath
-from noisymoran.inputs.cells.numbers import as_cells, read_column
+from noisymoran.inputs.cells.notes import Note
+from noisymoran.inputs.cells.numbers import as_cells, read_column, refuse
 from noisymoran.inputs.frames.column_names import get_column
 from noisymoran.inputs.frames.site_ids import squash
 from noisymoran.inputs.weights.geometry import has_geometry
@@ -70,10 +72,7 @@ def _as_points(table: pd.DataFrame, xy: Sequence[Hashable] | None) -> pd.DataFra
         return table
     if list(names)[::-1] in (_named_like(names, _DEGREES), _named_like(names, _PLANAR)):
         raise InputError(f"--xy takes east before north. Write --xy {names[1]} {names[0]}.")
-    x, y = (
-        read_column(as_cells(get_column(table, name), ""), str(name), table.index, False).numbers
-        for name in names
-    )
+    x, y = (_coordinate(table, name) for name in names)
     fits_globe = not ((abs(x) > 360) | (abs(y) > 90)).any()
     is_planar = bool(_named_like(names, _PLANAR))
     in_degrees = bool(_named_like(names, _DEGREES)) or (fits_globe and not is_planar)
@@ -85,6 +84,14 @@ def _as_points(table: pd.DataFrame, xy: Sequence[Hashable] | None) -> pd.DataFra
     points = np.where(np.isnan(x + y), None, geopandas.points_from_xy(x, y))
     table = table.rename(columns={"geometry": "geometry_table"})
     return geopandas.GeoDataFrame(table, geometry=points, crs=4326 if in_degrees else None)
+
+
+def _coordinate(table: pd.DataFrame, name: Hashable) -> Vector:
+    cells = as_cells(get_column(table, name), str(name))
+    numbers, notes, _ = read_column(cells, str(name), table.index, keep_codes=False)
+    if notes is not None:
+        refuse(notes == Note.OPEN_ENDED, f"{name} ends in a sign", table.index, "Put it first.")
+    return numbers
 
 
 def _named_like(names: Any, patterns: tuple[str, str]) -> list[Hashable]:

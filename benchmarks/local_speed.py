@@ -1,4 +1,4 @@
-"""Time the whole call of CorrectedMoran_Local beside esda's, at 85,000 sites."""
+"""Time the printed local statistics beside esda's, at 85,000 sites."""
 
 from functools import partial
 
@@ -7,9 +7,13 @@ import numpy as np
 from common import print_hardware, print_table, race, seconds, smooth_field
 from libpysal.weights import lat2W
 
-from noisymoran import CorrectedMoran_Local
+from noisymoran import CorrectedG_Local, CorrectedMoran_Local
 
 SIDE = 292
+
+
+def printed(kind, y, w, se):
+    return str(kind(y, w, se=se))
 
 
 def rows():
@@ -18,15 +22,19 @@ def rows():
     truths = {"Patternless": rng.normal(size=w.n), "Clustered": 3 * smooth_field(SIDE, 8, rng)}
     for label, truth in truths.items():
         y = truth + rng.normal(0, se)
-        calls = [partial(CorrectedMoran_Local, y, w, se=se)]
+        calls = [
+            partial(printed, kind, y, w, se) for kind in (CorrectedMoran_Local, CorrectedG_Local)
+        ]
         calls += [
             partial(esda.Moran_Local, y, w, keep_simulations=False, n_jobs=k) for k in (1, -1)
         ]
         race(calls, 1)  # both compile
-        ours, *theirs = race(calls, 3)
-        yield [label, seconds(ours), *(f"{time / ours:.0f}×" for time in theirs)]
+        ours, star, *theirs = race(calls, 5)
+        yield [label, seconds(ours), *(f"{time / ours:.0f}×" for time in theirs), seconds(star)]
 
 
 if __name__ == "__main__":
     print_hardware("numpy", "numba", "esda")
-    print_table(["Map", "Time", "vs esda", "vs esda with `n_jobs=-1`"], rows())
+    print_table(
+        ["Map", "Time", "vs esda", "vs esda with `n_jobs=-1`", "`CorrectedG_Local`"], rows()
+    )

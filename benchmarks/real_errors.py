@@ -25,12 +25,16 @@ def survey_maps(group, table, links):
         yield group, moran(true[kept], w), y[kept], w, {"se": se[kept]}
 
 
-def rhode_island():
+def block_groups():
     table = pd.read_csv(TRUTH / "rhode_island_block_groups.csv")
     table = table[(table.households >= 100) & (table.households_acs > 0)]
     points = geopandas.GeoSeries.from_xy(table.lon, table.lat, crs=4269).to_crs(32130)
     graph = Graph.build_knn(points.reset_index(drop=True), k=6)
-    return survey_maps("Rhode Island's block groups", table, sparse.csr_array(graph.sparse))
+    return table, sparse.csr_array(graph.sparse)
+
+
+def rhode_island():
+    return survey_maps("Rhode Island's block groups", *block_groups())
 
 
 def states(file):

@@ -19,6 +19,7 @@ from noisymoran import (
     NoisyMoranWarning,
     NotAvailableError,
 )
+from noisymoran.core.local.counts import about_one_rate
 from noisymoran.core.local.scores import count_scores
 from noisymoran.core.ratio.multiple import false_discovery
 from noisymoran.core.simulation.conditional import Conditional
@@ -99,7 +100,9 @@ def test_small_counts_pool_to_a_standard_normal(rate, binomial, spread, rng):
         rng.binomial(population.astype(int), rates) if binomial else rng.poisson(rates * population)
     )
     variance = (spread * rate) ** 2
-    scores = count_scores(events / population, population, binomial, variance, population, rng)
+    scores = count_scores(
+        about_one_rate(events / population, population, binomial, variance, population), rng
+    )
     assert stats.kstest(scores.pool, "norm").pvalue > 0.001
     assert np.corrcoef(scores.observed, events - rate * population)[0, 1] > 0.8
 

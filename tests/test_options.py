@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
 W, Y = lat2W(8, 8), np.round(60 + 15 * field(8))
 PEOPLE = 900 + 10 * np.arange(64)
 NEAR = 0.3 ** np.abs(np.subtract.outer(range(64), range(64)))
-CLASSES = [nm.CorrectedMoran, nm.CorrectedGeary, nm.CorrectedMoran_Local]
+CLASSES = [nm.CorrectedMoran, nm.CorrectedGeary, nm.CorrectedMoran_Local, nm.CorrectedG_Local]
 CLASSES += [nm.LatentMoran, nm.SampledMoran]
 EXAMPLES = {
     "se": {"se": 4},
@@ -74,7 +74,7 @@ def test_the_manuals_table_is_true(owner, name, cell):
 
 def test_the_manuals_table_is_whole():
     owners, names, _ = map(set, zip(*table_of_the_manual(), strict=True))
-    assert {name for name in nm.__all__ if "Moran" in name or "Geary" in name} - owners == {
+    assert {name for name in nm.__all__ if "Moran" in name or "Corrected" in name} - owners == {
         "NoisyMoranWarning"
     }
     described = keywords.Errors.__annotations__ | keywords.Dependence.__annotations__

@@ -8,6 +8,7 @@ import pytest
 from helpers import field, make_w
 
 from noisymoran import (
+    CorrectedG_Local,
     CorrectedGeary,
     CorrectedMoran,
     CorrectedMoran_BV,
@@ -21,6 +22,7 @@ CLASSES = [
     CorrectedMoran_BV,
     CorrectedMoran_Local,
     CorrectedGeary,
+    CorrectedG_Local,
     SampledMoran,
     LatentMoran,
 ]

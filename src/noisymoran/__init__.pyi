@@ -15,6 +15,7 @@ from .errors import NoisyMoranWarning as NoisyMoranWarning
 from .errors import NotAvailableError as NotAvailableError
 from .errors import OptionError as OptionError
 from .geary import CorrectedGeary as CorrectedGeary
+from .getisord import CorrectedG_Local as CorrectedG_Local
 from .inputs.weights.files import read_weights_file as read_weights_file
 from .lags import correlogram as correlogram
 from .latent import LatentMoran as LatentMoran

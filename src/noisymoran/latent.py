@@ -12,7 +12,8 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from noisymoran.analyses.latent import MAX_DRAWS, analyse_latent
-from noisymoran.bases.mapped import MappedResult
+from noisymoran.bases import mapped
+from noisymoran.bases.result import Result
 from noisymoran.core.latent.precision import MODELS
 from noisymoran.core.types import Vector
 from noisymoran.display import latent_maps
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class LatentMoran(MappedResult):
+class LatentMoran(Result):
     """Fit a spatial model to noisy values, and describe the true maps that it implies.
 
     Use it when `CorrectedMoran` is too imprecise. Report ``I_blend``, which follows the model only
@@ -103,6 +104,9 @@ class LatentMoran(MappedResult):
     'Anson'
     """
 
+    _remember = mapped.remember
+    to_geodataframe = mapped.to_geodataframe
+
     @takes(keywords.LatentKeywords)
     def __init__(
         self,
@@ -136,7 +140,7 @@ class LatentMoran(MappedResult):
         self.rho_ls = parameters.rho_ls
         self.converged = fit.converged
         self.on_boundary = fit.rho_on_boundary or fit.sigma2_on_boundary
-        self._keep_table(analysis.site_table, y)
+        self._map, self.sites = mapped.SiteMap(analysis.site_table, y), analysis.site_table.copy()
 
     if TYPE_CHECKING:
 
@@ -208,7 +212,7 @@ class LatentMoran(MappedResult):
             Passed to ``GeoDataFrame.plot``, such as ``scheme="quantiles"``.
         """
         kind, (table, name) = checks.check_choice("kind", kind, latent_maps.KINDS), self._per(per)
-        return latent_maps.draw(self._on_shapes(gdf, table), kind, name, ax, kwargs)
+        return latent_maps.draw(self._map.on_shapes(gdf, table), kind, name, ax, kwargs)
 
     plot = plot_map
 
@@ -220,7 +224,7 @@ class LatentMoran(MappedResult):
     ) -> Sequence[Axes] | np.ndarray:
         """Draw all three kinds of `plot_map`, on three axes `ax` if given; return those."""
         if ax is None:
-            ax = latent_maps.three_axes(self._on_shapes(gdf, self._table))
+            ax = latent_maps.three_axes(self._map.on_shapes(gdf, self._map.table))
         for one, kind in zip(np.asarray(ax).ravel(), latent_maps.KINDS, strict=True):
             self.plot_map(gdf, kind, one, **kwargs)
         return ax
@@ -238,17 +242,17 @@ class LatentMoran(MappedResult):
         ``tooltip`` and ``popup`` may name the map's columns, those of `sites`, and "observed".
         """
         kind, (table, name) = checks.check_choice("kind", kind, latent_maps.KINDS), self._per(per)
-        frame, rows = self._placed(gdf, table)
+        frame, rows = self._map.placed(gdf, table)
         shade, span, look = latent_maps.shades(rows, kind)
         shown: list[Hashable] = ["observed", "estimate", "se", "prob_HH", "prob_LL"]
         title = f"{latent_maps.TITLES[kind]}: "
         title += "-1 is both low, and 1 both high" if kind == "clusters" else name
         look = latent_maps.look_in_a_browser(span, look, kwargs)
-        return self._explore((frame, rows.assign(shade=shade.array)), "shade", shown, title, look)
+        return mapped.explore((frame, rows.assign(shade=shade.array)), "shade", shown, title, look)
 
     def _per(self, per: float) -> tuple[pd.DataFrame, str]:
         """`sites` with the observed values, multiplied; and what to call them."""
         per = checks.check_positive("per", per)
-        table = self._table.assign(observed=self._sites.callers_values())
+        table = self._map.table.assign(observed=self._sites.callers_values())
         table[["observed", "estimate", "se"]] *= per
         return table, (self.name or "Value") + f", per {per:,.10g}" * (per != 1)

@@ -4,20 +4,27 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from noisymoran.analyses.weighting import null_of
+from noisymoran.core.local.counts import about_a_regression, about_one_rate
 from noisymoran.core.local.hot_spots import HotSpots, find_hot_spots, with_neighbours
-from noisymoran.core.local.scores import count_scores, value_scores
-from noisymoran.core.local.statistics import LocalMoments, LocalStatistics, local_statistics
+from noisymoran.core.local.scores import Scores, count_scores, value_scores
+from noisymoran.core.local.statistics import (
+    LocalMoments,
+    LocalStatistics,
+    noise_in_products,
+    reliability_of,
+)
 from noisymoran.core.ratio.correction import normal_quantile
 from noisymoran.core.ratio.forms import off_diagonal
+from noisymoran.core.ratio.regression import constant_basis, residuals
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.simulation.conditional import Conditional
-from noisymoran.core.types import Matrix, Vector
+from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.display.clusters import Cluster
 from noisymoran.display.progress import progress
 from noisymoran.errors import InputError, warn
@@ -28,99 +35,165 @@ from noisymoran.inputs.variables.sites import Sites
 _MOST_PRODUCTS, _ALWAYS_ALLOWED = 200_000_000_000, 9999
 
 
+class Scored(NamedTuple):
+    """One variable, made ready for the local statistics and their test."""
+
+    sites: Sites
+    basis: Matrix
+    #: The standardised values, or residuals; and what they were divided by.
+    z: Vector
+    spread: float
+    reliability: float
+    scores: Scores
+    #: How much each site counts in a pooled value, and its value without a pattern.
+    mass: Vector
+    expected: Vector
+    doubts: list[str]
+
+
 @dataclass(frozen=True, eq=False)
 class LocalAnalysis:
     settings: Settings
-    sites: Sites
-    weights: sparse.csr_array
-    z: Vector
+    #: The variable that is tested around each site; and that of the site itself, which Gi* lacks.
+    around: Scored
+    own: Scored | None
     statistics: LocalStatistics
     hot_spots: HotSpots
     #: Permutes the values as they are, as esda does.
     usual: Conditional
     doubts: list[str]
 
+    @property
+    def sites(self) -> Sites:
+        return self.around.sites
+
     def quadrants(self, codes: list[int]) -> np.ndarray:
         """`codes` are those of high-high, low-high, low-low and high-low."""
-        high, beside_high = self.z > 0, self.statistics.lag > 0
+        high, beside_high = self.statistics.factor > 0, self.statistics.lag > 0
         return np.select([high & beside_high, beside_high, ~high], codes[:3], codes[3])
 
     def p_sim(self) -> Vector:
-        count, links = self.settings.permutations, self.usual.links
-        tested, p = with_neighbours(links), np.full(len(self.z), np.nan)
+        count, links, values = self.settings.permutations, self.usual.links, self.usual.pool
+        tested, p = with_neighbours(links), np.full(len(values), np.nan)
         with progress("Permutations") as advance:
             tails = self.usual.count_tails(
-                links @ self.z, tested, range(count), self.settings.n_jobs, advance
+                links @ values, tested, range(count), self.settings.n_jobs, advance
             )
         # At the mean, a site's statistic is zero whatever its neighbours are.
-        p[tested] = np.where(self.z[tested] == 0, 1, (tails.min(axis=0) + 1) / (count + 1))
+        is_fixed = self.statistics.factor[tested] == 0
+        p[tested] = np.where(is_fixed, 1, (tails.min(axis=0) + 1) / (count + 1))
         return p
 
     def permuted(self) -> Iterator[Matrix]:
         """The observed statistic on each permutation, a row for each site, in blocks of sites."""
-        z, own = self.z[:, None], (self.weights.diagonal() * self.z)[:, None]
+        found = self.statistics
+        factor, own = found.factor[:, None], (found.weights.diagonal() * found.values)[:, None]
         for rows, lags in self.usual.statistics(self.settings.permutations):
-            yield (1 - 1 / len(z)) * z[rows] * (lags + own[rows])
+            yield factor[rows] * (lags + own[rows])
 
     @cached_property
     def permuted_moments(self) -> LocalMoments:
         blocks = [(draws.mean(axis=1), draws.var(axis=1)) for draws in self.permuted()]
         return LocalMoments(*np.hstack(blocks))
 
-    def clusters(self, level: float, fdr: bool) -> pd.Series:
-        """Each site's label, on the caller's index."""
+    def clusters(self, level: float, fdr: bool) -> Positions:
+        """Each site's label, as its place in `Cluster`."""
         found = self.hot_spots
         p, among_high = found.p_fdr if fdr else found.p, found.neighbours_high
-        uncertain = np.abs(found.own) <= normal_quantile(self.settings.confidence)
-        rules = {
-            Cluster.ISLAND: np.isnan(p),
-            Cluster.INSIGNIFICANT: p > level,
-            Cluster.AMONG_HIGH: uncertain & among_high,
-            Cluster.AMONG_LOW: uncertain,
-            Cluster.HIGH_HIGH: (found.own > 0) & among_high,
-            Cluster.HIGH_LOW: found.own > 0,
-            Cluster.LOW_HIGH: among_high,
-            Cluster.LOW_LOW: ~among_high,
-        }
-        names = np.array([cluster.value for cluster in rules], dtype=object)
-        labels = names[np.argmax(list(rules.values()), axis=0)]
-        table = self.sites.on_callers_index({"cluster": labels})
-        return table["cluster"].fillna(Cluster.OMITTED.value)
+        rules: dict[Cluster, Mask] = {Cluster.ISLAND: np.isnan(p), Cluster.INSIGNIFICANT: p > level}
+        if self.own is None:
+            rules |= {Cluster.HOT: among_high, Cluster.COLD: ~among_high}
+        else:
+            own = self.own.scores.own
+            uncertain = np.abs(own) <= normal_quantile(self.settings.confidence)
+            rules |= {
+                Cluster.AMONG_HIGH: uncertain & among_high,
+                Cluster.AMONG_LOW: uncertain,
+                Cluster.HIGH_HIGH: (own > 0) & among_high,
+                Cluster.HIGH_LOW: own > 0,
+                Cluster.LOW_HIGH: among_high,
+                Cluster.LOW_LOW: ~among_high,
+            }
+        return np.select(list(rules.values()), [list(Cluster).index(label) for label in rules])
 
 
-def analyse_locally(sites: Sites, settings: Settings) -> LocalAnalysis:
-    weights = sites.weights.transformed(settings.transformation)
-    links, centring = off_diagonal(weights), centring_of(sites.values)
-    most = max(_MOST_PRODUCTS // max(links.nnz, 1), _ALWAYS_ALLOWED)
-    if settings.permutations > most:
-        raise InputError(
-            f"permutations is over the limit of {most:,} for these {len(sites.values):,} sites and "
-            "their neighbours. Use that many or fewer: p_weighted draws as many as it needs anyway."
-        )
-    centred = centre(sites.values, centring)
-    spread = math.sqrt(centred @ centred / len(centred))
-    z = centred / spread
-    statistics = local_statistics(weights, z, sites.variance / (centring.unit * spread) ** 2)
-
-    null, doubts = null_of(sites, centring, settings.transformation)
-    rng = settings.stream(0)
-    usual_seed, seed = rng.integers(1 << 63, size=2).tolist()
-    if counts := sites.counts:
-        true_variance = null.true_variance * centring.unit**2
-        scores = count_scores(
-            sites.values, counts.population, counts.binomial, true_variance, null.precision, rng
-        )
-    else:
-        scores = value_scores(centred, null)
-    with progress("Testing the sites") as advance:
-        hot_spots = find_hot_spots(links, scores, seed, settings.n_jobs, advance)
-
-    if statistics.reliability <= 0:
+def analyse_local_moran(
+    x: Sites, y: Sites, covariance: Vector | None, settings: Settings
+) -> LocalAnalysis:
+    """For one variable, `x` is `y` and the errors' `covariance` is their variance."""
+    weights = y.weights.transformed(settings.transformation)
+    around, seeds = _score(y, settings)
+    own = around if x is y else _score(x, settings)[0]
+    scale, shared = 1 - 1 / len(own.z), np.zeros(len(own.z)) if covariance is None else covariance
+    noise = noise_in_products(weights, shared / own.spread / around.spread, around.basis)
+    least = min(own.reliability, around.reliability)
+    reliability = math.sqrt(own.reliability * around.reliability) if least > 0 else least
+    statistics = LocalStatistics(weights, around.z, scale * own.z, scale * noise, reliability)
+    doubts = list(dict.fromkeys(own.doubts + around.doubts))
+    if least <= 0:
         doubts.append(
-            f"Noise accounts for all the variation in the values (reliability "
-            f"{statistics.reliability:.2f}), so the corrected Is are undefined (NaN). The tests "
-            f"and labels still hold, if the errors are right. {sites.errors.question}".strip()
+            f"Noise accounts for all the variation in the values (reliability {least:.2f}), so the "
+            "corrected Is are undefined (NaN). The tests and labels still hold, if the errors are "
+            f"right. {y.errors.question}".strip()
         )
         warn(doubts[-1])
-    usual = Conditional(links, z, usual_seed)
-    return LocalAnalysis(settings, sites, weights, z, statistics, hot_spots, usual, doubts)
+    return _test(statistics, off_diagonal(weights), around, own, seeds, settings, doubts)
+
+
+def analyse_getis_ord(sites: Sites, weights: sparse.csr_array, settings: Settings) -> LocalAnalysis:
+    """`weights` are transformed, and have a diagonal for Gi*."""
+    scored, seeds = _score(sites, settings)
+    y = sites.values if sites.basis is None else sites.values.mean() + scored.z * scored.spread
+    total = y.sum() - y * (not weights.diagonal().any())
+    statistics = LocalStatistics(weights, y, 1 / np.where(total == 0, np.nan, total))
+    return _test(statistics, weights, scored, None, seeds, settings, scored.doubts)
+
+
+def _score(sites: Sites, settings: Settings) -> tuple[Scored, list[int]]:
+    """And the seeds of esda's permutations and of ours."""
+    centring = centring_of(sites.values)
+    centred, unit = centre(sites.values, centring), centring.unit
+    basis = constant_basis(len(centred)) if sites.basis is None else sites.basis
+    left = centred if sites.basis is None else residuals(centred, basis)
+    spread = math.sqrt(left @ left / len(left))
+    null, doubts = null_of(sites, centring, settings.transformation)
+    rng = settings.stream(0)
+    seeds = rng.integers(1 << 63, size=2).tolist()
+    if counts := sites.counts:
+        mass, true_variance = counts.population, null.true_variance * unit**2
+        of_counts = about_one_rate(
+            sites.values, mass, counts.binomial, true_variance, null.precision
+        )
+        if sites.basis is not None:
+            of_counts = about_a_regression(of_counts, basis)
+        scores = count_scores(of_counts, rng)
+        expected = scores.expected
+    else:
+        scores, mass = value_scores(centred, null), null.precision
+        expected = sites.values - (centred - scores.expected) * unit
+    reliability = reliability_of(sites.variance / (unit * spread) ** 2, basis)
+    z = left / spread
+    return Scored(
+        sites, basis, z, spread * unit, reliability, scores, mass, expected, doubts
+    ), seeds
+
+
+def _test(
+    statistics: LocalStatistics,
+    links: sparse.csr_array,
+    around: Scored,
+    own: Scored | None,
+    seeds: list[int],
+    settings: Settings,
+    doubts: list[str],
+) -> LocalAnalysis:
+    usual = Conditional(off_diagonal(links), statistics.values, seeds[0])
+    most = max(_MOST_PRODUCTS // max(usual.links.nnz, 1), _ALWAYS_ALLOWED)
+    if settings.permutations > most:
+        raise InputError(
+            f"permutations is over the limit of {most:,} for these {len(around.z):,} sites and "
+            "their neighbours. Use that many or fewer: p_weighted draws as many as it needs anyway."
+        )
+    with progress("Testing the sites") as advance:
+        hot_spots = find_hot_spots(links, around.scores, seeds[1], settings.n_jobs, advance)
+    return LocalAnalysis(settings, around, own, statistics, hot_spots, usual, doubts)

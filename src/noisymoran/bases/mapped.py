@@ -3,75 +3,74 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from noisymoran.bases.result import Result
 from noisymoran.display import maps
 from noisymoran.display.site_tables import with_results
 from noisymoran.errors import InputError
 from noisymoran.inputs.frames.redrawn import sites_of_rows
 from noisymoran.inputs.weights.geometry import has_geometry
 
+#: A map, and a row of results for each of its rows.
+Placed = tuple[GeoDataFrame, pd.DataFrame]
 
-class MappedResult(Result):
-    #: The results, and what the analysis was given, on the caller's index.
-    _table: pd.DataFrame
-    _known: pd.DataFrame
 
-    def _keep_table(self, table: pd.DataFrame, y: Any) -> None:
-        self._table, self.sites = table, table.copy()
+class SiteMap:
+    """The results, and what the analysis was given, on the caller's index."""
+
+    def __init__(self, table: pd.DataFrame, y: Any) -> None:
+        self.table = table
         named = isinstance(y, pd.Series) and y.name is not None
-        self._known = y.to_frame().copy() if named else table[[]]
+        self.known = y.to_frame().copy() if named else table[[]]
 
-    def _remember(self, gdf: pd.DataFrame) -> None:
-        self._known = gdf.copy()
-
-    def to_geodataframe(self, gdf: GeoDataFrame | None = None) -> GeoDataFrame:
-        """The map's rows and columns, with those of `sites` added.
-
-        A column of the map that has the name of a result gets the suffix ``_map``.
-
-        Parameters
-        ----------
-        gdf : GeoDataFrame, optional
-            By default, the map that ``from_dataframe`` was given. Any of its rows will do, in any
-            order and projection: they are matched by shape, or by their ids if the shapes have
-            changed. A result that was not made from a map matches them by label.
-        """
-        return with_results(*self._placed(gdf, self._table))
-
-    def _placed(
-        self, gdf: GeoDataFrame | None, table: pd.DataFrame
-    ) -> tuple[GeoDataFrame, pd.DataFrame]:
-        """The map, and the row of `table` for each of its rows."""
+    def placed(self, gdf: GeoDataFrame | None, table: pd.DataFrame) -> Placed:
         if gdf is not None:
-            return gdf, table.iloc[sites_of_rows(gdf, self._known)]
-        if not has_geometry(self._known):
+            return gdf, table.iloc[sites_of_rows(gdf, self.known)]
+        if not has_geometry(self.known):
             raise InputError(
                 "This result was not made from a GeoDataFrame, so it has no shapes. Pass the map "
                 "as gdf, or use from_dataframe."
             )
-        return self._known, table
+        return self.known, table
 
-    def _on_shapes(self, gdf: GeoDataFrame | None, table: pd.DataFrame) -> GeoDataFrame:
+    def on_shapes(self, gdf: GeoDataFrame | None, table: pd.DataFrame) -> GeoDataFrame:
         """In the order of the sites, so that the picture does not depend on that of `gdf`."""
-        frame, rows = self._placed(gdf, table.reset_index(drop=True))
+        frame, rows = self.placed(gdf, table.reset_index(drop=True))
         return GeoDataFrame(rows, geometry=frame.geometry.array).sort_index()
 
-    def _explore(
-        self,
-        placed: tuple[GeoDataFrame, pd.DataFrame],
-        column: str,
-        shown: list[Hashable],
-        title: str,
-        keywords: dict[str, Any],
-    ) -> Any:
-        frame, rows = placed
-        # A tooltip is no place for sixteen digits.
-        floats = rows.select_dtypes(np.float64).drop(columns=column, errors="ignore")
-        rows = rows.assign(**floats.map(lambda x: float(f"{x:.6g}")))
-        return maps.explore(with_results(frame, rows), column, shown, title, keywords)
+
+class Mapped(Protocol):
+    _map: SiteMap
+
+
+def remember(self: Mapped, gdf: pd.DataFrame) -> None:
+    self._map.known = gdf.copy()
+
+
+def to_geodataframe(self: Mapped, gdf: GeoDataFrame | None = None) -> GeoDataFrame:
+    """The map's rows and columns, with those of `sites` added.
+
+    A column of the map that has the name of a result gets the suffix ``_map``.
+
+    Parameters
+    ----------
+    gdf : GeoDataFrame, optional
+        By default, the map that ``from_dataframe`` was given. Any of its rows will do, in any
+        order and projection: they are matched by shape, or by their ids if the shapes have
+        changed. A result that was not made from a map matches them by label.
+    """
+    return with_results(*self._map.placed(gdf, self._map.table))
+
+
+def explore(
+    placed: Placed, column: str, shown: list[Hashable], title: str, keywords: dict[str, Any]
+) -> Any:
+    frame, rows = placed
+    # A tooltip is no place for sixteen digits.
+    floats = rows.select_dtypes(np.float64).drop(columns=column, errors="ignore")
+    rows = rows.assign(**floats.map(lambda x: float(f"{x:.6g}")))
+    return maps.explore(with_results(frame, rows), column, shown, title, keywords)

@@ -66,7 +66,7 @@ def no_permutations(name: str, of_residuals: bool = False) -> NotAvailableError:
     if of_residuals:
         return NotAvailableError(
             f"{name} assumes that values can be swapped or flipped, and a regression's residuals "
-            "cannot. Use the test that recommended_test names."
+            "cannot. Use p_weighted, or the test that recommended_test names."
         )
     return NotAvailableError(
         f"{name} needs permutations, and this result has none: it was made with permutations=0, "

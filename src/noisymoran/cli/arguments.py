@@ -128,6 +128,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--shuffles", choices=["shared", "independent"], help="faster; or as with a seed (shared)")
     add("--json", action="store_true", help="print one JSON object; warnings go to standard error")
     add("--local", metavar="FILE", help="save hot spots: .gpkg, .geojson, .parquet, .shp or .csv")
+    add("--local-statistic", choices=["moran", "gi"], help="local Moran's I, or Gi* (moran)")
     add("--plot", metavar="FILE", help="save the scatterplot, or the plot that suits the run")
     return parser
 
@@ -173,10 +174,10 @@ def _conflict(args: argparse.Namespace) -> str | None:
         return f"give exactly one of {', '.join(map(flag_of, SPREADS))} or --limits; got {got}"
     if args.local is not None and (raster or sampling or args.modelled or args.replicates):
         return "--local needs every site of a map of shapes, with independent measurement errors"
-    if args.covariates and (raster or sampling or args.local is not None):
-        return "--covariates needs every site of a map of shapes, and does not go with --local"
-    if args.by is not None and (raster or sampling or args.local is not None):
-        return "--by needs a map of shapes, and does not go with --local, --budget or --tolerance"
+    if args.covariates and (raster or sampling):
+        return "--covariates needs every site of a map of shapes"
+    if args.by is not None and (raster or sampling):
+        return "--by needs a map of shapes, and does not go with --budget or --tolerance"
     if args.shuffles and (raster or sampling):
         return "--shuffles needs every site of a map of shapes"
     if unclear := [condition for condition in args.where or () if "=" not in condition]:
@@ -189,6 +190,7 @@ def _conflict(args: argparse.Namespace) -> str | None:
         ),
         "--events": (rates or args.example, ("distribution", "suppressed_below", "missing_events")),
         "--budget or --tolerance": (sampling, ("design",)),
+        "--local FILE": (args.local is not None, ("local_statistic",)),
         "a raster": (raster, ("nodata", "error_nodata")),
         "--weights FILE": (args.weights, ("weights_id", "weights_values")),
     }

@@ -7,13 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from noisymoran.bases.local import LocalResult
 from noisymoran.cli.arguments import SPREADS, Default, as_number, sampling_options
 from noisymoran.cli.report import Groups, Report
 from noisymoran.cli.site_files import write_sites
 from noisymoran.comparison import compare
 from noisymoran.corrected import CorrectedMoran
-from noisymoran.errors import EvaluationError, InputError, warn
+from noisymoran.display.clusters import Cluster
+from noisymoran.errors import (
+    EvaluationError,
+    InputError,
+    UnusableMap,
+    about,
+    each_warning_once,
+    warn,
+)
+from noisymoran.getisord import CorrectedG_Local
 from noisymoran.inputs.frames.column_names import fold
+from noisymoran.inputs.frames.groups import parts_of, weights_of_part
 from noisymoran.inputs.frames.site_ids import naming_sites_of
 from noisymoran.inputs.variables.stated import OF_SMALL_COUNTS
 from noisymoran.inputs.weights.record import Weights
@@ -49,9 +60,17 @@ def analyse_map(args: Namespace) -> Report | Groups:
         frame = select_rows(whole, where)
     options, sampling = _options(args, frame), sampling_options(args)
     column = args.events or args.column
+    # A join puts the table's columns after the map's.
+    origins = ["map" if k < whole.shape[1] else "table" for k in range(frame.shape[1])]
     if args.by is not None:
         name = f"{column} / {args.population}" if args.population else column
-        return Groups(_by_groups(args, whole, frame, column, options), name)
+        w, of_weights = _weights_of_groups(args, whole)
+        table = compare(frame, {column: {}}, w=w, by=args.by, **options, **of_weights)
+        if args.local is None:
+            return Groups(table, name)
+        sites, counts = _local_by_groups(args, frame, column, w, options | of_weights)
+        write_sites(frame, sites, origins, args.local)
+        return Groups(table.assign(n_significant=pd.array(counts, "Int64")), name)
     with naming_sites_of(frame):
         weights = _weights(args, whole, frame)
         if sampling:
@@ -61,12 +80,36 @@ def analyse_map(args: Namespace) -> Report | Groups:
         )
         if args.local is None:
             return Report(overall)
-        options.pop("error_uncertainty", None)
-        local = CorrectedMoran_Local.from_dataframe(frame, column, weights, **options)
-    # A join puts the table's columns after the map's.
-    origins = ["map" if k < whole.shape[1] else "table" for k in range(frame.shape[1])]
+        local = _local(args, frame, column, weights, options)
     write_sites(frame, local.sites, origins, args.local)
     return Report(overall, local)
+
+
+def _local(
+    args: Namespace, frame: pd.DataFrame, column: str, w: Any, options: dict[str, Any]
+) -> LocalResult:
+    kind = CorrectedG_Local if args.local_statistic == "gi" else CorrectedMoran_Local
+    options = {name: value for name, value in options.items() if name != "error_uncertainty"}
+    return kind.from_dataframe(frame, column, w, **options)
+
+
+def _local_by_groups(
+    args: Namespace, frame: pd.DataFrame, column: str, w: Any, options: dict[str, Any]
+) -> tuple[pd.DataFrame, list[int | None]]:
+    """A row of results for each row of `frame`, and each group's significant sites."""
+    tables = []
+    counts: list[int | None] = []
+    with each_warning_once():
+        for key, rows in parts_of(frame, args.by)[1]:
+            counts.append(None)
+            # The table of the groups has said why one cannot be analysed.
+            with about(f"Column {column!r} in {args.by} {key[0]}"), suppress(UnusableMap):
+                weights = weights_of_part(frame, rows, w)
+                local = _local(args, frame.iloc[rows], column, weights, options)
+                tables.append(local.sites.set_axis(rows))
+                counts[-1] = local.to_dict()["n_significant"]
+    sites = pd.concat(tables).reindex(range(len(frame)))
+    return sites.fillna({"cluster": Cluster.OMITTED.value}), counts
 
 
 def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
@@ -91,15 +134,13 @@ def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
     return options
 
 
-def _by_groups(
-    args: Namespace, whole: pd.DataFrame, frame: pd.DataFrame, column: str, options: dict[str, Any]
-) -> pd.DataFrame:
+def _weights_of_groups(args: Namespace, whole: pd.DataFrame) -> tuple[Any, dict[str, Any]]:
     w, of_weights = args.weights, {name: getattr(args, name) for name in WEIGHTS_OPTIONS}
     if is_weights_file(w):
         # A file describes the whole map, unless the map is itself a stack of years.
         with suppress(InputError):
             w, of_weights = weights_for(whole, w, **of_weights), {}
-    return compare(frame, {column: {}}, w=w, by=args.by, **options, **of_weights)
+    return w, of_weights
 
 
 def _sample(

@@ -39,14 +39,19 @@ class Groups(NamedTuple):
             "p",
             "p_adjusted",
         ]
-        table = self.table[shown].droplevel("variable").reset_index(allow_duplicates=True)
         p = dict.fromkeys(shown[-2:], lambda p: "<0.0001" if p < 1e-4 else f"{p:.4f}")
+        local = ["n_significant"] * ("n_significant" in self.table)
+        table = self.table[shown + local].droplevel("variable").reset_index(allow_duplicates=True)
         text = table.to_string(index=False, formatters=p, float_format="{:.3f}".format, na_rep="")
         return (
             f"Corrected Moran's I of {self.name}, with {level_of(self.table)}\n"
             f"{text}\n\np is the recommended test; p_adjusted allows for the number of rows (Holm)."
+            + "\nn_significant counts sites, at a 5% false discovery rate in each row."
+            * len(local)
         )
 
 
 def _for_json(value: Any) -> Any:
+    if value is None or value is pd.NA:
+        return None
     return plain(value) if isinstance(value, str | int | float) else str(value)

@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from geopandas import GeoDataFrame
+from geopandas.array import GeometryArray, from_shapely
 
+from noisymoran.core.types import Positions
 from noisymoran.inputs.frames.column_names import find_column
 from noisymoran.inputs.frames.site_ids import squash, usual_keys
 
@@ -23,8 +26,19 @@ def outline(shapes: GeoDataFrame) -> dict[str, Any]:
         return {"markersize": float(np.clip(8000 / n, 1, 30)), "linewidth": 0}
     if not shapes.geom_type.dropna().str.contains("Polygon").any():
         return {}
-    width = 0.4 if n <= 500 else 0.1 if n <= 1500 else 0
+    width = 0.4 if n <= 500 else 0.15 if n <= 5000 else 0
     return {"edgecolor": "white", "linewidth": width} | ({} if width else {"antialiased": False})
+
+
+def dissolved(frame: GeoDataFrame, numbers: Positions) -> GeometryArray:
+    """One shape for each of the `numbers` from 1 up. Rows numbered 0 are in none."""
+    shapes, merged = np.asarray(frame.geometry.array), []
+    for _, rows in pd.Series(np.flatnonzero(numbers)).groupby(numbers[numbers > 0]):
+        # Published borders often cross themselves, and mending them can leave stray lines.
+        parts = shapely.get_parts(shapely.make_valid(shapes[rows]))
+        sizes = shapely.get_dimensions(parts)
+        merged.append(shapely.union_all(parts[sizes == sizes.max(initial=0)]))
+    return from_shapely(merged, frame.crs)
 
 
 def explore(
@@ -37,7 +51,7 @@ def explore(
     if label not in table and (table.index.name or table.index.dtype.kind not in "iu"):
         table = table.assign(**{str(label): table.index.to_flat_index()})
     every = [name for name, cells in table.items() if cells.dtype != "geometry"]
-    keywords = {"tooltip": list(dict.fromkeys([*_place_name(table, label), *shown]))} | keywords
+    keywords = {"tooltip": list(dict.fromkeys([*place_name(table, label), *shown]))} | keywords
     # The page holds only the columns that it shows, unless a function may want any of them.
     wanted = list(every) if "style_function" in keywords.get("style_kwds", {}) else [column, *shown]
     for box in ("tooltip", "popup"):
@@ -57,7 +71,7 @@ def as_text(text: object) -> str:
     return html.escape(str(text)).replace("{", "&#123;").replace("}", "&#125;")
 
 
-def _place_name(table: GeoDataFrame, label: Hashable) -> list[Hashable]:
+def place_name(table: GeoDataFrame, label: Hashable) -> list[Hashable]:
     """The column of text that best tells the places apart by name; or else their ids."""
     text = [name for name, x in table.items() if x.dtype.kind == "O" and x.dtype != "geometry"]
     names = [name for name in text if _PLACE_NAME.fullmatch(squash(name))]

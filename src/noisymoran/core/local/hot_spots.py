@@ -28,17 +28,18 @@ class HotSpots:
     p: Vector
     p_fdr: Vector
     neighbours_high: Mask
-    #: The distance of the site's value from the mean, in units of its measurement error.
-    own: Vector
 
 
 def find_hot_spots(
     links: sparse.csr_array, scores: Scores, seed: int, n_jobs: int, advance: Advance
 ) -> HotSpots:
-    """Draws double until a site's p-value is known well enough, after Besag and Clifford."""
+    """Draws double until a site's p-value is known well enough, after Besag and Clifford.
+
+    With a diagonal in `links`, a site is among its own neighbours, and all scores are permuted.
+    """
+    n, tested, with_self = links.shape[0], with_neighbours(links), bool(links.diagonal().any())
     links = with_data(links, links.data * scores.weight[links.indices])
-    sampler, observed = Conditional(links, scores.pool, seed), links @ scores.observed
-    n, tested = links.shape[0], with_neighbours(links)
+    sampler, observed = Conditional(links, scores.pool, seed, with_self), links @ scores.observed
     most = max(_MOST_DRAWS * n, _MOST_ON_A_SMALL_MAP)
     pooled = max(_POOLED_DRAWS * n, _POOLED_ON_A_SMALL_MAP)
     tails, p = np.zeros((2, n), np.int64), np.full(n, np.nan)
@@ -52,10 +53,12 @@ def find_hot_spots(
     # A count's observed score is not in the pool, so no draw need reach it. But the map as it is
     # is one of the arrangements, of which a site with one neighbour has few.
     unreached = tested[tails[:, tested].min(axis=0) == 0]
-    arrangements = gammaln(n) - gammaln(n - np.diff(links.indptr)[unreached])
+    arrangements = gammaln(n + with_self) - gammaln(
+        n + with_self - np.diff(links.indptr)[unreached]
+    )
     p[unreached] = np.maximum(p[unreached], 2 * np.exp(-arrangements)).clip(max=1)
-    return HotSpots(p, false_discovery(p), tails[0] < tails[1], scores.own)
+    return HotSpots(p, false_discovery(p), tails[0] < tails[1])
 
 
 def with_neighbours(links: sparse.csr_array) -> Positions:
-    return np.flatnonzero(links.sum(axis=1) > 0)
+    return np.flatnonzero(links.sum(axis=1) > links.diagonal())

@@ -1,24 +1,37 @@
-"""Local Moran statistics, corrected for noise, and their moments under permutation."""
+"""Local statistics, their correction for noise, and their moments under permutation."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from noisymoran.core.ratio.forms import with_data
-from noisymoran.core.types import Vector
+from noisymoran.core.types import Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
 class LocalStatistics:
-    """`corrected = (observed - noise) / reliability`, and NaN where that is not above zero."""
+    """Each is a site's `factor` times the lag of `values`.
 
-    lag: Vector
-    observed: Vector
-    noise: Vector
-    reliability: float
+    `corrected = (observed - noise) / reliability`, and NaN where that is not above zero.
+    """
+
+    weights: sparse.csr_array
+    values: Vector
+    factor: Vector
+    noise: Vector | float = 0.0
+    reliability: float = 1.0
+
+    @cached_property
+    def lag(self) -> Vector:
+        return self.weights @ self.values
+
+    @property
+    def observed(self) -> Vector:
+        return self.factor * self.lag
 
     @property
     def stretch(self) -> float:
@@ -34,14 +47,27 @@ class LocalMoments(NamedTuple):
     variance: Vector
 
 
-def local_statistics(weights: sparse.csr_array, z: Vector, variance: Vector) -> LocalStatistics:
-    """`z` is standardised, and `variance` is in its unit."""
-    n, sums, lag = len(z), weights.sum(axis=1), weights @ z
-    # The expected product of a site's centred error with the lag of the centred errors.
-    noise = weights.diagonal() * variance
-    noise -= (sums * (variance - variance.mean()) + weights @ variance) / n
-    scale = (n - 1) / n
-    return LocalStatistics(lag, scale * z * lag, scale * noise, float(1 - scale * variance.mean()))
+def noise_in_products(weights: sparse.csr_array, covariance: Vector, basis: Matrix) -> Vector:
+    """The expected product of a site's error with the lag of the errors, once the `basis` is taken
+    out of both. `covariance` is between the two at one site: for one variable, the variance."""
+    scaled = covariance[:, None] * basis
+    lag = weights @ basis
+    shares = basis * (weights @ scaled) + (scaled - basis @ (basis.T @ scaled)) * lag
+    return weights.diagonal() * covariance - shares.sum(axis=1)
+
+
+def reliability_of(variance: Vector, basis: Matrix) -> float:
+    """`variance` is in the unit of the standardised residuals."""
+    return float(1 - variance @ (1 - np.einsum("ij,ij->i", basis, basis)) / len(variance))
+
+
+def getis_ord_moments(weights: sparse.csr_array, y: Vector, star: bool) -> LocalMoments:
+    """As esda has them. The variance is right for binary weights alone."""
+    others = len(y) - (not star)
+    mean, squares = ((x.sum() - x * (not star)) / others for x in (y, y**2))
+    sums = weights.sum(axis=1)
+    variance = sums * (others - sums) / (others - 1) / others**2 * (squares - mean**2) / mean**2
+    return LocalMoments(sums / others, variance)
 
 
 def sokal_moments(weights: sparse.csr_array, z: Vector) -> tuple[LocalMoments, LocalMoments]:

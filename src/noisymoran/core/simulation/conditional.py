@@ -25,11 +25,13 @@ _FEW_SLOTS = 32
 
 @dataclass(frozen=True, eq=False)
 class Conditional:
-    """Site i's statistic is row i of `links`, which has no diagonal, times drawn values."""
+    """Site i's statistic is row i of `links` times values drawn from the other sites."""
 
     links: sparse.csr_array
     pool: Vector
     seed: int
+    #: Whether its own value is drawn like any other. Only then may `links` have a diagonal.
+    with_self: bool = False
 
     def count_tails(
         self,
@@ -66,8 +68,9 @@ class Conditional:
             sites = np.arange(start, min(start + step, n))
             yield slice(start, start + step), _keep(*self._parts(), sites, count)
 
-    def _parts(self) -> tuple[np.ndarray, Vector, Vector, np.uint64]:
-        return unsigned(self.links.indptr), self.links.data, self.pool, np.uint64(self.seed)
+    def _parts(self) -> tuple[np.ndarray, Vector, Vector, np.uint64, bool]:
+        indptr, seed = unsigned(self.links.indptr), np.uint64(self.seed)
+        return indptr, self.links.data, self.pool, seed, self.with_self
 
 
 def _runs(sizes: np.ndarray, total: int) -> list[slice]:
@@ -92,10 +95,16 @@ def _pick(stream: np.uint64, k: int, choices: int) -> np.int32:
 
 @kernel
 def _draw(
-    pool: Vector, seed: np.uint64, start: int, picks: np.ndarray, values: Matrix, taken: np.ndarray
+    pool: Vector,
+    choices: int,
+    seed: np.uint64,
+    start: int,
+    picks: np.ndarray,
+    values: Matrix,
+    taken: np.ndarray,
 ) -> None:
-    """Fill each column with distinct sites, from all but the last, and with their values."""
-    slots, choices = len(picks), len(pool) - 1
+    """Fill each column with distinct sites, from the first `choices`, and with their values."""
+    slots = len(picks)
     streams, repeats = np.empty(_BLOCK, np.uint64), np.full(_BLOCK, np.int32(slots > _FEW_SLOTS))
     for column in range(_BLOCK):
         streams[column] = random_word(seed, np.uint64(start + column))
@@ -126,8 +135,14 @@ def _draw(
 def _weigh(
     weights: Vector, site: int, last: float, picks: np.ndarray, values: Matrix, sums: Vector
 ) -> None:
-    """Where a site drew itself, the last site stands in."""
+    """Where the `site` drew itself, the last site stands in. It is -1 where that cannot be."""
     sums[:] = 0.0
+    if site < 0:
+        for slot in range(len(weights)):
+            weight, drawn = weights[slot], values[slot]
+            for column in range(_BLOCK):
+                sums[column] += weight * drawn[column]
+        return
     for slot in range(len(weights)):
         weight, picked, drawn = weights[slot], picks[slot], values[slot]
         for column in range(_BLOCK):
@@ -141,6 +156,7 @@ def _count(
     entries: Vector,
     pool: Vector,
     seed: np.uint64,
+    with_self: bool,
     sites: Positions,
     start: int,
     stop: int,
@@ -150,10 +166,10 @@ def _count(
     picks, values, taken = _new_table(indptr, sites, len(pool))
     tails, sums = np.zeros((2, len(sites)), np.int64), np.empty(_BLOCK)
     for first in range(start, stop, _BLOCK):
-        _draw(pool, seed, first, picks, values, taken)
+        _draw(pool, len(pool) - 1 + with_self, seed, first, picks, values, taken)
         for k, i in enumerate(sites):
             weights = entries[indptr[i] : indptr[i + 1]]
-            _weigh(weights, i, pool[-1], picks, values, sums)
+            _weigh(weights, -1 if with_self else i, pool[-1], picks, values, sums)
             slack = rounding * weights.sum()
             low, high, above, below = observed[i] - slack, observed[i] + slack, 0, 0
             for column in range(np.uint64(min(_BLOCK, stop - first))):
@@ -166,13 +182,20 @@ def _count(
 
 @kernel
 def _keep(
-    indptr: np.ndarray, entries: Vector, pool: Vector, seed: np.uint64, sites: Positions, count: int
+    indptr: np.ndarray,
+    entries: Vector,
+    pool: Vector,
+    seed: np.uint64,
+    with_self: bool,
+    sites: Positions,
+    count: int,
 ) -> Matrix:
     picks, values, taken = _new_table(indptr, sites, len(pool))
     kept = np.empty((len(sites), count + _BLOCK))
     for first in range(0, count, _BLOCK):
-        _draw(pool, seed, first, picks, values, taken)
+        _draw(pool, len(pool) - 1 + with_self, seed, first, picks, values, taken)
         for k, i in enumerate(sites):
             weights = entries[indptr[i] : indptr[i + 1]]
-            _weigh(weights, i, pool[-1], picks, values, kept[k, first : first + _BLOCK])
+            sums = kept[k, first : first + _BLOCK]
+            _weigh(weights, -1 if with_self else i, pool[-1], picks, values, sums)
     return kept[:, :count]

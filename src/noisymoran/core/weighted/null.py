@@ -37,7 +37,7 @@ def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
     def excess(true_variance: float) -> float:
         """The true variance that the weights at `true_variance` give, less that."""
         p = 1 / (true_variance + weighed)
-        mean, mean_variance = _regress(y, p, basis)
+        mean, mean_variance = regress(y, p, basis)
         squares = unshrunk(y - mean, p * mean_variance)
         p = np.where(p * mean_variance < _FITTED, p * p, 0)
         return float(p @ (squares - errors.stated) / p.sum()) - true_variance
@@ -48,7 +48,7 @@ def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
             most *= 4
         true_variance = brentq(excess, 0.0, most, xtol=1e-10 * weighed.min(), rtol=1e-10)
     precision = 1 / (true_variance + weighed)
-    return NullMap(*_regress(y, precision, basis), true_variance, errors, precision, basis)
+    return NullMap(*regress(y, precision, basis), true_variance, errors, precision, basis)
 
 
 def unshrunk(deviations: Vector, leverage: Vector) -> Vector:
@@ -56,7 +56,8 @@ def unshrunk(deviations: Vector, leverage: Vector) -> Vector:
     return deviations**2 / np.where(leverage < _FITTED, 1 - leverage, np.inf)
 
 
-def _regress(y: Vector, precision: Vector, basis: Matrix) -> tuple[Vector, Vector]:
+def regress(y: Vector, precision: Vector, basis: Matrix) -> tuple[Vector, Vector]:
+    """The weighted fit at each site, and its variance."""
     weighted = basis.T * precision
     spread = np.dot(basis, np.linalg.inv(weighted @ basis))
     return spread @ (weighted @ y), np.einsum("ij,ij->i", spread, basis)

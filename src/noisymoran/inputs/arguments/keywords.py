@@ -147,15 +147,32 @@ class RatioRaster(Raster, total=False):
     modelled: bool
 
 
-class LocalKeywords(Errors[Values, float, str], Reading, total=False): ...
+class _Residuals(TypedDict, total=False):
+    covariates: Covariates | None
 
 
-class LocalOptions(Running, Permuting, total=False):
+class LocalKeywords(Errors[Values, float, str], Reading, _Residuals, total=False): ...
+
+
+class LocalOptions(Running, Permuting, _Residuals, total=False):
     geoda_quads: bool
     keep_simulations: bool
 
 
 class LocalInFrame(InFrame, LocalOptions, total=False): ...
+
+
+class GetisKeywords(LocalKeywords, total=False):
+    transformation: str | None
+
+
+class GetisOptions(Running, Permuting, _Residuals, total=False):
+    transform: str
+    star: bool | float | None
+    keep_simulations: bool
+
+
+class GetisInFrame(InFrame, GetisOptions, total=False): ...
 
 
 class _Latent(Running, Estimating[float], total=False):
@@ -215,5 +232,5 @@ class SampledRaster(Raster, total=False):
     seed: Seed
 
 
-class PlanKeywords(LocalKeywords, Estimating[float], total=False):
+class PlanKeywords(Errors[Values, float, str], Reading, Estimating[float], total=False):
     n_jobs: int

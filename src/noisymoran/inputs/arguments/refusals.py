@@ -34,7 +34,8 @@ ELSEWHERE = {
             "the constructor of SampledMoran",
         ),
         "model rate_variance draws": ("it fits no model", "LatentMoran"),
-        "geoda_quads keep_simulations": ("it has no local tests", "CorrectedMoran_Local"),
+        "geoda_quads keep_simulations": ("it is not a local Moran's I", "CorrectedMoran_Local"),
+        "star": ("it is not Getis and Ord's statistic", "CorrectedG_Local"),
         "permutations seed shuffles": ("it does not permute in that way", "CorrectedMoran"),
         "two_tailed": ("the tails of its tests are fixed", "CorrectedMoran"),
         "missing k weights_id weights_values": (

@@ -1,0 +1,187 @@
+"""What the local statistics share: their test, labels, regions, summary and maps."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
+from scipy.special import ndtr
+
+from noisymoran.analyses.local import LocalAnalysis
+from noisymoran.analyses.regions import find_regions
+from noisymoran.bases import mapped
+from noisymoran.bases.permutations import Simulated, no_permutations
+from noisymoran.bases.result import Result
+from noisymoran.core.local.statistics import LocalMoments
+from noisymoran.core.types import Matrix, Vector
+from noisymoran.display import cluster_plots, clusters, maps
+from noisymoran.display.report import Summary
+from noisymoran.inputs.arguments.checks import check_flag, check_fraction, check_room
+from noisymoran.inputs.variables.sites import MapFacts
+from noisymoran.inputs.weights.geometry import has_geometry
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class LocalResult(Result):
+    """A statistic and a test for each site."""
+
+    p_sim = Simulated[Vector]()
+    #: The column of `sites` that holds the statistic.
+    _statistic: ClassVar[str] = "Is"
+    _wording: clusters.Wording
+    _remember = mapped.remember
+    to_geodataframe = mapped.to_geodataframe
+
+    def _keep_test(
+        self, name: str | None, facts: MapFacts, analysis: LocalAnalysis, keep_simulations: bool
+    ) -> None:
+        settings, found = analysis.settings, analysis.hot_spots
+        self._keep_facts(name, facts, settings.confidence)
+        self._analysis, self._gives_draws = analysis, keep_simulations
+        self._of_residuals = analysis.sites.basis is not None
+        self.permutations = 0 if self._of_residuals else settings.permutations
+        self.p_weighted, self.p_fdr = found.p.copy(), found.p_fdr.copy()
+        if self.permutations:
+            self.p_sim = analysis.p_sim()
+
+    def _keep_sites(self, columns: dict[str, np.ndarray], y: Any) -> None:
+        columns |= {"p_weighted": self.p_weighted, "p_fdr": self.p_fdr}
+        columns |= {"p_sim": self.p_sim} if self.permutations else {}
+        table = self._analysis.sites.on_callers_index(columns)
+        table = table.astype({name: "Int64" for name in columns if name == "q"})
+        table.insert(0, "cluster", self.get_cluster_labels())
+        self._map, self.sites = mapped.SiteMap(table, y), table.copy()
+
+    @property
+    def sim(self) -> Matrix | None:
+        """The permutations behind `p_sim`, a column for each site, drawn again at each reading."""
+        blocks = self._permuted("sim").permuted()
+        if not self._gives_draws:
+            return None
+        check_room(24 * self.n * self.permutations, "sim", "fewer permutations")
+        return self._analysis.statistics.corrected(np.vstack(list(blocks)).T)
+
+    @property
+    def z_sim(self) -> Vector:
+        mean, variance = self._permuted("z_sim").permuted_moments
+        varies = (variance > 0) & ~np.isnan(self._analysis.hot_spots.p)
+        spread = np.sqrt(np.where(varies, variance, np.nan))
+        return (self._analysis.statistics.observed - mean) / spread
+
+    @property
+    def p_z_sim(self) -> Vector:
+        return ndtr(-np.abs(self.z_sim))
+
+    def _permuted(self, wanted: str) -> LocalAnalysis:
+        if not self.permutations:
+            raise no_permutations(wanted, self._of_residuals)
+        return self._analysis
+
+    def _simulated(self, wanted: str) -> LocalMoments:
+        """The moments of `sim`."""
+        found, (mean, variance) = self._analysis.statistics, self._permuted(wanted).permuted_moments
+        return LocalMoments(found.corrected(mean), found.stretch**2 * variance)
+
+    def get_cluster_labels(self, crit_value: float = 0.05, *, fdr: bool = True) -> np.ndarray:
+        """Label every row of the caller's data, in its order, as ``sites["cluster"]`` does.
+
+        Parameters
+        ----------
+        crit_value : float
+            The false discovery rate.
+        fdr : bool
+            With False, ``crit_value`` is each site's own level, and that share of the sites is
+            labelled by chance.
+        """
+        level, fdr = check_fraction("crit_value", crit_value), check_flag("fdr", fdr)
+        kinds = self._analysis.clusters(level, fdr)
+        return self._for_callers_rows(clusters.LABELS[kinds], clusters.Cluster.OMITTED.value)
+
+    def _for_callers_rows(self, values: np.ndarray, elsewhere: Any) -> np.ndarray:
+        sites = self._analysis.sites
+        spread = np.full(len(sites.index), elsewhere, values.dtype)
+        spread[sites.callers_rows()] = values
+        return spread
+
+    @property
+    def regions(self) -> pd.DataFrame:
+        """A row for each set of linked sites that share a significant label, the largest first.
+
+        It has the ``cluster``, ``n_sites``, the pooled ``value`` beside the ``map_value``, and the
+        least ``p_fdr``. Counts are pooled over their populations, and other values by precision.
+        With covariates, ``expected`` is what they predict. A result that was made from a map gives
+        a GeoDataFrame, with the dissolved shapes.
+
+        **A region's value overstates how far it stands out**, since it was picked for that.
+        """
+        table, numbers = find_regions(self._analysis, 0.05, True)
+        if not has_geometry(known := self._map.known):
+            return table
+        return GeoDataFrame(
+            table, geometry=maps.dissolved(known, self._for_callers_rows(numbers, 0))
+        )
+
+    @property
+    def site_regions(self) -> pd.Series:
+        """Each site's row of `regions`, on the caller's index; missing where it is in none."""
+        numbers = self._for_callers_rows(find_regions(self._analysis, 0.05, True)[1], 0)
+        return pd.Series(numbers, self._map.table.index, "Int64", "region").mask(numbers == 0)
+
+    def summary(self) -> Summary:
+        """The result in plain words: a string that also displays well in a notebook."""
+        regions, numbers = find_regions(self._analysis, 0.05, True)
+        largest = clusters.describe_regions(
+            regions, self._for_callers_rows(numbers, 0), self._map.table, self._map.known
+        )
+        return clusters.summarise_local(
+            self._wording, self.name, self._facts, self._map.table, largest, self._analysis.doubts
+        )
+
+    def _scalars(self) -> dict[str, Any]:
+        return vars(self) | {"n_significant": int((self._map.table["p_fdr"] <= 0.05).sum())}
+
+    def plot(
+        self,
+        gdf: GeoDataFrame | None = None,
+        crit_value: float = 0.05,
+        *,
+        fdr: bool = True,
+        ax: Axes | None = None,
+        legend: bool = True,
+        **kwargs: Any,
+    ) -> Axes:
+        """Map the labels of `get_cluster_labels`, and outline their regions; return the axes.
+
+        `gdf` is as for `to_geodataframe`. Other keywords go to ``GeoDataFrame.plot``.
+        """
+        table, title = self._labelled(crit_value, fdr)
+        return cluster_plots.draw_map(self._map.on_shapes(gdf, table), title, ax, legend, kwargs)
+
+    def explore(
+        self,
+        gdf: GeoDataFrame | None = None,
+        crit_value: float = 0.05,
+        *,
+        fdr: bool = True,
+        **kwargs: Any,
+    ) -> Any:
+        """`plot` as an interactive folium map. Other keywords go to ``GeoDataFrame.explore``.
+
+        ``tooltip`` and ``popup`` may name the map's columns, those of `sites`, and "value".
+        """
+        table, title = self._labelled(crit_value, fdr)
+        placed = self._map.placed(gdf, table.assign(value=self._analysis.sites.callers_values()))
+        look = cluster_plots.look_in_a_browser(placed[1]["cluster"], kwargs.pop("cmap", None))
+        shown: list[Hashable] = ["value", "cluster", self._statistic, "p_weighted", "p_fdr"]
+        return mapped.explore(placed, "cluster", shown, title.replace("\n", ", "), look | kwargs)
+
+    def _labelled(self, level: float, fdr: bool) -> tuple[pd.DataFrame, str]:
+        table = self._map.table.assign(cluster=self.get_cluster_labels(level, fdr=fdr))
+        title = self._wording.of_map + (f" of {self.name}" if self.name else "")
+        title += ", after the covariates" * self._of_residuals
+        return table, f"{title}\n{clusters.criterion(level, fdr)}"

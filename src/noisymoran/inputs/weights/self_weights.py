@@ -1,0 +1,30 @@
+"""Put each site among its own neighbours, or take it out, as esda's `star` does."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from noisymoran.core.ratio.forms import off_diagonal
+from noisymoran.errors import InputError
+from noisymoran.inputs.arguments.checks import check_positive
+from noisymoran.inputs.weights.record import Weights
+
+
+def with_self_weights(weights: Weights, star: Any, transformation: str) -> Weights:
+    matrix = weights.matrix
+    if not isinstance(star, Real | np.bool_ | None):
+        raise InputError(
+            f"star must be True, False, None or one number; got {star!r:.60}. For a weight that "
+            "differs by site, put it on the diagonal of w."
+        )
+    is_true = isinstance(star, bool | np.bool_) and bool(star)
+    if star is None or (is_true and matrix.diagonal().any()):
+        return weights
+    if is_true and transformation == "r":
+        own = matrix.max(axis=1).toarray().ravel()
+    else:
+        own = np.full(weights.n, check_positive("star", float(star), or_zero=True))
+    matrix = off_diagonal(matrix) + sparse.diags_array(own, format="csr")
+    return Weights(matrix, weights.ids, weights.description, weights.from_graph)

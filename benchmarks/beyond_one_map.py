@@ -13,7 +13,6 @@ from common import (
     in_parallel,
     lattice,
     moran,
-    percent,
     print_table,
     race,
     real_map,
@@ -119,13 +118,6 @@ def measure(job):
     }
 
 
-def chance_matches(count):
-    """How often the permutation test finds a link between two unrelated smooth maps."""
-    rng, w = np.random.default_rng(2), lattice(20)
-    pairs = ((smooth_field(20, 1.2, rng), smooth_field(20, 1.2, rng)) for _ in range(count))
-    return percent([2 * CorrectedMoran_BV(*pair, w, variance=0).p_sim <= 0.05 for pair in pairs])
-
-
 def speed():
     frame = real_map("counties")[0].to_crs(5070)
     frame = frame.set_geometry(geopandas.points_from_xy(*centroids(frame).T, crs=5070))
@@ -139,7 +131,6 @@ def speed():
 if __name__ == "__main__":
     count = replicates(__doc__, 2000)
     print("Five bands on the counties:", speed())
-    print("Unrelated smooth maps called significant:", chance_matches(count))
     table = {}
     for cells in in_parallel(measure, list(product(CASES, MAPS, [count]))):
         for label, cell in cells.items():

@@ -103,7 +103,6 @@ def test_permutations_have_the_exact_moments_whatever_the_threads():
     assert m.z_sim == pytest.approx(m.I_observed / spread, abs=0.04)
     assert m.z_sim == pytest.approx((m.I - m.EI_sim) / m.seI_sim)
     assert m.p_sim == pytest.approx(esda.Moran_BV(X, y, w, permutations=9999).p_sim, abs=0.03)
-    assert "overstates significance" in " ".join(m.summary().split())
     with pytest.raises(NotAvailableError, match="permutations=0"):
         _ = CorrectedMoran_BV(X, y, w, permutations=0, se=0.3).p_sim
 

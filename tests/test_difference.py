@@ -2,8 +2,10 @@
 
 import esda
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import dense, field, moran
+from libpysal.graph import Graph
 from libpysal.weights import lat2W
 from scipy import sparse, stats
 
@@ -86,3 +88,35 @@ def test_doubts(rng):
     with pytest.warns(NoisyMoranWarning, match="unbounded"):
         change = difference(CorrectedMoran(y, W, variance=0.95 * y.var()), measured(0.2, rng))
     assert (change.ci, np.isnan(change.p)) == ((-np.inf, np.inf), True)
+
+
+@pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
+@pytest.mark.parametrize("route", ["shapes", "ids", "own weights", "absent rows"])
+@pytest.mark.parametrize("same", [True, False])
+def test_two_years_of_a_stacked_table(nc, rng, route, same):
+    nc, w = nc[["NWR74", "geometry"] + ["FIPS"] * (route == "ids")], Graph.build_contiguity(nc)
+    later = nc["NWR74"] + rng.normal(0, 40, 100)
+    gaps = nc.index < 20, nc.index < 20 if same else nc.index >= 80
+    years = [nc.assign(y=x.mask(gap)) for x, gap in zip((nc["NWR74"], later), gaps, strict=True)]
+    years[1].index += 100
+    if route == "absent rows":
+        years = [year.dropna().sample(frac=1, random_state=1, ignore_index=True) for year in years]
+    if route == "own weights":
+        results = [CorrectedMoran(year["y"].to_numpy(), w, se=20) for year in years]
+    elif route == "ids":
+        results = [
+            CorrectedMoran.from_dataframe(pd.DataFrame(x), "y", w.sparse, se=20) for x in years
+        ]
+    else:
+        results = [CorrectedMoran.from_dataframe(year, "y", se=20) for year in years]
+    assert any("different sites" in doubt for doubt in difference(*results).doubts) != same
+
+
+def test_it_names_its_variables(nc):
+    later, earlier = (
+        CorrectedMoran.from_dataframe(nc, f"NWBIR{year}", population=f"BIR{year}")
+        for year in (79, 74)
+    )
+    change = difference(later, earlier)
+    assert change.names == ("NWBIR79 / BIR79", "NWBIR74 / BIR74")
+    assert "the first (NWBIR79 / BIR79) less the second (NWBIR74 / BIR74)" in str(change)

@@ -13,6 +13,7 @@ from noisymoran import (
     CorrectedMoran,
     CorrectedMoran_BV,
     CorrectedMoran_Local,
+    CorrectedMoran_Local_BV,
     LatentMoran,
     SampledMoran,
 )
@@ -21,6 +22,7 @@ CLASSES = [
     CorrectedMoran,
     CorrectedMoran_BV,
     CorrectedMoran_Local,
+    CorrectedMoran_Local_BV,
     CorrectedGeary,
     CorrectedG_Local,
     SampledMoran,
@@ -43,5 +45,5 @@ def test_a_search_finds_where_each_attribute_is_set(kind):
     targets = " ".join(re.findall(r"^ +(self\..*?) = ", source, re.M))
     assigned = set(re.findall(r"self\.(\w+)", targets))
     computed = {name for name, x in inspect.getmembers(kind) if isinstance(x, cached_property)}
-    maps = [field(7, seed=k) for k in range(2 if kind is CorrectedMoran_BV else 1)]
+    maps = [field(7, seed=k) for k in range(2 if kind.__name__.endswith("_BV") else 1)]
     assert set(vars(kind(*maps, make_w("rook"), se=0.2, seed=1))) <= assigned | computed

@@ -20,6 +20,7 @@ from .inputs.weights.files import read_weights_file as read_weights_file
 from .lags import correlogram as correlogram
 from .latent import LatentMoran as LatentMoran
 from .local import CorrectedMoran_Local as CorrectedMoran_Local
+from .local_bivariate import CorrectedMoran_Local_BV as CorrectedMoran_Local_BV
 from .margins import as_numbers as as_numbers
 from .margins import moe_product as moe_product
 from .margins import moe_proportion as moe_proportion

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import pandas as pd
 
 from noisymoran.analyses.pairs import analyse_pair
+from noisymoran.bases import pairs
 from noisymoran.bases import permutations as permuting
 from noisymoran.bases.permutations import Simulated
 from noisymoran.bases.result import Result
@@ -17,15 +18,11 @@ from noisymoran.core.types import Interval
 from noisymoran.display import scatterplot
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_pair
-from noisymoran.errors import InputError
 from noisymoran.inputs.arguments import keywords
-from noisymoran.inputs.arguments.refusals import shows, takes
+from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.settings import read_settings
 from noisymoran.inputs.arguments.types import SpatialWeights, Values, WeightsOrRule
-from noisymoran.inputs.frames.named_columns import take_pair, take_weights
-from noisymoran.inputs.frames.site_ids import naming_sites_of
-from noisymoran.inputs.variables.description import name_of
-from noisymoran.inputs.variables.pairs import read_pair, split_options
+from noisymoran.inputs.variables.pairs import read_pair
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,8 +31,8 @@ if TYPE_CHECKING:
 class CorrectedMoran_BV(Result):
     """Bivariate Moran's I, the correlation and Lee's L, corrected for known errors.
 
-    The errors are independent between sites. Each uncertainty is a pair, for x and for y; a
-    variable that has None in every pair is exact.
+    The errors are independent between sites. Give them as pairs, for x and for y, as in
+    ``se=(se_x, se_y)``. If x is exact, write ``se=(None, se_y)``.
 
     Parameters
     ----------
@@ -66,6 +63,11 @@ class CorrectedMoran_BV(Result):
         The same for Lee's L, which is ``esda.Spatial_Pearson`` on the transformed weights.
     ci_robust, correlation_ci_robust, L_ci_robust
         The three intervals to report, which allow for the errors' size being misstated.
+    p_spatial, correlation_p_spatial : float
+        The two-sided tests to report, that the two true maps are unrelated. They allow for each
+        map's own autocorrelation, and for errors that are unequal or covary. No seed affects them.
+    z_spatial, correlation_z_spatial : float
+        Their normal scores.
     reliability : (float, float)
         Of x and of y.
     p_sim, z_sim, p_z_sim : float
@@ -112,11 +114,8 @@ class CorrectedMoran_BV(Result):
         pair = read_pair(x, y, w, options, settings.nan_policy)
         analysis = analyse_pair(pair, settings)
 
-        self._names = tuple(
-            (name_of(data) or name) + " rate" * ("population" in own)
-            for name, data, own in zip("xy", (x, y), split_options(options), strict=True)
-        )
-        self._keep_facts(" and ".join(self._names), analysis.facts, settings.confidence)
+        self._names, self.recommended_test = pair.names, "p_spatial"
+        self._keep_facts(" and ".join(pair.names), analysis.facts, settings.confidence)
         self._pair, self._analysis = pair, analysis
         self._estimate, self.error_uncertainty = (
             analysis.moran,
@@ -136,41 +135,48 @@ class CorrectedMoran_BV(Result):
             self.EI_sim, self.VI_sim, self.seI_sim = shuffled.mean, shuffled.variance, shuffled.se
             self.z_sim, self.p_z_sim = shuffled.z, shuffled.p
 
-    @classmethod
-    @shows(keywords.PairInFrame)
-    def from_dataframe(  # type: ignore[override]
-        cls,
-        gdf: pd.DataFrame,
-        x: Hashable,
-        y: Hashable,
-        w: WeightsOrRule = None,
-        **options: Unpack[keywords.PairInFrame],
-    ) -> Self:
-        """Analyse two columns of a table, as `CorrectedMoran.from_dataframe` does one.
+    if TYPE_CHECKING:
 
-        The pairs may name columns, as in ``se=("income_se", "rent_se")``.
-        """
-        with naming_sites_of(gdf):
-            (first, second), resolved = take_pair(gdf, (x, y), options)
-            result = cls(first, second, take_weights(gdf, w, resolved), **resolved)
-        for column in (x, y):
-            result._doubt_source(column, gdf, options)
-        return result
+        @classmethod
+        def from_dataframe(  # type: ignore[override]
+            cls,
+            gdf: pd.DataFrame,
+            x: Hashable,
+            y: Hashable,
+            w: WeightsOrRule = None,
+            **options: Unpack[keywords.PairInFrame],
+        ) -> Self: ...
 
-    @classmethod
-    def from_rates(
-        cls,
-        events: Any,
-        population: Any,
-        w: SpatialWeights,
-        distribution: Any = "poisson",
-        **options: Unpack[keywords.PairOptions],
-    ) -> Self:
-        """Analyse two rates. `events` and `population` are pairs, for x and for y."""
-        if not isinstance(events, tuple | list) or len(events) != 2:
-            raise InputError("events must be a pair: the counts of x, and those of y.")
-        x, y = events
-        return cls(x, y, w, population=population, distribution=distribution, **options)
+        @classmethod
+        def from_rates(
+            cls,
+            events: Any,
+            population: Any,
+            w: SpatialWeights,
+            distribution: Any = "poisson",
+            **options: Unpack[keywords.PairOptions],
+        ) -> Self: ...
+
+    else:
+        from_dataframe = classmethod(pairs.from_dataframe)
+        from_rates = classmethod(pairs.from_rates)
+
+    @property
+    def p_spatial(self) -> float:
+        """The test of I to report, computed when first read."""
+        return self._analysis.spatial.moran.p
+
+    @property
+    def correlation_p_spatial(self) -> float:
+        return self._analysis.spatial.correlation.p
+
+    @property
+    def z_spatial(self) -> float:
+        return self._analysis.spatial.moran.z
+
+    @property
+    def correlation_z_spatial(self) -> float:
+        return self._analysis.spatial.correlation.z
 
     @property
     def ci_robust(self) -> Interval:
@@ -210,12 +216,14 @@ class CorrectedMoran_BV(Result):
             self._facts,
             statistics,
             (found.x.reliability, found.y.reliability),
+            found.spatial,
             found.permuted,
             covary=self._pair.covariance is not None,
         )
 
     def _scalars(self) -> dict[str, Any]:
         names = "L L_observed seL L_ci ci_robust correlation_ci_robust L_ci_robust"
+        names += " p_spatial z_spatial correlation_p_spatial correlation_z_spatial"
         return vars(self) | {name: getattr(self, name) for name in names.split()}
 
     def plot_scatter(

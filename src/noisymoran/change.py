@@ -30,6 +30,8 @@ class Difference:
         The same if the errors are exactly as stated. NaN too where either's ``ci`` is unbounded.
     observed : float
         The difference between esda's two numbers, which a change in the noise alone can make.
+    names : (str, str)
+        Those of the two variables, or None for one that came without a name.
     """
 
     estimate: float
@@ -43,6 +45,7 @@ class Difference:
     doubts: tuple[str, ...]
     ci_robust: Interval = UNBOUNDED
     p_robust: float = math.nan
+    names: tuple[str | None, str | None] = None, None
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
@@ -58,7 +61,8 @@ class Difference:
             if self.se
             else "Neither map has a stated error, so the difference is exact and has no test."
         )
-        title = f"Difference in {self.statistic}: the first less the second"
+        first, second = (f" ({name})" if name else "" for name in self.names)
+        title = f"Difference in {self.statistic}: the first{first} less the second{second}"
         exact = f"{if_exact(self.ci, self.confidence)}, and {p_value(self.p)}."
         return lay_out(title, rows, [*self.doubts, note, *[exact] * math.isfinite(self.p)])
 
@@ -108,7 +112,8 @@ def difference(a: Result, b: Result, *, confidence: float | None = None) -> Diff
     for doubt in doubts:
         warn(doubt)
     observed, p = first.observed - second.observed, normal_p(z, two_tailed=True)
+    names = a.name, b.name
     robust = robust_difference(estimates[0].intervals, estimates[1].intervals, confidence)
     return Difference(
-        estimate, se, ci, z, p, observed, confidence, statistic, tuple(doubts), *robust
+        estimate, se, ci, z, p, observed, confidence, statistic, tuple(doubts), *robust, names
     )

@@ -9,7 +9,17 @@ from scipy import sparse
 
 from noisymoran.analyses.doubts import refutation_of
 from noisymoran.analyses.whole_map import total
+from noisymoran.core.local.statistics import noise_in_products
+from noisymoran.core.ratio.effective_size import (
+    SpatialTest,
+    SpatialTests,
+    by_steps,
+    nearest_links,
+    shows_distance,
+    spatial_test,
+)
 from noisymoran.core.ratio.finding import MORAN, find
+from noisymoran.core.ratio.regression import constant_basis
 from noisymoran.core.ratio.robust import Estimate
 from noisymoran.core.ratio.significance import PermutationTest, permutation_test
 from noisymoran.core.ratio.sums import centre, centring_of
@@ -19,9 +29,14 @@ from noisymoran.core.types import Vector
 from noisymoran.display.progress import progress
 from noisymoran.errors import warn
 from noisymoran.inputs.arguments.settings import Settings
-from noisymoran.inputs.variables.measurements import ErrorFacts
 from noisymoran.inputs.variables.pairs import Pair
 from noisymoran.inputs.variables.sites import MapFacts, Sites
+
+_NO_DISTANCES = (
+    "These weights link too many sites alike, or too few, to show which are near each other. "
+    "p_spatial and correlation_p_spatial may then be too small: check them with contiguity or "
+    "eight nearest neighbours."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +65,25 @@ class PairAnalysis:
         return self._correct(smoothing_link(self.weights))
 
     @cached_property
+    def spatial(self) -> SpatialTests:
+        links, x, lag = nearest_links(self.weights), self.x.z, self.weights @ self.y.z
+        columns = np.column_stack([x, lag - lag.mean(), self.y.z])
+        with progress("Pairs of sites") as advance:
+            pairs, products = by_steps(links, columns, self.settings.n_jobs, advance)
+
+        def test(link: sparse.csr_array, k: int) -> SpatialTest:
+            shared, terms = link * self.covariance, products[:, 0] * products[:, k] / pairs
+            bias = noise_in_products(link, self.covariance, constant_basis(len(x)))
+            return spatial_test(x, columns[:, k], terms, links, bias, (shared * shared.T).sum())
+
+        doubts = [] if shows_distance(links) else [_NO_DISTANCES]
+        for doubt in doubts:
+            warn(doubt)
+        return SpatialTests(
+            test(self.weights, 1), test(sparse.eye_array(len(x), format="csr"), 2), doubts
+        )
+
+    @cached_property
     def permuted(self) -> PermutationTest | None:
         count, rng = self.settings.permutations, self.settings.stream(0)
         if not count:
@@ -65,13 +99,7 @@ def analyse_pair(pair: Pair, settings: Settings) -> PairAnalysis:
     doubts: list[str] = []
     x, x_unit = _alone("x", pair.x, settings, doubts)
     y, y_unit = _alone("y", pair.y, settings, doubts)
-    both = {"x": pair.x.errors, "y": pair.y.errors}
-    errors = ErrorFacts(
-        max(one.uncertainty for one in both.values()),
-        reading=", ".join(f"{one.reading} for {name}" for name, one in both.items() if one.reading),
-        doubt=" ".join(f"For {name}: {one.doubt}" for name, one in both.items() if one.doubt),
-    )
-    facts = replace(pair.x.facts(settings.transformation), errors=errors)
+    facts = pair.facts(settings.transformation)
     covariance = np.zeros(facts.n) if pair.covariance is None else pair.covariance / x_unit / y_unit
     weights = pair.x.weights.transformed(settings.transformation)
     analysis = PairAnalysis(settings, facts, weights, x, y, covariance)

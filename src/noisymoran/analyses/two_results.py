@@ -8,6 +8,7 @@ from scipy.special import chdtr
 from noisymoran.analyses.whole_map import MapAnalysis
 from noisymoran.core.ratio.robust import Estimate
 from noisymoran.errors import InputError
+from noisymoran.inputs.frames.places import places_differ
 from noisymoran.inputs.variables.alignment import positions_in
 
 # Independent errors make two measurements of a site differ by their variances at least. Variances
@@ -36,7 +37,7 @@ def comparable(a: Any, b: Any) -> tuple[str, Estimate, Estimate]:
 
 def doubts_of(a: Any, b: Any) -> list[str]:
     doubts = []
-    if a.n != b.n or (set(a.omitted.index) != set(b.omitted.index) and _same_rows(a, b)):
+    if a.n != b.n or _lie_elsewhere(a, b):
         doubts.append(
             f"The two maps use different sites ({a.n:,} and {b.n:,}), which itself changes the "
             "statistic. To see a change in the same places, keep the sites that both have."
@@ -55,10 +56,17 @@ def doubts_of(a: Any, b: Any) -> list[str]:
     return doubts
 
 
-def _same_rows(a: Any, b: Any) -> bool:
-    """Two years of a stacked table have different labels for the same places."""
-    first, second = (getattr(result._analysis, "held", None) for result in (a, b))
-    return bool(first and second and first.index.isin(second.index).all())
+def _lie_elsewhere(a: Any, b: Any) -> bool:
+    """Two years of a stacked table have different labels for one place, so those are asked last."""
+    if a._places and b._places:
+        # A sample leaves out only the gaps that it happened to meet.
+        used = [x._places.without(x.omitted.index) if x._analysis else x._places for x in (a, b)]
+        if (differ := places_differ(*used)) is not None:
+            return differ
+    if a._facts.weights is None or b._facts.weights is None:
+        return False
+    shared = a._facts.weights.ids.isin(b._facts.weights.ids)
+    return bool(shared.any() and not shared.all())
 
 
 def _share_errors(a: Any, b: Any) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from noisymoran.bases.local import LocalResult
 from noisymoran.core.types import Matrix, Vector
-from noisymoran.display import cluster_plots, clusters
+from noisymoran.display import cluster_plots, clusters, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,5 +46,7 @@ def plot_scatter(
     labels = self.get_cluster_labels(crit_value, fdr=fdr)[analysis.sites.callers_rows()]
     z, lag = (analysis.own or analysis.around).z, analysis.statistics.lag
     ax = cluster_plots.draw_scatter(z, lag, labels, ax, scatter_kwds, fitline_kwds)
+    xlabel, ylabel = map(style.literal, self._wording.axes)
+    ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.set_title(f"Moran scatterplot ({clusters.criterion(crit_value, fdr)})")
     return ax

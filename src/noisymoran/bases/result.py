@@ -17,6 +17,7 @@ from noisymoran.inputs.arguments import keywords
 from noisymoran.inputs.arguments.refusals import shows
 from noisymoran.inputs.arguments.types import SpatialWeights, Values, WeightsOrRule
 from noisymoran.inputs.frames.named_columns import take_columns, take_weights
+from noisymoran.inputs.frames.places import Places
 from noisymoran.inputs.frames.publishers import doubt_of_source
 from noisymoran.inputs.frames.site_ids import naming_sites_of
 from noisymoran.inputs.variables.sites import MapFacts
@@ -30,6 +31,7 @@ class Result:
     """Base of the public classes."""
 
     _of_residuals = False
+    _places: Places | None = None
 
     def _keep_facts(self, name: str | None, facts: MapFacts, confidence: float) -> None:
         self._facts = facts
@@ -79,7 +81,8 @@ class Result:
         return result
 
     def _remember(self, gdf: pd.DataFrame) -> None:
-        """A result that can be drawn on its map keeps a copy."""
+        """Enough for `difference`. A result that can be drawn on its map keeps a copy instead."""
+        self._places = Places.of(gdf)
 
     def _doubt_source(
         self, column: Hashable, gdf: pd.DataFrame, options: Mapping[str, Any]

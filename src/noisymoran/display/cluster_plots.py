@@ -95,7 +95,6 @@ def draw_scatter(
     slope = {"color": "black", "linestyle": "--", "label": "Observed slope"}
     look = style.styled(slope, fitline_kwds, "lines.Line2D")
     ax.axline((0, lag.mean()), slope=float(z @ lag) / len(z), **look)
-    ax.set(xlabel="Value, standardised", ylabel="Spatial lag")
     key = ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=2, frameon=False)
     for marker in key.legend_handles[:-1]:
         marker.set_sizes([30])  # type: ignore[union-attr]

@@ -9,7 +9,7 @@ import pandas as pd
 from noisymoran.core.types import Matrix, Positions, Vector
 from noisymoran.display.maps import place_name
 from noisymoran.display.report import Row, Summary, number
-from noisymoran.display.summaries import summary_of_map
+from noisymoran.display.summaries import reliability_of_two, summary_of_map
 from noisymoran.inputs.variables.sites import MapFacts
 
 _LISTED = 3
@@ -41,6 +41,8 @@ class Wording(NamedTuple):
     #: What it means for a site to be significant.
     meaning: str
     rows: list[Row]
+    #: The axes of its scatterplot.
+    axes: tuple[str, str] = "Value, standardised", "Spatial lag"
 
 
 def of_local_moran(reliability: float, basis: Matrix | None) -> Wording:
@@ -55,6 +57,18 @@ def of_getis_ord(reliability: float, basis: Matrix | None, star: bool, y: Vector
         meaning += " The test allows negative values, but Gs and Zs, which are esda's, do not."
     title = "Getis and Ord's Gi" + "*" * star
     return Wording(title, "Hot and cold spots", meaning, _of_variable(reliability, basis))
+
+
+def of_two_maps(names: tuple[str, ...], reliabilities: tuple[float, float]) -> Wording:
+    x, y = names
+    meaning = (
+        f"A site is significant when its neighbours are high or low in {y}, beyond chance. That "
+        f"does not show that {x} and {y} are associated: for that, see CorrectedMoran_BV. A label "
+        f"gives the site's own {x} first, and the regions' values are of {y}."
+    )
+    rows = [reliability_of_two(names, reliabilities)]
+    axes = f"{x}, standardised", f"Spatial lag of {y}"
+    return Wording("Bivariate local Moran's I", "Clusters", meaning, rows, axes)
 
 
 def _of_variable(reliability: float, basis: Matrix | None) -> list[Row]:

@@ -3,12 +3,13 @@
 import math
 
 from noisymoran.core.latent.outcome import Parameters, TrueMoran
+from noisymoran.core.ratio.effective_size import SpatialTests
 from noisymoran.core.ratio.finding import Finding
 from noisymoran.core.ratio.robust import Estimate
 from noisymoran.core.ratio.significance import PermutationTest, ZTest
 from noisymoran.core.types import Interval
 from noisymoran.display.report import Row, Summary, if_exact, interval, lay_out, number, p_value
-from noisymoran.display.verdicts import describe_tests
+from noisymoran.display.verdicts import describe_tests, disagrees
 from noisymoran.inputs.arguments.settings import Effort
 from noisymoran.inputs.variables.omissions import count_reasons
 from noisymoran.inputs.variables.sites import MapFacts
@@ -190,39 +191,48 @@ def _of_modelled(finding: Finding) -> list[str]:
     return [effect, no_test]
 
 
+def reliability_of_two(names: tuple[str, ...], reliabilities: tuple[float, float]) -> Row:
+    shares = ["exact" if share == 1 else number(share) for share in reliabilities]
+    return "Reliability", ", ".join(map(" ".join, zip(names, shares, strict=True)))
+
+
 def summarise_pair(
     names: tuple[str, ...],
     facts: MapFacts,
     statistics: dict[str, Estimate],
     reliabilities: tuple[float, float],
+    tests: SpatialTests,
     permuted: PermutationTest | None,
     *,
     covary: bool,
 ) -> Summary:
-    rows = []
+    rows = [
+        ("Test of I", f"{p_value(tests.moran.p)} (p_spatial, two-tailed)"),
+        ("Test of correlation", f"{p_value(tests.correlation.p)} (correlation_p_spatial)"),
+    ]
     for label, one in statistics.items():
         ends = interval(one.ci_robust, one.confidence)
         rows.append(
             (label, f"{number(one.found.corrected)} ({ends}); observed {one.found.observed:.3f}")
         )
-    shares = ["exact" if share == 1 else number(share) for share in reliabilities]
-    rows.append(("Reliability", ", ".join(map(" ".join, zip(names, shares, strict=True)))))
+    rows.append(reliability_of_two(names, reliabilities))
     notes = [
         f"I relates each site's {names[0]} to its neighbours' {names[1]}. The intervals are about "
-        "these maps' measurement errors, and say nothing of chance or cause."
+        "these maps' measurement errors. The tests are about chance, and allow for each map's own "
+        "pattern. Neither says anything of cause.",
+        *tests.doubts,
     ]
     moran = statistics["I"]
     notes += _of_interval(facts, moran.found.ci, moran.ci_robust, moran.confidence, "ci, of I")
-    if "exact" not in shares and not covary:
+    if 1 not in reliabilities and not covary:
         notes.append(
             "The two errors at a site were taken as independent. If they come from one sample, "
             "give error_correlation=; the correlation depends on it most."
         )
-    if permuted:
-        count = len(permuted.draws)
-        rows.append(("Permutations", f"{p_value(permuted.p)} (p_sim, one tail of {count:,})"))
+    if permuted and disagrees(permuted, tests.moran.p < 0.05, two_tailed=True):
+        rows.insert(2, ("esda's test", f"{p_value(permuted.p)} (p_sim, one tail; do not report)"))
         notes.append(
-            "That is esda's test. It overstates significance when both maps are autocorrelated, "
-            "since two unrelated smooth maps often match by chance."
+            "The tests disagree at the 5% level: report p_spatial. esda's p_sim shuffles y, and so "
+            "ignores that unrelated smooth maps often match by chance, and that errors differ."
         )
     return summary_of_map("Corrected bivariate Moran's I", " and ".join(names), facts, rows, notes)

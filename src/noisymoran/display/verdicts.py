@@ -1,7 +1,7 @@
 """The test that a summary reports, and any other that disagrees with it."""
 
 from noisymoran.core.ratio.finding import Finding
-from noisymoran.core.ratio.significance import ZTest
+from noisymoran.core.ratio.significance import PermutationTest, ZTest
 from noisymoran.display.report import Row, p_value
 
 _LEVEL = 0.05
@@ -35,16 +35,20 @@ def describe_tests(finding: Finding, weighted: ZTest | None) -> tuple[list[Row],
         rows.append(row("Unweighted test", "p_het"))
     if (usual_test.p < _LEVEL) != significant:
         rows.append(row("Usual test", usual))
-    if permuted := finding.permuted:
-        count, level = len(permuted.draws), _LEVEL / (2 if tests.two_tailed else 1)
-        # Too few permutations to reach the level cannot disagree.
-        if (permuted.p < level) != significant and (count + 1) * level > 1:
-            rows.append(("Permutations", f"{p_value(permuted.p)} (p_sim, one tail of {count:,})"))
+    if (permuted := finding.permuted) and disagrees(permuted, significant, tests.two_tailed):
+        count = len(permuted.draws)
+        rows.append(("Permutations", f"{p_value(permuted.p)} (p_sim, one tail of {count:,})"))
     if len(rows) > 1:
         notes.append(f"The tests disagree at the 5% level. {_advice(best, shared)}")
     if best == "p_het" and not shared:
         notes.append("Rasters and samples have no p_weighted, so p_het is the test to report.")
     return rows, notes
+
+
+def disagrees(permuted: PermutationTest, significant: bool, two_tailed: bool) -> bool:
+    level = _LEVEL / (2 if two_tailed else 1)
+    # Too few permutations to reach the level cannot disagree.
+    return (permuted.p < level) != significant and (len(permuted.draws) + 1) * level > 1
 
 
 def _advice(best: str, shared: bool) -> str:

@@ -207,6 +207,22 @@ class PairOptions(_Pair, Permuting, total=False): ...
 class PairInFrame(PairKeywords, Frame, Permuting, total=False): ...
 
 
+class _PairOfSites(Errors[Both, float | tuple[float, float], str | tuple[str, str]], total=False):
+    covariance: Values | None
+    error_correlation: Values | None
+
+
+class LocalPairKeywords(_PairOfSites, Reading, total=False): ...
+
+
+class LocalPairOptions(Running, Permuting, total=False):
+    geoda_quads: bool
+    keep_simulations: bool
+
+
+class LocalPairInFrame(_PairOfSites, Frame, LocalPairOptions, total=False): ...
+
+
 class _Sampled(Running, Estimating[float], total=False):
     budget: int | None
     tolerance: float | None

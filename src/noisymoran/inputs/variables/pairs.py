@@ -1,6 +1,7 @@
 """Two variables on one map, each with its own kind of uncertainty."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -12,8 +13,9 @@ from noisymoran.errors import InputError, about, warn
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import read_column, refuse
 from noisymoran.inputs.variables.alignment import Aligned, align_to_weights, beside
-from noisymoran.inputs.variables.description import describe
-from noisymoran.inputs.variables.sites import Sites, keep_usable, read_rows
+from noisymoran.inputs.variables.description import describe, name_of
+from noisymoran.inputs.variables.measurements import ErrorFacts
+from noisymoran.inputs.variables.sites import MapFacts, Sites, keep_usable, read_rows
 from noisymoran.inputs.variables.stated import KINDS, for_counts_only
 from noisymoran.inputs.weights.objects import read_weights
 
@@ -27,6 +29,16 @@ class Pair(NamedTuple):
     y: Sites
     #: Of the two errors at each site; None where they are independent.
     covariance: Vector | None
+    names: tuple[str, ...]
+
+    def facts(self, transformation: str) -> MapFacts:
+        both = {"x": self.x.errors, "y": self.y.errors}
+        errors = ErrorFacts(
+            max(one.uncertainty for one in both.values()),
+            reading=", ".join(f"{one.reading} for {k}" for k, one in both.items() if one.reading),
+            doubt=" ".join(f"For {k}: {one.doubt}" for k, one in both.items() if one.doubt),
+        )
+        return replace(self.x.facts(transformation), errors=errors)
 
 
 def read_pair(x: Any, y: Any, w: Any, options: Mapping[str, Any], nan_policy: str) -> Pair:
@@ -47,12 +59,16 @@ def read_pair(x: Any, y: Any, w: Any, options: Mapping[str, Any], nan_policy: st
         with about(f"For {name}"):
             variables.append(read_rows(describe(data, common | stated, name), values, weights))
 
+    names = tuple(
+        (name_of(data) or name) + " rate" * ("population" in stated)
+        for name, data, stated in zip("xy", (x, y), own, strict=True)
+    )
     given = [name for name in BETWEEN if options.get(name) is not None]
     if not given:
         of_x, of_y = keep_usable(variables, {}, weights, nan_policy)
         if of_x.variance.any() and np.array_equal(of_x.values, of_y.values):
             warn("x and y are equal, so their errors must be too. Pass error_correlation=1.")
-        return Pair(of_x, of_y, None)
+        return Pair(of_x, of_y, None, names)
     if len(given) > 1:
         raise InputError("Give only one of covariance= and error_correlation=.")
     name, labels = given[0], first.labels(weights.ids)
@@ -74,7 +90,7 @@ def read_pair(x: Any, y: Any, w: Any, options: Mapping[str, Any], nan_policy: st
     gaps = {Note.MISSING_UNCERTAINTY: np.isnan(between)}
     of_x, of_y = keep_usable(variables, gaps, weights, nan_policy)
     covariance = between if name == "covariance" else between * spreads
-    return Pair(of_x, of_y, covariance if of_x.used is None else covariance[of_x.used])
+    return Pair(of_x, of_y, covariance if of_x.used is None else covariance[of_x.used], names)
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -1,0 +1,158 @@
+"""Test two autocorrelated maps for a relation, after Clifford, Richardson and Hémon.
+
+Pairs of sites are classed by their number of steps apart, so no coordinates are needed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from scipy.special import ndtri, stdtr
+
+from noisymoran.core.compiled import kernel, map_on_threads
+from noisymoran.core.ratio.forms import off_diagonal, row_of_each_entry, unsigned, with_data
+from noisymoran.core.types import Advance, Matrix, Positions, Vector
+
+# A search from one origin visits every link. Beyond this many visits, origins are sampled.
+_MOST_VISITS, _FEWEST_ORIGINS, _TASK_VISITS = 400_000_000, 400, 4_000_000
+# Steps along wide weights say little of distance, so a site keeps only this many of its heaviest.
+_HEAVIEST = 8
+_TOO_WIDE, _SMALL_PIECE = 40, 10
+# The authors add 1. Taking the larger of two variances costs about this much more on small maps.
+_MORE_SITES = 2.5
+
+
+class Steps(NamedTuple):
+    """The number of pairs, and each column's products: in row k at k steps, and 0 if no path."""
+
+    pairs: Vector
+    products: Matrix
+
+
+class SpatialTest(NamedTuple):
+    #: The number of independent sites that the two maps are worth.
+    effective_size: float
+    #: The normal score that has the same two-sided p.
+    z: float
+    p: float
+
+
+class SpatialTests(NamedTuple):
+    moran: SpatialTest
+    correlation: SpatialTest
+    doubts: list[str]
+
+
+def nearest_links(weights: sparse.csr_array) -> sparse.csr_array:
+    """The links to step along, in both directions."""
+    links = off_diagonal(weights)
+    if links.nnz > 2 * _HEAVIEST * links.shape[0]:
+        rows = row_of_each_entry(links)
+        falling = links.data[np.lexsort((-links.data, rows))]
+        last = np.minimum(links.indptr[:-1] + _HEAVIEST, links.indptr[1:]) - 1
+        links = with_data(links, links.data * (links.data >= falling[last[rows]]))
+    return sparse.csr_array((links + links.T) > 0)
+
+
+def shows_distance(links: sparse.csr_array) -> bool:
+    """Whether steps along `links` can tell near pairs from far ones."""
+    pieces = connected_components(links, directed=False)[1]
+    scattered = np.mean(np.bincount(pieces)[pieces] < _SMALL_PIECE)
+    return bool(links.nnz <= _TOO_WIDE * len(pieces) and scattered <= 0.5)
+
+
+def by_steps(links: sparse.csr_array, columns: Matrix, n_jobs: int, advance: Advance) -> Steps:
+    """The `columns` are centred. Pairs that no path joins are one class."""
+    n = len(columns)
+    # Neighbours then lie together in memory, and evenly spaced origins are spread over the map.
+    order = reverse_cuthill_mckee(links, symmetric_mode=True)
+    links, columns = links[order][:, order], np.ascontiguousarray(columns[order])
+    cost = links.nnz + n
+    origins, mass = _choose_origins(columns, max(_MOST_VISITS // cost, _FEWEST_ORIGINS))
+    parts = np.array_split(
+        np.arange(len(origins)), min(64, 1 + len(origins) * cost // _TASK_VISITS)
+    )
+
+    def search(part: Positions) -> Matrix:
+        indptr, indices = unsigned(links.indptr), unsigned(links.indices)
+        return _search(indptr, indices, columns, origins[part], mass[part])
+
+    found = map_on_threads(search, parts, n_jobs, advance)
+    totals = np.zeros((max(3, *map(len, found)), 4))
+    for one in found:
+        totals[: len(one)] += one
+    # Origins that happen to hold too much of a column's variation would inflate all its products.
+    share = totals[1, 1:] / np.einsum("ij,ij->j", columns, columns).clip(1e-300)
+    totals = np.delete(totals, 1, axis=0)
+    return Steps(totals[:, 0].clip(0.5), totals[:, 1:] / np.where(share > 0, share, 1))
+
+
+def _choose_origins(columns: Matrix, count: int) -> tuple[Positions, Vector]:
+    """Without randomness, and extreme sites more often. Also the sites that each stands for."""
+    n, squares = len(columns), columns**2
+    if count >= n:
+        return np.arange(n), np.ones(n)
+    size = 1 + (squares / squares.mean(axis=0).clip(1e-300)).mean(axis=1)
+    picks = np.searchsorted(size.cumsum(), (np.arange(count) + 0.5) * size.sum() / count)
+    origins, times = np.unique(picks, return_counts=True)
+    return origins, times * size.sum() / count / size[origins]
+
+
+@kernel
+def _search(
+    indptr: np.ndarray, indices: np.ndarray, columns: Matrix, origins: Positions, mass: Vector
+) -> Matrix:
+    """Pairs and three columns' products: in row 0 where no path leads, in row k + 1 at k steps."""
+    n, deepest = len(columns), 1
+    totals, queue, seen = np.zeros((n + 2, 4)), np.empty(n + 1, np.uint32), np.zeros(n, np.uint8)
+    for k, origin in enumerate(origins):
+        weight = mass[k]
+        x, y, z = (
+            columns[origin, 0] * weight,
+            columns[origin, 1] * weight,
+            columns[origin, 2] * weight,
+        )
+        queue[0], seen[origin], start, end, row = origin, 1, 0, 1, 1
+        totals[0, 0] += weight * n
+        while start < end:
+            stop, a, b, c = end, 0.0, 0.0, 0.0
+            for site in queue[start:stop]:
+                a, b, c = a + columns[site, 0], b + columns[site, 1], c + columns[site, 2]
+                for link in range(indptr[site], indptr[site + np.uint32(1)]):
+                    other = indices[link]
+                    queue[np.uint64(end)] = other
+                    end += 1 - seen[other]
+                    seen[other] = 1
+            for column, amount in enumerate((weight * (stop - start), x * a, y * b, z * c)):
+                totals[row, column] += amount
+                totals[0, column] -= amount
+            start, row = stop, row + 1
+        deepest = max(deepest, row)
+        seen[queue[:end]] = 0
+    if totals[0, 0] < 0.5:  # only rounding is left
+        totals[0] = 0.0
+    return totals[:deepest].copy()
+
+
+def spatial_test(
+    x: Vector, y: Vector, terms: Vector, links: sparse.csr_array, bias: Vector, added: float
+) -> SpatialTest:
+    """Of `x @ y`, for centred maps. `terms` are what each class of `Steps` adds to its variance.
+
+    Errors that covary add a `bias` to each site's product, and `added` to the variance.
+    """
+    scale, products = float((x @ x) * (y @ y)), x * y - bias
+    if not scale > 1e-20:
+        return SpatialTest(math.nan, math.nan, math.nan)
+    # Where the same sites, or neighbours, are extreme in both maps, the products vary more than
+    # the maps' averages imply. So the products' own figures are taken when they are larger.
+    q = products - products.mean()
+    own = max(scale / len(x) + added, q @ q)
+    near = max(own + terms[1], q @ q + q @ (links @ q))
+    size = _MORE_SITES + scale / float(max(near + terms.sum() - terms[1], own / 2))
+    r = min(max(float(products.sum()) / math.sqrt(scale), -1 + 1e-16), 1 - 1e-16)
+    t = r * math.sqrt((size - 2) / (1 - r * r))
+    tail = max(float(stdtr(size - 2, -abs(t))), 1e-308)
+    return SpatialTest(size, math.copysign(ndtri(tail), t), 2 * tail)

@@ -71,7 +71,7 @@ def test_the_guides_snippets_run(page, nc, tmp_path, monkeypatch, rng):
     names = {name: getattr(noisymoran, name) for name in noisymoran.__all__}
     names |= {"gdf": gdf, "y": y, "w": w, "se": 20, "np": np, "esda": esda, "measure": y.take}
     names |= {"sigma": 400 * np.eye(100), "bootstraps": versions, "posterior": {"theta": versions}}
-    names |= {"values": pd.Series(y)}
+    names |= {"values": pd.Series(y), "last_census": nc["NWR79"].to_numpy()}
     snippets = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text("utf-8"), re.S
     )

@@ -82,7 +82,7 @@ def test_geodataframe(nc, labelled):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "Upgrade"),
+        ('"version": 1', '"version": 3', "Upgrade"),
         ('"n": 900', '"n": 901', "edited or damaged"),
         ("}", "", "cut short"),
         ("noisymoran-", "other-", "not a sampling plan"),

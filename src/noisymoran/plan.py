@@ -12,7 +12,8 @@ import pandas as pd
 
 from noisymoran.analyses.sampling import plan_files
 from noisymoran.analyses.sampling.analysis import analyse_every_site, analyse_sample
-from noisymoran.core.sampling.designs import DESIGNS, SamplingFrame, WeightedSample
+from noisymoran.analyses.sampling.surveys import frame_of
+from noisymoran.core.sampling.designs import DESIGNS, WeightedSample
 from noisymoran.core.types import Positions
 from noisymoran.display import sampling_plots
 from noisymoran.display.report import Summary, lay_out
@@ -21,8 +22,9 @@ from noisymoran.inputs.arguments import checks, keywords
 from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.settings import MIN_BUDGET, read_sampling
 from noisymoran.inputs.arguments.types import FilePath, Seed, SpatialWeights, Values
-from noisymoran.inputs.variables.alignment import align_values, match_returns, positions_in
+from noisymoran.inputs.variables.alignment import Aligned, align_values, match_returns, positions_in
 from noisymoran.inputs.variables.description import describe
+from noisymoran.inputs.variables.guides import read_guide
 from noisymoran.inputs.weights.objects import read_weights
 from noisymoran.inputs.weights.record import Weights
 
@@ -68,7 +70,13 @@ class SamplingPlan:
 
     @classmethod
     def _draw(
-        cls, w: SpatialWeights, budget: int, transformation: str, design: str, seed: Seed
+        cls,
+        w: SpatialWeights,
+        budget: int,
+        transformation: str,
+        design: str,
+        seed: Seed,
+        guide: Values | None,
     ) -> Self:
         weights = read_weights(w)
         budget = checks.check_count("budget", budget, MIN_BUDGET)
@@ -78,7 +86,9 @@ class SamplingPlan:
             checks.settle_seed(seed),
         )
         weights.warn_of_doubts()
-        frame = weights.prepare(SamplingFrame, transformation)
+        frame = frame_of(
+            weights, transformation, read_guide(guide, Aligned(np.empty(0)), weights, design)
+        )
         if budget >= weights.n:
             return cls(weights.ids, budget, design, transformation, seed, weights)
         sample = frame.draw(design, seed, budget)
@@ -186,6 +196,8 @@ class SamplingPlan:
             ("Sites to visit", f"{len(self):,} of {self.n:,}; budget {self.budget:,}"),
             ("Design", f"{self.design}, transformation {self.transformation!r}, seed {self.seed}"),
         ]
+        if getattr(self._content, "guide", None):
+            rows.append(("Guide", "followed; the plan holds all that it needs of it"))
         return lay_out("Sampling plan", rows, ["Measure `sites`, then call estimate(values)."])
 
     def __repr__(self) -> str:

@@ -35,6 +35,7 @@ from noisymoran.inputs.arguments.types import (
 )
 from noisymoran.inputs.rasters.layers import read_raster
 from noisymoran.inputs.variables.description import describe
+from noisymoran.inputs.variables.guides import read_guide
 from noisymoran.inputs.variables.lookup import Lookup
 from noisymoran.inputs.weights.objects import read_weights
 from noisymoran.plan import SamplingPlan
@@ -58,6 +59,10 @@ class SampledMoran(RatioResult):
         Without ``budget`` or ``tolerance`` it is 2,000.
     tolerance : float, optional
         Draw until the half-width of ``ci`` is this small, or the budget ends.
+    guide : array_like or Series, optional
+        A cheap map that resembles ``y``, in any unit and of either sign. It may have gaps. It
+        chooses where to sample and corrects the estimate, which stays consistent even if the guide
+        is useless. There are then no permutations.
     design : {"paired", "independent"}
         "paired" uses every sampled site for numerator and denominator alike, so that their
         errors cancel. "independent" is Algorithm 1 of Ying (2019).
@@ -89,6 +94,9 @@ class SampledMoran(RatioResult):
     exact, converged : bool
         Whether every site was looked up; whether the tolerance, if any, was met. An exact result
         is that of `CorrectedMoran`, with ``p_weighted``, ``p_exact`` and ``plot_sensitivity``.
+    sites_saved : int or None
+        Roughly how many more sites the same precision would have cost without the guide. None if
+        there was none, or every site was looked up.
     seed : int
         Reproduces this sample.
     EI, VI_norm, z_norm, p_norm, VI_rand, z_rand, p_rand, z_het, p_het, ...
@@ -128,7 +136,11 @@ class SampledMoran(RatioResult):
         variable, weights = describe(y, options), read_weights(w)
         batch_size = check_count("batch_size", option(options, "batch_size"), 1)
         lookup = Lookup(variable, weights, batch_size, options.get("known"))
-        self._keep_sample(variable.name, survey_map(lookup, weights, settings, effort), settings)
+        guide = read_guide(
+            options.get("guide"), lookup.aligned, weights, effort.design, variable.keep_codes
+        )
+        sample = survey_map(lookup, weights, settings, effort, guide)
+        self._keep_sample(variable.name, sample, settings)
 
     def _keep_sample(self, name: str | None, sample: SampleAnalysis, settings: Settings) -> None:
         if isinstance(sample.basis, MapAnalysis):
@@ -141,6 +153,7 @@ class SampledMoran(RatioResult):
         self.design = sample.effort.design
         self.budget, self.tolerance = sample.effort.budget, sample.effort.tolerance
         self.n_evaluated, self.converged = sample.n_evaluated, sample.converged
+        self.sites_saved = sample.sites_saved
 
         correction, tests = sample.finding.correction, sample.finding.tests
         self.I, self.seI, self.I_observed = correction.corrected, correction.se, correction.observed
@@ -186,9 +199,10 @@ class SampledMoran(RatioResult):
         transformation: str = "r",
         design: str = "paired",
         seed: Seed = None,
+        guide: Values | None = None,
     ) -> SamplingPlan:
         """Choose the sites now and measure them later. See `SamplingPlan`."""
-        return SamplingPlan._draw(w, budget, transformation, design, seed)
+        return SamplingPlan._draw(w, budget, transformation, design, seed, guide)
 
     @classmethod
     @takes(keywords.SampledRaster)
@@ -256,6 +270,7 @@ class SampledMoran(RatioResult):
             n_evaluated=self.n_evaluated,
             exact=self.exact,
             converged=self.converged,
+            sites_saved=found.sites_saved,
             doubts=found.doubts + doubts,
         )
 

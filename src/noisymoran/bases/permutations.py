@@ -70,5 +70,5 @@ def no_permutations(name: str, of_residuals: bool = False) -> NotAvailableError:
         )
     return NotAvailableError(
         f"{name} needs permutations, and this result has none: it was made with permutations=0, "
-        "or by CorrectedMoran.from_raster, which offers the analytic tests alone."
+        "by CorrectedMoran.from_raster, or with a guide. Those offer the analytic tests alone."
     )

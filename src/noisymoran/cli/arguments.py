@@ -36,7 +36,7 @@ def as_number(text: str) -> float | None:
 
 def sampling_options(args: argparse.Namespace) -> dict[str, Any]:
     """Empty unless a sample was asked for."""
-    given = {name: getattr(args, name) for name in ("budget", "tolerance", "design")}
+    given = {name: getattr(args, name) for name in ("budget", "tolerance", "design", "guide")}
     return {name: value for name, value in given.items() if value is not None}
 
 
@@ -113,6 +113,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("sampling").add_argument
     add("--budget", type=int, metavar="N", help="estimate from at most N sites")
     add("--tolerance", type=float, metavar="T", help="sample until the interval is within +/-T")
+    add("--guide", metavar="COLUMN", help="a cheap map like the costly one, to choose the sites")
     add("--design", choices=["paired", "independent"], help="how to sample (paired)")
 
     add = parser.add_argument_group("analysis and output").add_argument
@@ -189,7 +190,7 @@ def _conflict(args: argparse.Namespace) -> str | None:
             ("encoding", "decimal", "sheet", "member"),
         ),
         "--events": (rates or args.example, ("distribution", "suppressed_below", "missing_events")),
-        "--budget or --tolerance": (sampling, ("design",)),
+        "--budget or --tolerance": (sampling, ("design", "guide")),
         "--local FILE": (args.local is not None, ("local_statistic",)),
         "a raster": (raster, ("nodata", "error_nodata")),
         "--weights FILE": (args.weights, ("weights_id", "weights_values")),

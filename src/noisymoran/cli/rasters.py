@@ -20,6 +20,7 @@ _FOR_MAPS = (
     "weights_id",
     "weights_values",
     "design",
+    "guide",
     "where",
     "missing",
     "replicates",

@@ -66,6 +66,7 @@ def summarise_sampled(
     n_evaluated: int,
     exact: bool,
     converged: bool,
+    sites_saved: int | None,
     doubts: list[str],
 ) -> Summary:
     c = finding.correction
@@ -77,6 +78,11 @@ def summarise_sampled(
     budget = "no budget" if effort.budget is None else f"budget {effort.budget:,}"
     budget += " (the default)" if effort.budget_is_default else ""
     rows.append(("Looked up", f"{n_evaluated:,} sites; {budget}; {effort.design} design"))
+    if sites_saved is not None:
+        saving = (
+            f"about {float(f'{sites_saved:.2g}'):,.0f} sites" if sites_saved > 0 else "no sites"
+        )
+        rows.append(("Guide", f"saved {saving}, against an unguided sample as precise"))
     if effort.tolerance is not None:
         rows.append(("Tolerance", f"±{effort.tolerance:g}, {'met' if converged else 'not met'}"))
     if exact:

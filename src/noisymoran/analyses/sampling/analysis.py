@@ -13,7 +13,7 @@ from noisymoran.core.ratio.correction import UNBOUNDED, Correction, normal_quant
 from noisymoran.core.ratio.finding import MORAN, Finding
 from noisymoran.core.ratio.robust import Intervals, about_estimate
 from noisymoran.core.ratio.sums import centre, centring_of
-from noisymoran.core.sampling.designs import Sample
+from noisymoran.core.sampling.designs import SITES_IN_A_DRAW, Sample
 from noisymoran.core.sampling.estimate import SampleEstimate, estimate
 from noisymoran.core.sampling.growth import is_hopeless
 from noisymoran.core.sampling.small_map import SmallMap
@@ -59,6 +59,8 @@ class SampleAnalysis:
     n_evaluated: int
     converged: bool
     doubts: list[str]
+    #: How many more sites the same precision would have cost without the guide, if there was one.
+    sites_saved: int | None = None
 
     @property
     def robust(self) -> Intervals:
@@ -119,7 +121,7 @@ def analyse_sample(
     under_null = null_variance(measured.variance, measured.counts)
     small = SmallMap(terms, usable, y, under_null[usable], found)
     finding = small.find(settings.confidence, settings.two_tailed)
-    if settings.permutations:
+    if settings.permutations and terms.guide is None:
         with progress("Permutations", settings.permutations) as advance:
             simulation = small.permute(
                 settings.permutations, settings.stream(0), settings.n_jobs, advance
@@ -143,7 +145,16 @@ def analyse_sample(
         n_evaluated=len(sample.sites),
         converged=not shortfall,
         doubts=_warned(_doubts(found, measured.about) + shortfall),
+        sites_saved=None if terms.guide is None else _saved(found, terms.n, len(sample.sites)),
     )
+
+
+def _saved(found: SampleEstimate, n: float, evaluated: int) -> int:
+    if math.isnan(found.unguided_variance):
+        return 0
+    draws = found.draws * found.unguided_variance / max(found.sampling_variance, 1e-30)
+    # Draws meet sites that are already known, more often as they cover the map.
+    return round(-n * math.expm1(-SITES_IN_A_DRAW * draws / n)) - evaluated
 
 
 def analyse_every_site(

@@ -15,13 +15,15 @@ import pandas as pd
 from scipy import sparse
 
 from noisymoran.core.sampling.designs import WeightedSample
+from noisymoran.core.sampling.guide import Guide
 from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.types import FilePath
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.writing import draft_of
 
 FORMAT = "noisymoran-sampling-plan"
-VERSION = 1
+#: Version 2 adds a guide. A plan without one is written as version 1, which older releases read.
+VERSIONS = (1, 2)
 SETTINGS = ("budget", "design", "transformation", "seed")
 _CSR_PARTS = ("data", "indices", "indptr")
 
@@ -32,11 +34,13 @@ def write(
     ids: pd.Index,
     content: WeightedSample | Weights,
 ) -> None:
-    document = {"format": FORMAT, "version": VERSION, **settings, "ids": ids.tolist()}
+    document = {"format": FORMAT, "version": 1, **settings, "ids": ids.tolist()}
     if isinstance(content, Weights):
         document["weights"] = {part: getattr(content.matrix, part) for part in _CSR_PARTS}
     else:
-        document["sample"] = {field.name: getattr(content, field.name) for field in fields(content)}
+        document["sample"] = _fields_of(content)
+        if guide := document["sample"].pop("guide"):
+            document |= {"version": 2, "guide": _fields_of(guide)}
     document = json.loads(json.dumps(document, default=_plain, allow_nan=False))
     text = json.dumps({**document, "sha256": _digest(document)})
     with draft_of(path) as draft:
@@ -53,10 +57,10 @@ def read(path: FilePath) -> tuple[dict[str, Any], pd.Index, WeightedSample | Wei
         ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a sampling plan. Load the file that plan.save() wrote.")
-    if document.get("version") != VERSION:
+    if document.get("version") not in VERSIONS:
         raise InputError(
             f"{path} has format version {document.get('version')!r}, and this release reads up "
-            f"to version {VERSION}. Upgrade noisymoran."
+            f"to version {VERSIONS[-1]}. Upgrade noisymoran."
         )
     if document.pop("sha256", None) != _digest(document):
         raise InputError(
@@ -69,11 +73,16 @@ def read(path: FilePath) -> tuple[dict[str, Any], pd.Index, WeightedSample | Wei
     if "weights" in document:
         parts = tuple(np.array(document["weights"][part]) for part in _CSR_PARTS)
         return settings, ids, Weights(sparse.csr_array(parts, shape=(len(ids), len(ids))), ids)
-    sample: dict[str, Any] = {
-        name: np.array(value) if isinstance(value, list) else value
-        for name, value in document["sample"].items()
-    }
-    return settings, ids, WeightedSample(**sample)
+    guide = Guide(**_with_arrays(document["guide"])) if "guide" in document else None
+    return settings, ids, WeightedSample(**_with_arrays(document["sample"]), guide=guide)
+
+
+def _fields_of(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def _with_arrays(stored: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.array(x) if isinstance(x, list) else x for name, x in stored.items()}
 
 
 def _plain(value: Any) -> Any:

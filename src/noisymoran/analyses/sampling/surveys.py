@@ -19,14 +19,15 @@ from noisymoran.analyses.whole_map import analyse_raster
 from noisymoran.core.ratio.finding import MORAN
 from noisymoran.core.sampling.designs import Sample, SamplingFrame
 from noisymoran.core.sampling.estimate import SampleEstimate
-from noisymoran.core.sampling.growth import grow
+from noisymoran.core.sampling.growth import GUIDED_PILOT_DRAWS, PILOT_DRAWS, grow
 from noisymoran.core.sampling.windows import GridFrame
-from noisymoran.core.types import Positions
+from noisymoran.core.types import Positions, Vector
 from noisymoran.display.progress import progress
 from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.settings import DEFAULT_BUDGET, Effort, Settings
 from noisymoran.inputs.rasters.cells import RasterCells
 from noisymoran.inputs.rasters.layers import Raster
+from noisymoran.inputs.variables.guides import varies
 from noisymoran.inputs.variables.lookup import Lookup
 from noisymoran.inputs.variables.measurements import Measurements
 from noisymoran.inputs.variables.omissions import (
@@ -41,11 +42,16 @@ from noisymoran.inputs.weights.record import Weights
 MAX_SAMPLED_CELLS = 50_000_000
 
 
+def frame_of(weights: Weights, transformation: str, guide: Vector | None) -> SamplingFrame:
+    frame: SamplingFrame = weights.prepare(SamplingFrame, transformation)
+    return frame.guided_by(guide) if guide is not None and varies(guide) else frame
+
+
 def survey_map(
-    lookup: Lookup, weights: Weights, settings: Settings, effort: Effort
+    lookup: Lookup, weights: Weights, settings: Settings, effort: Effort, guide: Vector | None
 ) -> SampleAnalysis:
     rows, weights, screened = _rows_in_use(lookup, weights, settings)
-    frame = weights.prepare(SamplingFrame, settings.transformation)
+    frame = frame_of(weights, settings.transformation, None if guide is None else guide[rows])
     labels = lookup.labels if screened is None else lookup.labels[rows]
     most = min(effort.budget or weights.n, weights.n)
     with lookup.losing_nothing(settings.seed), progress("Sites looked up", most) as advance:
@@ -62,7 +68,8 @@ def survey_map(
 
         draw = partial(frame.draw, effort.design, settings.seed, effort.budget or math.inf)
         # By n draws nine sites in ten are known, and the rest buy an exact answer.
-        sample = _choose(draw, measure_at, weights.n, weights.n, settings, effort)
+        pilot = PILOT_DRAWS if frame.guide is None else GUIDED_PILOT_DRAWS
+        sample = _choose(draw, measure_at, weights.n, weights.n, settings, effort, pilot)
         if sample is None:
             cells, labelled = cells_at(np.arange(weights.n)), replace(weights, ids=labels)
             found = analyse_every_site(lookup.variable, cells, labelled, settings, effort)
@@ -149,6 +156,7 @@ def _choose(
     worthwhile: int,
     settings: Settings,
     effort: Effort,
+    pilot: int = PILOT_DRAWS,
 ) -> Sample | None:
     """The sample to use. None to look up all `n` sites, where the budget allows that and a
     sample would need more than `worthwhile` draws."""
@@ -159,4 +167,4 @@ def _choose(
     def assess(sample: Sample) -> SampleEstimate | None:
         return estimate_from(sample, measure_at(sample), settings.confidence)
 
-    return grow(draw, assess, effort.tolerance, worthwhile if covers_map else math.inf)
+    return grow(draw, assess, effort.tolerance, worthwhile if covers_map else math.inf, pilot)

@@ -4,6 +4,7 @@ A paired draw is a centre and one of its neighbours, sometimes two. An independe
 one pair for the numerator and one uniform site for the mean and the denominator.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, Self
@@ -13,13 +14,15 @@ from scipy import sparse
 
 from noisymoran.core.compiled import kernel
 from noisymoran.core.ratio.forms import off_diagonal, symmetrise
-from noisymoran.core.sampling.estimate import Lags, Pairs, Singles, Terms
+from noisymoran.core.sampling.estimate import GuideTerms, Lags, Pairs, Singles, Terms
+from noisymoran.core.sampling.guide import Guide, prepare_guide
 from noisymoran.core.types import Mask, Matrix, Positions, Vector
 
 DESIGNS = ("paired", "independent")
 # Pairs are the best buy on real maps, but the measurement error's share of the interval
 # involves a squared lag, which takes two neighbours of one site to estimate.
 _SECOND_NEIGHBOUR = 0.25
+SITES_IN_A_DRAW = 2 + _SECOND_NEIGHBOUR
 
 
 class Sample(Protocol):
@@ -69,6 +72,8 @@ class WeightedSample:
     #: For each draw, its three sites (-1 for none); and S from the first to each neighbour.
     members: Positions
     entries: Matrix
+    #: With a guide: its values and chances at these sites, and its I on the whole map.
+    guide: Guide | None = None
 
     def head(self, draws: int) -> Self:
         size = self.members[:draws].max() + 1
@@ -79,16 +84,26 @@ class WeightedSample:
             self_weight=self.self_weight[:size],
             members=self.members[:draws],
             entries=self.entries[:draws],
+            guide=self.guide and self.guide.at(slice(size)),
         )
 
     def terms(self, usable: Mask) -> Terms:
         """Terms that touch a missing site are dropped, which assumes it is missing at random."""
         build = self._paired if self.design == "paired" else self._independent
-        return Terms(len(self.members), *build(usable), self.n, self.mean_row_sum, self.expected_i)
+        terms = Terms(len(self.members), *build(usable), self.n, self.mean_row_sum, self.expected_i)
+        if self.guide is None:
+            return terms
+        usual, guided = (
+            np.bincount(x.draw, x.mass, terms.draws)
+            for x in (replace(self, guide=None)._paired(usable)[1], terms.singles)
+        )
+        favour = usual / np.where(guided > 0, guided, 1)
+        return terms._replace(guide=GuideTerms(self.guide.values, self.guide.moran, favour))
 
     def _paired(self, usable: Mask) -> tuple[Pairs, Singles, Lags]:
         centres, neighbours = self.members[:, 0], self.members[:, 1:]
-        chance = centre_chance(self.strength, self.mean_strength)
+        usual = centre_chance(self.strength, self.mean_strength)
+        chance = usual if self.guide is None else self.guide.chance
         linked = self.strength[centres] > 0
         answered = usable[neighbours] & (neighbours >= 0)
         draw, slot = np.nonzero((linked & usable[centres])[:, None] & answered)
@@ -148,6 +163,7 @@ class SamplingFrame:
 
     def __init__(self, weights: sparse.csr_array) -> None:
         symmetric = symmetrise(weights)
+        self.guide: Guide | None = None
         self.n = n = weights.shape[0]
         self.links = off_diagonal(symmetric)
         self.strength = self.links.sum(axis=1)
@@ -164,6 +180,13 @@ class SamplingFrame:
     @cached_property
     def _independent_centres(self) -> Vector:
         return np.cumsum(self.strength + self.self_weight)
+
+    def guided_by(self, values: Vector) -> Self:
+        """A copy that follows these `values`, which have NaN in their gaps."""
+        frame, usual = copy(self), centre_chance(self.strength, self.mean_strength)
+        frame.guide = prepare_guide(values, self.links, self.self_weight, usual)
+        frame._paired_centres = np.cumsum(frame.guide.chance)
+        return frame
 
     def draw(
         self, design: str, seed: int, budget: float, draws: int | None = None
@@ -188,6 +211,7 @@ class SamplingFrame:
             self_weight=self.self_weight[sites],
             members=members,
             entries=entries[: len(members)],
+            guide=self.guide and self.guide.at(sites),
         )
 
     def _draw_positions(self, design: str, seed: int, count: int) -> tuple[Positions, Matrix]:

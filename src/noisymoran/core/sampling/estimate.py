@@ -12,6 +12,9 @@ from noisymoran.core.ratio.correction import UNBOUNDED
 from noisymoran.core.ratio.noise import Noise, Quadratic
 from noisymoran.core.types import Interval, Matrix, Positions, Vector
 
+# Both are Moran's I, so a slope far outside 0 to 1 is the work of a few draws.
+_SLOPES = (-0.5, 1.5)
+
 
 class Pairs(NamedTuple):
     """`sum(link * f(a, b))` estimates `sum(S_ab f(a, b))` over a != b, up to a constant."""
@@ -41,6 +44,14 @@ class Lags(NamedTuple):
     second: sparse.csr_array
 
 
+class GuideTerms(NamedTuple):
+    values: Vector
+    #: Its I on the whole map.
+    moran: float
+    #: How many times likelier the guide made each draw.
+    favour: Vector
+
+
 class Terms(NamedTuple):
     """What a design makes of its draws. Sites are numbered within the sample."""
 
@@ -51,6 +62,7 @@ class Terms(NamedTuple):
     n: float  # sites on the map
     mean_row_sum: float  # S0 / n
     expected_i: float  # without autocorrelation
+    guide: GuideTerms | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +80,8 @@ class SampleEstimate:
     #: The largest share that one site has in `spread`, or one draw in the sampling variance.
     site_share: float
     draw_share: float
+    #: With a guide: the sampling variance that as many draws would have without it.
+    unguided_variance: float = math.nan
 
     @property
     def se(self) -> float:
@@ -86,12 +100,17 @@ class SampleEstimate:
 def estimate(terms: Terms, z: Vector, variance: Vector, confidence: float) -> SampleEstimate:
     """The ratio, with a jackknife over draws that counts the estimated mean too."""
     moments = _moments_by_draw(terms, z, variance)
-    moments = moments[:, moments.any(axis=0)]
+    moments = moments[:, (used := moments.any(axis=0))]
     count = moments.shape[1]
     totals = moments.sum(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         observed, corrected, mean, spread, true_spread = map(float, _ratios(totals))
-        influence = _ratios(totals[:, None] - moments)[1]
+        influence, unguided = _ratios(totals[:, None] - moments)[1], math.nan
+        if terms.guide is not None and np.isfinite(influence).all():
+            unguided = float((influence - influence.mean()) ** 2 @ terms.guide.favour[used])
+            of_guide = _moments_by_draw(terms, terms.guide.values, 0 * variance)[:, used]
+            change, influence = _corrections(influence, of_guide, terms.guide.moran)
+            observed, corrected = observed + change * true_spread / spread, corrected + change
         squares = (influence - influence.mean()) ** 2
         total = float(squares.sum())
         # With heavy tails the variance is itself uncertain: Satterthwaite's degrees of freedom.
@@ -112,7 +131,23 @@ def estimate(terms: Terms, z: Vector, variance: Vector, confidence: float) -> Sa
         spread=spread,
         site_share=float((mass * (z - mean) ** 2).max() / (mass.sum() * spread)),
         draw_share=float(squares.max()) / total if total > 0 else 0.0,
+        unguided_variance=unguided,
     )
+
+
+def _corrections(without: Vector, of_guide: Matrix, moran: float) -> tuple[float, Vector]:
+    """What the guide's known error adds to the estimate; and the estimates `without` each draw,
+    once it is added to them too. Each has its own slope, so that the jackknife counts that."""
+    totals = of_guide.sum(axis=1)
+    guide, guide_without = _ratios(totals)[0], _ratios(totals[:, None] - of_guide)[0]
+    y, g = without - without.mean(), guide_without - guide_without.mean()
+    # A guide that is all but constant on the sample has no slope.
+    if not np.isfinite(g).all() or g @ g < 1e-24:
+        return 0.0, without
+    rest = g @ g - g * g
+    slopes = np.where(rest > 1e-9 * (g @ g), (y @ g - y * g) / rest, 0).clip(*_SLOPES)
+    slope = np.clip(y @ g / (g @ g), *_SLOPES)
+    return float(slope * (moran - guide)), without + slopes * (moran - guide_without)
 
 
 def _moments_by_draw(terms: Terms, z: Vector, variance: Vector) -> Matrix:

@@ -7,6 +7,8 @@ from noisymoran.core.sampling.designs import Sample
 from noisymoran.core.sampling.estimate import SampleEstimate
 
 PILOT_DRAWS = 300
+# A guide often needs fewer in all.
+GUIDED_PILOT_DRAWS = 150
 # Aiming past the target makes the size come from the last round's variance, and seldom
 # from an interval that looks narrow by luck.
 _MARGIN = 1.15
@@ -18,9 +20,9 @@ def grow(
     assess: Callable[[Sample], SampleEstimate | None],
     tolerance: float,
     max_draws: float = math.inf,
+    draws: int = PILOT_DRAWS,
 ) -> Sample | None:
     """The last sample assessed; None if it would take more than `max_draws`."""
-    draws = PILOT_DRAWS
     while draws <= max_draws:
         sample = draw(draws)
         estimate = assess(sample)

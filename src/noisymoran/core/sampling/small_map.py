@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from noisymoran.core.ratio.correction import Correction
+from noisymoran.core.ratio.correction import Correction, normal_quantile
 from noisymoran.core.ratio.finding import MORAN, Finding
 from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.nulls import Moments, NullMoments, Simulation, null_moments
@@ -22,7 +22,7 @@ class SmallMap:
     def __init__(
         self, terms: Terms, usable: Mask, values: Vector, variance: Vector, found: SampleEstimate
     ) -> None:
-        self._terms, self._found = terms, found
+        self._terms, self._found, self._usable = terms, found, usable
         self._form, self._centring = _null_form(terms, usable), centring_of(values)
         self._sums = sum_sites(self._form, values, variance, self._centring)
         self._centred = centre(values, self._centring)
@@ -46,6 +46,9 @@ class SmallMap:
             unequal=on_whole_map(small.unequal),
             recommended=small.recommended,
         )
+        if self._terms.guide is not None:
+            guided = self._guided_null(confidence)
+            null = NullMoments(guided, guided, guided, small.recommended)
         stretch = 1 / found.reliability if found.reliability > 0 else math.nan
         correction = Correction(
             observed=found.observed,
@@ -59,6 +62,17 @@ class SmallMap:
         squares = round(self._terms.n) * found.spread * self._centring.unit**2
         tests = analytic_tests(correction, null, two_tailed)
         return Finding(MORAN, confidence, correction, squares, tests)
+
+    def _guided_null(self, confidence: float) -> Moments:
+        """A guide favours extreme values, which cannot then be swapped with the others. So the
+        estimate's own sampling variance is added to the whole map's under random signs."""
+        terms, found, pairs = self._terms, self._found, self._terms.pairs
+        squares = np.zeros(len(self._usable))
+        squares[self._usable] = self.standardised() ** 2
+        products = np.average(pairs.entry * squares[pairs.a] * squares[pairs.b], weights=pairs.link)
+        sampling = found.sampling_variance * (found.quantile / normal_quantile(confidence)) ** 2
+        whole = 2 * products / (terms.n * terms.mean_row_sum)
+        return Moments(terms.expected_i, float(whole + sampling * found.reliability**2))
 
     def permute(
         self, count: int, rng: np.random.Generator, n_jobs: int, advance: Advance

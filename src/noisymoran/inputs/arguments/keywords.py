@@ -227,6 +227,7 @@ class _Sampled(Running, Estimating[float], total=False):
     budget: int | None
     tolerance: float | None
     design: str
+    guide: Values | None
     batch_size: int
     known: pd.Series | Mapping[int, float] | None
 

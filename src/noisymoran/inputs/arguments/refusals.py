@@ -33,6 +33,11 @@ ELSEWHERE = {
             "it does not choose a sample in that way",
             "the constructor of SampledMoran",
         ),
+        "guide": (
+            "a guide is read whole, beside weights, to choose the sites of a sample",
+            "SampledMoran or SampledMoran.plan; for a raster that fits in memory, on its flattened "
+            "cells with libpysal's lat2W",
+        ),
         "model rate_variance draws": ("it fits no model", "LatentMoran"),
         "geoda_quads keep_simulations": ("it is not a local Moran's I", "CorrectedMoran_Local"),
         "star": ("it is not Getis and Ord's statistic", "CorrectedG_Local"),

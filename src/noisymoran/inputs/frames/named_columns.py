@@ -37,6 +37,8 @@ def take_columns(
         options[keyword] = KINDS[keyword]().with_each_source(options[keyword], resolve)
         if f"{keyword}_level" in KINDS[keyword].settings:
             settle_level(keyword, options, frame.attrs.get(LEVEL_OF_TITLE))
+    if "guide" in options:
+        options["guide"] = resolve(options["guide"])
     if names := _covariate_names(frame, options.get("covariates")):
         options["covariates"] = {x: without_marks(get_column(frame, x), missing) for x in names}
     return values, options

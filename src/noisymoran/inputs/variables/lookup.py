@@ -79,7 +79,7 @@ class Lookup:
     def __init__(self, variable: Variable, weights: Weights, batch_size: int, known: Any) -> None:
         y = variable.values
         values = Aligned(np.empty(0)) if _is_lazy(y) else align_to_weights(y, "y", weights)
-        self.variable, self.labels = variable, values.labels(weights.ids)
+        self.variable, self.aligned, self.labels = variable, values, values.labels(weights.ids)
 
         def source(name: str, data: Any, align: Callable[[], Aligned]) -> Source:
             if callable(data):

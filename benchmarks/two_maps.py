@@ -62,7 +62,10 @@ def prepared(region, rule):
 def rejections(case):
     """By p_spatial, correlation_p_spatial and esda's p_sim, at 5%."""
     (region, rule, transformation), errors, rho, relation, count = case
-    (links, rows, size), rng = prepared(region, rule), np.random.default_rng(7)
+    (links, rows, size), rng = (
+        prepared(region, rule),
+        np.random.default_rng([ERRORS.index(errors), round(100 * rho)]),
+    )
     solver, se = (
         splu(sparse.csc_array(sparse.eye_array(len(size)) - rho * rows)),
         0.6 / np.sqrt(size),
@@ -97,15 +100,15 @@ def spans(rates):
 
 
 if __name__ == "__main__":
-    count, tests = replicates(__doc__, 1000), ["`p_spatial`", "`correlation_p_spatial`", "`p_sim`"]
+    count, tests = replicates(__doc__, 500), ["`p_spatial`", "`correlation_p_spatial`", "`p_sim`"]
     rows = []
     for one in MAPS:
-        maps = count // 4 if one[0] == "counties" else count
-        sizes = in_parallel(rejections, [(one, *x, 0, maps) for x in product(ERRORS, RHOS)])
+        rhos = RHOS[::3] if one[0] == "counties" else RHOS
+        sizes = in_parallel(rejections, [(one, *x, 0, count) for x in product(ERRORS, rhos)])
         rows.append([label(*one), *spans(sizes)])
     print_table(["False alarms", *tests], rows)
     cases = list(
-        product([MAPS[0], MAPS[4], MAPS[5]], ["Gaussian"], [0.5, 0.9], [0.4], [count // 4])
+        product([MAPS[0], MAPS[4], MAPS[6]], ["Gaussian"], [0.5, 0.9], [0.4], [count // 2])
     )
     powers = zip(cases, in_parallel(rejections, cases), strict=True)
     rows = [[label(*case[0]), case[2], *map(percent, power[:2])] for case, power in powers]

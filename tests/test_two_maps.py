@@ -28,14 +28,19 @@ quiet = pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
 def over_all_pairs(x, y, matrix):
     x, y, n = x - x.mean(), y - y.mean(), len(x)
     steps = shortest_path(sparse.csr_array(matrix), directed=False, unweighted=True)
-    terms = {
-        k: (x @ (steps == k) @ x) * (y @ (steps == k) @ y) / (steps == k).sum()
-        for k in np.unique(steps)
-    }
+    reached = np.isfinite(steps).sum(axis=1)
+    kind = np.where(reached == reached.max(), 0, np.where(reached > 1, 1, 2))
+    kinds = 3 * np.maximum.outer(kind, kind) + np.minimum.outer(kind, kind)
+
+    def terms(chosen):
+        classes = {*zip(steps[chosen], kinds[chosen], strict=True)}
+        pairs = [(steps == k) & (kinds == which) for k, which in classes]
+        return sum((x @ one @ x) * (y @ one @ y) / one.sum() for one in pairs)
+
     q = x * y - x @ y / n
-    own = max(terms.pop(0), q @ q)
-    near = max(own + terms.pop(1), q @ (steps <= 1) @ q)
-    m = 2.5 + (x @ x) * (y @ y) / max(near + sum(terms.values()), own / 2)
+    own = max((x @ x) * (y @ y) / n, q @ q)
+    near = max(own + terms(steps == 1), q @ (steps <= 1) @ q)
+    m = 2.5 + (x @ x) * (y @ y) / max(near + terms(steps > 1), own / 2)
     r = np.corrcoef(x, y)[0, 1]
     return 2 * stats.t.sf(abs(r) * np.sqrt((m - 2) / (1 - r**2)), m - 2)
 
@@ -174,3 +179,11 @@ def test_local_results_are_on_the_rows_of_x():
     shuffled = x.sample(frac=1, random_state=1)
     found = CorrectedMoran_Local_BV(shuffled, y[::-1], w, se=0.1, seed=1).sites
     pd.testing.assert_frame_equal(found, expected.loc[shuffled.index])
+
+
+def test_a_map_in_pieces_against_all_pairs():
+    links = sparse.block_diag(
+        [lat2W(6, 6).sparse, lat2W(2, 3).sparse, lat2W(1, 3).sparse, 0 * np.eye(4)]
+    )
+    m = CorrectedMoran_BV(X, Y, links.tocsr(), permutations=0, variance=0)
+    assert m.correlation_p_spatial == pytest.approx(over_all_pairs(X, Y, links.toarray()))

@@ -69,12 +69,13 @@ class PairAnalysis:
         links, x, lag = nearest_links(self.weights), self.x.z, self.weights @ self.y.z
         columns = np.column_stack([x, lag - lag.mean(), self.y.z])
         with progress("Pairs of sites") as advance:
-            pairs, products = by_steps(links, columns, self.settings.n_jobs, advance)
+            pairs, products, adjacent = by_steps(links, columns, self.settings.n_jobs, advance)
 
         def test(link: sparse.csr_array, k: int) -> SpatialTest:
             shared, terms = link * self.covariance, products[:, 0] * products[:, k] / pairs
             bias = noise_in_products(link, self.covariance, constant_basis(len(x)))
-            return spatial_test(x, columns[:, k], terms, links, bias, (shared * shared.T).sum())
+            sums = terms[adjacent].sum(), terms[~adjacent].sum()
+            return spatial_test(x, columns[:, k], sums, links, bias, (shared * shared.T).sum())
 
         doubts = [] if shows_distance(links) else [_NO_DISTANCES]
         for doubt in doubts:

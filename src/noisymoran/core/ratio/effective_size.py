@@ -4,6 +4,7 @@ Pairs of sites are classed by their number of steps apart, so no coordinates are
 """
 
 import math
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.special import ndtri, stdtr
 
 from noisymoran.core.compiled import kernel, map_on_threads
 from noisymoran.core.ratio.forms import off_diagonal, row_of_each_entry, unsigned, with_data
-from noisymoran.core.types import Advance, Matrix, Positions, Vector
+from noisymoran.core.types import Advance, Mask, Matrix, Positions, Vector
 
 # A search from one origin visits every link. Beyond this many visits, origins are sampled.
 _MOST_VISITS, _FEWEST_ORIGINS, _TASK_VISITS = 400_000_000, 400, 4_000_000
@@ -25,10 +26,13 @@ _MORE_SITES = 2.5
 
 
 class Steps(NamedTuple):
-    """The number of pairs, and each column's products: in row k at k steps, and 0 if no path."""
+    """For each class of pairs of different sites."""
 
     pairs: Vector
+    #: The sum of each column's products.
     products: Matrix
+    #: Whether they are one step apart.
+    adjacent: Mask
 
 
 class SpatialTest(NamedTuple):
@@ -64,29 +68,49 @@ def shows_distance(links: sparse.csr_array) -> bool:
 
 
 def by_steps(links: sparse.csr_array, columns: Matrix, n_jobs: int, advance: Advance) -> Steps:
-    """The `columns` are centred. Pairs that no path joins are one class."""
-    n = len(columns)
+    """The `columns` are centred. The mainland, other pieces and islands have classes of their own,
+    since a small piece can lie far from the mean in both maps."""
     # Neighbours then lie together in memory, and evenly spaced origins are spread over the map.
     order = reverse_cuthill_mckee(links, symmetric_mode=True)
-    links, columns = links[order][:, order], np.ascontiguousarray(columns[order])
-    cost = links.nnz + n
+    links, columns = links[order][:, order], columns[order]
+    piece = connected_components(links, directed=False)[1]
+    sizes = np.bincount(piece)
+    kind = np.where(np.arange(len(sizes)) == sizes.argmax(), 0, np.where(sizes > 1, 1, 2))
+    classes, adjacent = [_unjoined(piece, kind, columns)], [np.zeros(6, bool)]
+    for chosen in (kind[piece] == 0, kind[piece] == 1):
+        if chosen.any():
+            classes.append(_joined(links[chosen][:, chosen], columns[chosen], n_jobs, advance))
+            adjacent.append(np.arange(len(classes[-1])) == 0)
+    totals = np.vstack(classes)
+    return Steps(totals[:, 0].clip(0.5), totals[:, 1:], np.concatenate(adjacent))
+
+
+def _unjoined(piece: Positions, kind: Positions, columns: Matrix) -> Matrix:
+    """Pairs and products, for pairs that no path joins: a row for each two kinds of piece."""
+    sums = np.column_stack([np.bincount(piece), *(np.bincount(piece, x) for x in columns.T)])
+    parts = [sums[kind == k] for k in range(3)]
+    within = [x.sum(axis=0) ** 2 - (x**2).sum(axis=0) for x in parts]
+    return np.array(within + [2 * a.sum(axis=0) * b.sum(axis=0) for a, b in combinations(parts, 2)])
+
+
+def _joined(links: sparse.csr_array, columns: Matrix, n_jobs: int, advance: Advance) -> Matrix:
+    """Pairs and products, a row for each number of steps from 1 up."""
+    cost, columns = links.nnz + len(columns), np.ascontiguousarray(columns)
     origins, mass = _choose_origins(columns, max(_MOST_VISITS // cost, _FEWEST_ORIGINS))
-    parts = np.array_split(
-        np.arange(len(origins)), min(64, 1 + len(origins) * cost // _TASK_VISITS)
-    )
+    tasks = min(64, 1 + len(origins) * cost // _TASK_VISITS)
 
     def search(part: Positions) -> Matrix:
         indptr, indices = unsigned(links.indptr), unsigned(links.indices)
         return _search(indptr, indices, columns, origins[part], mass[part])
 
-    found = map_on_threads(search, parts, n_jobs, advance)
-    totals = np.zeros((max(3, *map(len, found)), 4))
+    found = map_on_threads(search, np.array_split(np.arange(len(origins)), tasks), n_jobs, advance)
+    totals = np.zeros((max(map(len, found)), 4))
     for one in found:
         totals[: len(one)] += one
     # Origins that happen to hold too much of a column's variation would inflate all its products.
-    share = totals[1, 1:] / np.einsum("ij,ij->j", columns, columns).clip(1e-300)
-    totals = np.delete(totals, 1, axis=0)
-    return Steps(totals[:, 0].clip(0.5), totals[:, 1:] / np.where(share > 0, share, 1))
+    share = totals[0, 1:] / np.einsum("ij,ij->j", columns, columns).clip(1e-300)
+    totals[:, 1:] /= np.where(share > 0, share, 1)
+    return totals[1:]
 
 
 def _choose_origins(columns: Matrix, count: int) -> tuple[Positions, Vector]:
@@ -104,9 +128,9 @@ def _choose_origins(columns: Matrix, count: int) -> tuple[Positions, Vector]:
 def _search(
     indptr: np.ndarray, indices: np.ndarray, columns: Matrix, origins: Positions, mass: Vector
 ) -> Matrix:
-    """Pairs and three columns' products: in row 0 where no path leads, in row k + 1 at k steps."""
+    """Pairs and three columns' products, in row k at k steps from the `origins`."""
     n, deepest = len(columns), 1
-    totals, queue, seen = np.zeros((n + 2, 4)), np.empty(n + 1, np.uint32), np.zeros(n, np.uint8)
+    totals, queue, seen = np.zeros((n, 4)), np.empty(n + 1, np.uint32), np.zeros(n, np.uint8)
     for k, origin in enumerate(origins):
         weight = mass[k]
         x, y, z = (
@@ -114,8 +138,7 @@ def _search(
             columns[origin, 1] * weight,
             columns[origin, 2] * weight,
         )
-        queue[0], seen[origin], start, end, row = origin, 1, 0, 1, 1
-        totals[0, 0] += weight * n
+        queue[0], seen[origin], start, end, row = origin, 1, 0, 1, 0
         while start < end:
             stop, a, b, c = end, 0.0, 0.0, 0.0
             for site in queue[start:stop]:
@@ -127,19 +150,21 @@ def _search(
                     seen[other] = 1
             for column, amount in enumerate((weight * (stop - start), x * a, y * b, z * c)):
                 totals[row, column] += amount
-                totals[0, column] -= amount
             start, row = stop, row + 1
         deepest = max(deepest, row)
         seen[queue[:end]] = 0
-    if totals[0, 0] < 0.5:  # only rounding is left
-        totals[0] = 0.0
     return totals[:deepest].copy()
 
 
 def spatial_test(
-    x: Vector, y: Vector, terms: Vector, links: sparse.csr_array, bias: Vector, added: float
+    x: Vector,
+    y: Vector,
+    terms: tuple[float, float],
+    links: sparse.csr_array,
+    bias: Vector,
+    added: float,
 ) -> SpatialTest:
-    """Of `x @ y`, for centred maps. `terms` are what each class of `Steps` adds to its variance.
+    """Of `x @ y`, for centred maps. Adjacent pairs, and the rest, add `terms` to its variance.
 
     Errors that covary add a `bias` to each site's product, and `added` to the variance.
     """
@@ -150,8 +175,8 @@ def spatial_test(
     # the maps' averages imply. So the products' own figures are taken when they are larger.
     q = products - products.mean()
     own = max(scale / len(x) + added, q @ q)
-    near = max(own + terms[1], q @ q + q @ (links @ q))
-    size = _MORE_SITES + scale / float(max(near + terms.sum() - terms[1], own / 2))
+    near = max(own + terms[0], q @ q + q @ (links @ q))
+    size = _MORE_SITES + scale / float(max(near + terms[1], own / 2))
     r = min(max(float(products.sum()) / math.sqrt(scale), -1 + 1e-16), 1 - 1e-16)
     t = r * math.sqrt((size - 2) / (1 - r * r))
     tail = max(float(stdtr(size - 2, -abs(t))), 1e-308)

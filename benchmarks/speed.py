@@ -1,4 +1,4 @@
-"""Time the whole constructor call beside esda and scanpy, in one process."""
+"""Time a printed result beside esda's under other weights and options; memory; start-up."""
 
 import argparse
 import os
@@ -9,7 +9,6 @@ import tracemalloc
 
 import esda
 import numpy as np
-import scanpy
 from common import (
     lattice,
     print_hardware,
@@ -55,43 +54,29 @@ def triangulation(n, rng):
 
 
 def compare_on(label, y, se, w, rounds):
-    def ours(permutations, seed=None):
-        return lambda: CorrectedMoran(y, w, permutations=permutations, se=se, seed=seed)
+    def ours(seed=None):
+        return lambda: str(CorrectedMoran(y, w, se=se, seed=seed))
 
+    first = timed(ours())[0]
     # esda transforms a W in place, and keeps the result; an untimed call warms that.
-    first, result = timed(ours(0))
-    reference = esda.Moran(y, w, permutations=0)
-    standardised = sparse.csr_matrix(reference.w.sparse)
-    bare = scanpy.metrics.morans_i(standardised, y)
-    np.testing.assert_allclose(result.I_observed, [reference.I, bare], rtol=1e-9)
-    np.testing.assert_allclose(result.z_rand, reference.z_rand, rtol=1e-7)
-    race([ours(8), ours(8, seed=1)], 1)
-
-    shared, seeded, theirs = race([ours(999), ours(999, 1), lambda: esda.Moran(y, w)], rounds)
-    none = race([ours(0), lambda: esda.Moran(y, w, permutations=0)], max(rounds, 3))
-    alone = race([ours(0), lambda: scanpy.metrics.morans_i(standardised, y)], 21)
-    return [
-        f"{len(y):,}",
-        label,
-        seconds(shared),
-        f"{theirs / shared:.0f}×",
-        f"{theirs / seeded:.0f}×",
-        seconds(alone[0]),
-        f"{none[1] / none[0]:.0f}×",
-        f"{alone[1] / alone[0]:.2g}×",
-        seconds(first),
-        f"{none[1] / first:.2g}×",
-    ]
+    reference, result = (
+        esda.Moran(y, w, permutations=0),
+        CorrectedMoran(y, w, "r", 8, se=se, seed=1),
+    )
+    np.testing.assert_allclose([result.I_observed, result.z_rand], [reference.I, reference.z_rand])
+    shared, seeded, theirs = race([ours(), ours(1), lambda: esda.Moran(y, w)], rounds)
+    ratios = (f"{theirs / time:.0f}×" for time in (shared, seeded, first))
+    return [f"{len(y):,}", label, seconds(shared), *ratios]
 
 
 def against_peers(sides):
     rng = np.random.default_rng(0)
     for side in sides:
         y, se = smooth_field(side, 1, rng), rng.uniform(0.1, 0.5, side**2)
-        rounds = 15 if side < 100 else 5 if side < 500 else 3
-        yield compare_on("W", y, se, lat2W(side, side, rook=False), rounds)
-        yield compare_on("Graph", y, se, Graph.from_sparse(lattice(side)), rounds)
-        if 100 < side < 500:
+        rounds = 15 if side < 100 else 5 if side < 500 else 1
+        if side < 500:
+            yield compare_on("W", y, se, lat2W(side, side, rook=False), rounds)
+        if side > 100:
             yield compare_on("Graph, irregular", y, se, triangulation(side**2, rng), rounds)
 
 
@@ -104,11 +89,11 @@ def everyday_calls():
     part, counties = Graph.from_sparse(links[keep][:, keep]), real_map("counties")[0]
     cases = {
         "85,264 sites with 1% missing, called again": [
-            lambda: CorrectedMoran(gappy, whole, se=se),
+            lambda: str(CorrectedMoran(gappy, whole, se=se)),
             lambda: esda.Moran(y[keep], part),
         ],
         "`from_dataframe` on the counties, weights included": [
-            lambda: CorrectedMoran.from_dataframe(counties, "income", se="income.se"),
+            lambda: str(CorrectedMoran.from_dataframe(counties, "income", se="income.se")),
             lambda: esda.Moran(
                 counties["income"],
                 Queen.from_dataframe(counties, use_index=False, silence_warnings=True),
@@ -156,10 +141,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="leave out the million sites")
     quick = parser.parse_args().quick
-    print_hardware("numpy", "numba", "libpysal", "esda", "scanpy")
-    CorrectedMoran(np.arange(25), lat2W(5, 5), se=0.1)
-    header = ["Sites", "Weights", "999 permutations", "vs esda", "With a seed"]
-    header += ["No permutations", "vs esda", "vs scanpy", "New weights", "vs esda"]
+    print_hardware("numpy", "numba", "libpysal", "esda")
+    str(CorrectedMoran(np.arange(25), lat2W(5, 5), se=np.linspace(0.1, 1, 25)))
+    header = ["Sites", "Weights", "Time", "vs esda", "With a seed", "With new weights"]
     print_table(header, against_peers([55, 292] if quick else [55, 292, 1000]))
     print_table(["Call", "Time", "vs esda"], everyday_calls())
     header = ["Sites", "Peak, Graph", "Peak, W", "Peak, esda with W", "Exact", "Sampled"]

@@ -2,10 +2,12 @@
 
 import json
 
+import geopandas
 import libpysal
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from helpers import corrected
 from libpysal.graph import Graph
 
@@ -102,3 +104,101 @@ def test_command_line(nc, long, source, weights, tmp_path, capsys):
     printed = capsys.readouterr()
     assert (f"{rows[1]['I']:.3f}" in printed.out, printed.err, picture.exists()) == (True, "", True)
     assert "I of events / births" in printed.out
+
+
+@pytest.fixture
+def towns(rng):
+    x, y = np.indices((10, 10)).reshape(2, -1)
+    table = {"GEOID": [f"E{k:04d}" for k in range(100)], "y": x + rng.normal(size=100)}
+    return geopandas.GeoDataFrame(table, geometry=shapely.box(x, y, x + 1, y + 1), crs=3857)
+
+
+@pytest.mark.parametrize("ids", [True, False])
+def test_places_that_one_group_lacks_are_counted(towns, ids):
+    gappy = towns.assign(year=2021, y=towns["y"].mask(towns.index == 0))[:70]
+    stacked = pd.concat([towns.assign(year=2020), gappy], ignore_index=True)
+    with pytest.warns(NoisyMoranWarning) as caught:
+        table = compare(stacked.drop(columns=[] if ids else "GEOID"), {"y": {"se": 0.3}}, by="year")
+    assert table[["n", "n_omitted"]].to_numpy().tolist() == [[100, 0], [69, 31]]
+    assert list(table)[-3:] == ["ci_robust_low", "ci_robust_high", "n_omitted"]
+    assert "in year 2021: It lacks 30 places" in str(caught[0].message)
+
+
+def test_regions_lack_nothing(towns):
+    table = compare(towns.assign(side=towns.index < 40), {"y": {"se": 0.3}}, by="side")
+    assert table["n_omitted"].tolist() == [0, 0]
+
+
+def test_the_join_counts_them_too_and_by_adds_up(towns, tmp_path, capsys):
+    rows = [
+        towns[:k].assign(year=year, sex=sex)
+        for k, year, sex in [(100, 1, "f"), (100, 1, "m"), (72, 2, "f")]
+    ]
+    long = pd.DataFrame(pd.concat(rows)).drop(columns="geometry")
+    with pytest.warns(NoisyMoranWarning, match="28 in year 2, sex f"):
+        join_table(towns[["GEOID", "geometry"]], long, by=["year", "sex"])
+    long.to_csv(tmp_path / "t.csv", index=False)
+    towns[["GEOID", "geometry"]].to_parquet(tmp_path / "map.parquet")
+    words = [tmp_path / "map.parquet", "y", "--se", 0.3, "--table", tmp_path / "t.csv", "--json"]
+    assert main([*map(str, words), "--by", "year", "--by", "sex"]) == 0
+    groups = json.loads(capsys.readouterr().out)["groups"]
+    assert [(x["year"], x["sex"], x["n_omitted"]) for x in groups] == [
+        ("1", "f", 0),
+        ("1", "m", 0),
+        ("2", "f", 28),
+    ]
+
+
+def test_one_warning_of_each_kind_at_the_callers_line(towns):
+    towns["strip"] = towns.index // 20
+    towns["y"] = towns["y"].astype(object).mask(towns.index % 19 == 0)
+    towns.loc[99, "y"] = "Suppressed"
+    with pytest.warns(NoisyMoranWarning) as caught:
+        compare(towns, {"y": {"se": 0.01}}, by="strip")
+    (warning,) = caught
+    assert warning.filename == __file__
+    said = str(warning.message)
+    assert said.startswith("Column 'y' in strip 0; 1; 2; 3; 4: For 0: Left out 2 of 20 sites")
+    assert "`n_omitted` counts them. For 4: Suppression removes" in said
+
+
+def test_a_label_in_another_case_gets_a_hint_and_its_true_n(towns):
+    towns["sex"] = ["FEMALE"] * 3 + ["Female"] * 97
+    with pytest.warns(NoisyMoranWarning) as caught:
+        table = compare(towns, {"y": {"se": 0.3}}, by="sex")
+    assert "'FEMALE' and 'Female' differ only in letter case" in str(caught[0].message)
+    assert table["n"].tolist() == [3, 97]
+    assert table["I"].isna().tolist() == [True, False]
+
+
+def test_by_on_an_id_is_refused_before_any_analysis(towns, monkeypatch):
+    monkeypatch.setattr("noisymoran.comparison.CorrectedMoran", None)
+    with pytest.raises(InputError, match="100 groups of at most 1 rows.*Is it an id"):
+        compare(towns, {"y": {"se": 0.3}}, by="GEOID")
+
+
+def test_one_wide_interval_does_not_squash_the_plot():
+    middle = np.array([0.4, 0.5, 0.45, 3.0])
+    table = pd.DataFrame({"I_observed": [0.3, 0.4, 0.4, 0.2], "I": middle})
+    table = table.assign(
+        ci_low=middle - [0.05, 0.05, 0.05, 9], ci_high=middle + [0.05, 0.05, 0.05, 4]
+    )
+    ax = plot_comparison(table)
+    assert -0.1 < ax.get_xlim()[0] < 0.2 < 0.55 < ax.get_xlim()[1] < 1.1
+    assert {"<", ">"} <= {line.get_marker() for line in ax.lines if len(line.get_xdata())}
+
+
+def test_threads_change_neither_rows_nor_warnings_nor_errors(towns, rng, monkeypatch):
+    monkeypatch.setattr("noisymoran.comparison._WORTH_THREADS", 0)
+    columns = {
+        f"v{k}": towns["y"].mask(rng.random(100) < 0.02) + rng.normal(size=100) for k in range(30)
+    }
+    frame, errors, found = towns.assign(**columns), rng.uniform(0.1, 0.5, 100), []
+    for n_jobs in (1, 3):
+        with pytest.warns(NoisyMoranWarning) as caught:
+            table = compare(frame, dict.fromkeys(columns, errors), kind="se", n_jobs=n_jobs)
+        found.append((table, [str(warning.message) for warning in caught]))
+    pd.testing.assert_frame_equal(found[0][0], found[1][0])
+    assert found[0][1] == found[1][1]
+    with pytest.raises(InputError, match="Column 'v7'"):
+        compare(frame.assign(v7="?", v8="?"), dict.fromkeys(columns, 0.1), kind="se", n_jobs=3)

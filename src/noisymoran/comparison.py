@@ -6,20 +6,30 @@ from collections.abc import Callable, Hashable, Mapping
 from functools import cache, partial
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from noisymoran.analyses.rows import Row, row_of, row_or_reason, tabulate
+from noisymoran.analyses.rows import Row, Unusable, row_of, row_or_reason, run_all, tabulate
+from noisymoran.core.types import Positions
 from noisymoran.corrected import CorrectedMoran
-from noisymoran.errors import InputError, about, each_warning_once
+from noisymoran.errors import InputError, about, each_warning_once, holding_warnings, warn
 from noisymoran.inputs.arguments import keywords
-from noisymoran.inputs.arguments.checks import check_choice
+from noisymoran.inputs.arguments.checks import check_choice, check_jobs
+from noisymoran.inputs.arguments.keywords import option
 from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.types import WeightsOrRule
-from noisymoran.inputs.frames.groups import parts_of, weights_of_part
+from noisymoran.inputs.frames.groups import groups_of, places_lacking, weights_of_part
+from noisymoran.inputs.frames.named_columns import take_columns
 from noisymoran.inputs.frames.site_ids import naming_sites_of
+from noisymoran.inputs.variables.alignment import Aligned
+from noisymoran.inputs.variables.description import describe
+from noisymoran.inputs.variables.sites import read_rows
 from noisymoran.inputs.variables.stated import KINDS, for_counts_only
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, weights_for
+
+_WORTH_THREADS = 30_000
 
 
 @takes(keywords.RatioInFrame, permutations=0)
@@ -62,7 +72,9 @@ def compare(
         ``ci_low``, ``ci_high``, ``reliability``, ``p_norm``, ``p_rand``, ``p_het`` and
         ``p_weighted``. ``p`` repeats the one to report for that row, and is NaN where no test
         is valid. ``p_adjusted`` allows for the number of rows, by Holm's method. The interval to
-        report runs from ``ci_robust_low`` to ``ci_robust_high``.
+        report runs from ``ci_robust_low`` to ``ci_robust_high``. ``n_omitted`` counts the sites
+        left out, and any places that a group lacks but others have. To print the columns that
+        matter most, take ``table[["n", "I", "ci_robust_low", "ci_robust_high", "p_adjusted"]]``.
 
     Examples
     --------
@@ -77,33 +89,73 @@ def compare(
     of_weights = {name: common.pop(name) for name in WEIGHTS_OPTIONS if name in common}
     variables = _options_of_each(columns, kind, common)
 
+    n_jobs = check_jobs(option(options, "n_jobs"))
+
     def weights_of(frame: pd.DataFrame, source: Any) -> Weights:
         with naming_sites_of(frame):
             return weights_for(frame, source, **of_weights)
 
     def analyse(frame: pd.DataFrame, column: Hashable, weights: Callable[[], Weights]) -> Row:
-        return row_of(CorrectedMoran.from_dataframe(frame, column, weights(), **variables[column]))
+        with naming_sites_of(frame):
+            y, resolved = take_columns(frame, column, variables[column])
+            result = CorrectedMoran(y, weights(), **resolved)
+        result._doubt_source(column, frame, resolved)
+        return row_of(result)
 
-    rows: list[Any] = []
-    with each_warning_once():
+    def of_column(column: Hashable, weights: Weights) -> Row:
+        with about(f"Column {column!r}"):
+            return analyse(gdf, column, lambda: weights)
+
+    def of_group(name: str, rows: Positions, lacking: int) -> list[Row | Unusable]:
+        frame, found = gdf.take(rows), []
+        weights = cache(partial(weights_of, frame, weights_of_part(gdf, rows, w)))
+        for column in variables:
+            with about(f"Column {column!r} in {name}"):
+                if lacking:
+                    warn(
+                        f"It lacks {lacking:,} places that other groups have; `n_omitted` has them."
+                    )
+                count = partial(_count_usable, frame, column, variables[column])
+                row = row_or_reason(partial(analyse, frame, column, weights), count)
+            (row.known if isinstance(row, Unusable) else row)["n_omitted"] += lacking
+            found.append(row)
+        return found
+
+    with each_warning_once() as held:
         if by is None:
             whole = weights_of(gdf, w)
-            for column in variables:
-                with about(f"Column {column!r}"):
-                    rows.append(analyse(gdf, column, lambda: whole))
+            # On small maps the time goes in Python, where threads only get in each other's way.
+            is_large = len(gdf) >= _WORTH_THREADS and not any(map(_draws, variables.values()))
+            tasks = [partial(of_column, column, whole) for column in variables]
+            rows = run_all(tasks, n_jobs if is_large else 1, held)
             index = pd.Index(list(columns), name="variable", tupleize_cols=False)
         else:
-            (names, parts), labels = parts_of(gdf, by), []
-            for key, positions in parts:
-                frame = gdf.iloc[positions]
-                weights = cache(partial(weights_of, frame, weights_of_part(gdf, positions, w)))
-                group = ", ".join(f"{name} {value}" for name, value in zip(names, key, strict=True))
-                for column in variables:
-                    with about(f"Column {column!r} in {group}"):
-                        rows.append(row_or_reason(partial(analyse, frame, column, weights)))
-                    labels.append((*key, column))
-            index = pd.MultiIndex.from_tuples(labels, names=[*names, "variable"])
+            groups = groups_of(gdf, by)
+            parts = zip(groups.parts, places_lacking(gdf, groups).tolist(), strict=True)
+            each = [
+                partial(of_group, groups.describe(key), at, lacking) for (key, at), lacking in parts
+            ]
+            rows = [row for found in run_all(each, 1, held) for row in found]
+            labels = [(*key, column) for key, _ in groups.parts for column in variables]
+            index = pd.MultiIndex.from_tuples(labels, names=[*groups.names, "variable"])
         return tabulate(rows, index, options.get("confidence", 0.95))
+
+
+def _draws(options: Mapping[str, Any]) -> bool:
+    """Permutations have threads of their own, and may share one generator."""
+    return bool(options.get("permutations")) or not isinstance(options.get("seed"), int | None)
+
+
+def _count_usable(frame: pd.DataFrame, column: Hashable, options: Mapping[str, Any]) -> Row:
+    """For a group that cannot be analysed."""
+    with holding_warnings():
+        y, resolved = take_columns(frame, column, options)
+        variable, unlinked = describe(y, resolved), sparse.csr_array((len(y), len(y)))
+        measured = read_rows(
+            variable, Aligned(y.to_numpy(), None, y.index), Weights(unlinked, y.index)
+        ).measured
+    omitted = 0 if measured.notes is None else int(np.count_nonzero(measured.notes))
+    return {"n": len(y) - omitted, "n_omitted": omitted}
 
 
 def _options_of_each(

@@ -1,6 +1,9 @@
 """The package's warning and error types."""
 
+import contextlib
 import inspect
+import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,9 +11,14 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-_PACKAGE = str(Path(__file__).parent)
+_NOT_THE_CALLERS = str(Path(__file__).parent), contextlib.__file__
 _subject: ContextVar[str] = ContextVar("subject", default="")
-_gathered: ContextVar[dict[str, list[str]] | None] = ContextVar("gathered", default=None)
+#: Warnings that were held back, each with its subject.
+Held = list[tuple[str, str]]
+_held: ContextVar[Held | None] = ContextVar("held", default=None)
+_NAMED = 20
+# What differs between two warnings of one kind.
+_DETAILS = re.compile(r"\(.*?\)|'[^']*'|: .*|-?[\d.,]*\d%?")
 
 
 class NoisyMoranWarning(UserWarning):
@@ -56,11 +64,11 @@ class NotAvailableError(AttributeError):
 
 def warn(message: str) -> None:
     """Issue a `NoisyMoranWarning` that points at the caller's own line."""
-    if (gathered := _gathered.get()) is not None:
-        gathered.setdefault(message, []).append(_subject.get().removesuffix(": "))
+    if (held := _held.get()) is not None:
+        held.append((_subject.get().removesuffix(": "), message))
         return
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_NOT_THE_CALLERS):
         frame, level = frame.f_back, level + 1
     warnings.warn(_subject.get() + message, NoisyMoranWarning, stacklevel=level)
 
@@ -78,15 +86,47 @@ def about(subject: str) -> Iterator[None]:
 
 
 @contextmanager
-def each_warning_once() -> Iterator[None]:
-    """Hold back the warnings raised inside, and then issue each with all its subjects."""
-    gathered: dict[str, list[str]] = {}
-    token = _gathered.set(gathered)
+def holding_warnings() -> Iterator[Held]:
+    held: Held = []
+    token = _held.set(held)
     try:
-        yield
+        yield held
     finally:
-        _gathered.reset(token)
-    for message, subjects in gathered.items():
-        named = list(dict.fromkeys(filter(None, subjects)))
-        more = f" and {len(named) - 3:,} more" * (len(named) > 3)
-        warn(f"{'; '.join(named[:3])}{more}: {message}" if named else message)
+        _held.reset(token)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[Held]:
+    """Hold back the warnings of a table's rows, and then issue one of each kind."""
+    with holding_warnings() as held:
+        yield held
+    kinds: dict[str, Held] = {}
+    for subject, message in held:
+        kind = " ".join(_DETAILS.sub("", message).split()[:2])
+        kinds.setdefault(kind, []).append((subject, message))
+    for alike in kinds.values():
+        warn(_as_one(alike).replace("`omitted` lists them", "`n_omitted` counts them"))
+
+
+def _as_one(alike: Held) -> str:
+    """The first in full, and any sentence of another that says something new."""
+    subjects = list(dict.fromkeys(subject for subject, _ in alike if subject))
+    is_long = len(subjects) > 3 or (len(subjects) > 1 and " in " in subjects[0])
+    shared = os.path.commonprefix(subjects).rpartition(" ")[0] if is_long else ""
+    short = {subject: subject.removeprefix(shared).strip() for subject in subjects}
+    more = f" and {len(subjects) - _NAMED:,} more" * (len(subjects) > _NAMED)
+    heading = (
+        f"{shared} {'; '.join(list(short.values())[:_NAMED])}{more}: ".lstrip() if subjects else ""
+    )
+    first = {message: subject for subject, message in reversed(alike)}
+    if len(first) == 1:
+        return heading + alike[0][1]
+    said: set[str] = set()
+    parts = []
+    for message in dict.fromkeys(message for _, message in alike):
+        sentences = {_DETAILS.sub("", x): x for x in re.split(r"(?<=\.) (?=[A-Z\d])", message)}
+        if new := [text for kind, text in sentences.items() if kind not in said]:
+            name = short.get(first[message])
+            parts.append(" ".join([f"For {name}:"] * bool(name) + new))
+            said.update(sentences)
+    return heading + " ".join(parts)

@@ -114,7 +114,7 @@ class CorrectedG_Local(LocalResult):
         variable = describe(y, options).with_errors_required()
         sites = read_sites(variable, w, settings.nan_policy)
         weights = with_self_weights(sites.weights, star, transformation)
-        analysis = analyse_getis_ord(sites, weights.transformed(transformation), settings)
+        analysis = analyse_getis_ord(sites, weights, settings)
 
         facts = replace(sites.facts(transformation), weights=weights)
         self._keep_test(variable.name, facts, analysis, gives_draws)

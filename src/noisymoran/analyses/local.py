@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from noisymoran.analyses.weighting import null_of
 from noisymoran.core.local.counts import about_a_regression, about_one_rate
@@ -30,6 +29,7 @@ from noisymoran.display.progress import progress
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.settings import Settings
 from noisymoran.inputs.variables.sites import Sites
+from noisymoran.inputs.weights.record import Weights
 
 # Links times permutations: about half a minute.
 _MOST_PRODUCTS, _ALWAYS_ALLOWED = 200_000_000_000, 9999
@@ -137,16 +137,17 @@ def analyse_local_moran(
             f"right. {y.errors.question}".strip()
         )
         warn(doubts[-1])
-    return _test(statistics, off_diagonal(weights), around, own, seeds, settings, doubts)
+    return _test(statistics, y.weights, around, own, seeds, settings, doubts)
 
 
-def analyse_getis_ord(sites: Sites, weights: sparse.csr_array, settings: Settings) -> LocalAnalysis:
-    """`weights` are transformed, and have a diagonal for Gi*."""
+def analyse_getis_ord(sites: Sites, starred: Weights, settings: Settings) -> LocalAnalysis:
+    """The `starred` weights have a diagonal, for Gi*."""
+    weights = starred.transformed(settings.transformation)
     scored, seeds = _score(sites, settings)
     y = sites.values if sites.basis is None else sites.values.mean() + scored.z * scored.spread
     total = y.sum() - y * (not weights.diagonal().any())
     statistics = LocalStatistics(weights, y, 1 / np.where(total == 0, np.nan, total))
-    return _test(statistics, weights, scored, None, seeds, settings, scored.doubts)
+    return _test(statistics, starred, scored, None, seeds, settings, scored.doubts)
 
 
 def _score(sites: Sites, settings: Settings) -> tuple[Scored, list[int]]:
@@ -156,7 +157,7 @@ def _score(sites: Sites, settings: Settings) -> tuple[Scored, list[int]]:
     basis = constant_basis(len(centred)) if sites.basis is None else sites.basis
     left = centred if sites.basis is None else residuals(centred, basis)
     spread = math.sqrt(left @ left / len(left))
-    null, doubts = null_of(sites, centring, settings.transformation)
+    null, doubts = null_of(sites, centred, unit, settings.transformation)
     rng = settings.stream(0)
     seeds = rng.integers(1 << 63, size=2).tolist()
     if counts := sites.counts:
@@ -180,14 +181,16 @@ def _score(sites: Sites, settings: Settings) -> tuple[Scored, list[int]]:
 
 def _test(
     statistics: LocalStatistics,
-    links: sparse.csr_array,
+    weights: Weights,
     around: Scored,
     own: Scored | None,
     seeds: list[int],
     settings: Settings,
     doubts: list[str],
 ) -> LocalAnalysis:
-    usual = Conditional(off_diagonal(links), statistics.values, seeds[0])
+    others = weights.prepare(off_diagonal, settings.transformation)
+    usual = Conditional(others, statistics.values, seeds[0])
+    links = statistics.weights if own is None else others
     most = max(_MOST_PRODUCTS // max(usual.links.nnz, 1), _ALWAYS_ALLOWED)
     if settings.permutations > most:
         raise InputError(

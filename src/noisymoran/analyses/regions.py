@@ -1,5 +1,7 @@
 """A table with a row for each connected cluster."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -16,9 +18,11 @@ def find_regions(
     kinds, found = analysis.clusters(level, fdr), analysis.hot_spots
     is_found = ~np.isin(LABELS, NOT_FOUND)[kinds]
     numbers = number_regions(analysis.usual.links, np.where(is_found, kinds, -1), found.p_fdr)
-    sites = pd.DataFrame({"cluster": LABELS[kinds[is_found]], "p_fdr": found.p_fdr[is_found]})
-    groups = sites.groupby(pd.Index(numbers[is_found], name="region"))
-    columns = {"cluster": groups["cluster"].first(), "n_sites": groups.size()}
+    inside, count = np.flatnonzero(numbers), numbers.max()
+    kind, least = np.zeros(count, int), np.ones(count)
+    kind[numbers[inside] - 1] = kinds[inside]
+    np.minimum.at(least, numbers[inside] - 1, found.p_fdr[inside])
+    columns: dict[str, Any] = {"cluster": LABELS[kind], "n_sites": np.bincount(numbers)[1:]}
 
     def pooled(values: Vector, mass: Vector) -> Vector:
         return np.bincount(numbers, mass * values)[1:] / np.bincount(numbers, mass)[1:]
@@ -30,4 +34,6 @@ def find_regions(
         columns[f"{prefix}map_value"] = np.average(one.sites.values, weights=one.mass)
     if around.sites.basis is not None:
         columns["expected"] = pooled(around.expected, around.mass)
-    return pd.DataFrame(columns | {"p_fdr": groups["p_fdr"].min()}), numbers
+    return pd.DataFrame(
+        columns | {"p_fdr": least}, pd.RangeIndex(1, count + 1, name="region")
+    ), numbers

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from scipy import sparse
 from noisymoran.analyses.doubts import warn_of_doubts
 from noisymoran.analyses.raster_sums import sum_raster
 from noisymoran.analyses.weighting import null_of
+from noisymoran.core.caching import cached
 from noisymoran.core.ratio.correction import correct, over_draws, ying_ratio
 from noisymoran.core.ratio.covariance import Covariance, noise_of
 from noisymoran.core.ratio.finding import Finding, Statistic, Totals, find
@@ -92,13 +92,13 @@ class MapAnalysis:
         analytic = self.finding.tests.recommended
         return "p_weighted" if analytic == "p_het" and self.can_weigh else analytic
 
-    @cached_property
+    @cached
     def weighted(self) -> tuple[ZTest, list[str]]:
         """The precision-weighted test, and any doubts about it."""
         self.need_independence("p_weighted")
         sites, form = self.sites("p_weighted"), self.form("p_weighted")
-        null, doubts = null_of(sites, self.centring, self.settings.transformation)
         z = centre(sites.values, self.centring)
+        null, doubts = null_of(sites, z, self.centring.unit, self.settings.transformation)
         return weighted_test(form, z, null, self.settings.two_tailed), doubts
 
     @property

@@ -53,7 +53,8 @@ class LocalResult(Result):
         columns |= {"p_weighted": self.p_weighted, "p_fdr": self.p_fdr}
         columns |= {"p_sim": self.p_sim} if self.permutations else {}
         table = self._analysis.sites.on_callers_index(columns)
-        table = table.astype({name: "Int64" for name in columns if name == "q"})
+        if "q" in table:
+            table["q"] = table["q"].astype("Int64")
         table.insert(0, "cluster", self.get_cluster_labels())
         self._map, self.sites = mapped.SiteMap(table, y), table.copy()
 

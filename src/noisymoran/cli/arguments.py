@@ -97,7 +97,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("rows and missing data").add_argument
     add("--where", action="append", metavar="COLUMN=VALUE", help="keep these rows; may be repeated")
-    add("--by", metavar="COLUMN", help="analyse each of its values, such as a year, on its own")
+    add("--by", action="append", metavar="COLUMN", help="a result for each value; may be repeated")
     add("--missing", action="append", metavar="MARK", help="a mark for no data; may be repeated")
     add("--codes", choices=["omit", "keep"], default="omit", help="far codes like -999 (omit)")
     add("--nan-policy", choices=["omit", "raise"], default="omit", help="missing sites (omit)")

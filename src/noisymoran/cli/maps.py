@@ -24,7 +24,7 @@ from noisymoran.errors import (
 )
 from noisymoran.getisord import CorrectedG_Local
 from noisymoran.inputs.frames.column_names import fold
-from noisymoran.inputs.frames.groups import parts_of, weights_of_part
+from noisymoran.inputs.frames.groups import groups_of, weights_of_part
 from noisymoran.inputs.frames.site_ids import naming_sites_of
 from noisymoran.inputs.variables.stated import OF_SMALL_COUNTS
 from noisymoran.inputs.weights.record import Weights
@@ -100,10 +100,11 @@ def _local_by_groups(
     tables = []
     counts: list[int | None] = []
     with each_warning_once():
-        for key, rows in parts_of(frame, args.by)[1]:
+        groups = groups_of(frame, args.by)
+        for key, rows in groups.parts:
             counts.append(None)
             # The table of the groups has said why one cannot be analysed.
-            with about(f"Column {column!r} in {args.by} {key[0]}"), suppress(UnusableMap):
+            with about(f"Column {column!r} in {groups.describe(key)}"), suppress(UnusableMap):
                 weights = weights_of_part(frame, rows, w)
                 local = _local(args, frame.iloc[rows], column, weights, options)
                 tables.append(local.sites.set_axis(rows))

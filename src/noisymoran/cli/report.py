@@ -32,6 +32,7 @@ class Groups(NamedTuple):
     def summary(self) -> str:
         shown = [
             "n",
+            *["n_omitted"] * bool(self.table["n_omitted"].any()),
             "I_observed",
             "I",
             *ends_to_report(self.table),

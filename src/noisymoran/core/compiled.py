@@ -33,7 +33,12 @@ def _digest_of_sources() -> str:
 _SOURCES = _digest_of_sources()
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def summing_kernel(function: Callable[..., Any]) -> Any:
+    """A `kernel` that may add in any order, and so in vector registers."""
+    return kernel(function, fastmath={"reassoc"})
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile `function` on first use, and cache it on disk where that is possible."""
     if JIT_IS_OFF:
         # Compiled code wraps integers and divides by zero without a word.
@@ -41,7 +46,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     # Numba watches only the kernel's own file, though it compiles in what the kernel calls. It
     # names the cache after the function, so this gives every version of the core its own.
     function.__qualname__ = f"{function.__name__}_{_SOURCES}"
-    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     # There may be no writable directory, and a later Numba may move its private names.
     try:
         from noisymoran.core.kernel_cache import OptionalCache
@@ -49,8 +54,17 @@ def kernel(function: Callable[..., Any]) -> Any:
         compiled._cache = OptionalCache(function)
     except Exception:
         with suppress(Exception):
-            return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
+            return numba.njit(nogil=True, error_model="numpy", cache=True, **options)(function)
     return compiled
+
+
+@summing_kernel
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    """Without the linear algebra library's threads, which would fight with ours."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
 
 
 def count_threads(n_jobs: int) -> int:
@@ -90,10 +104,12 @@ def map_on_threads(
         finally:
             waiting.clear()
 
-    helpers = min(count_threads(n_jobs), len(tasks)) - 1
-    with ThreadPoolExecutor(max(helpers, 1)) as pool:
-        futures = [pool.submit(serve, ignore_progress) for _ in range(helpers)]
+    if len(tasks) < 2 or (helpers := min(count_threads(n_jobs), len(tasks)) - 1) < 1:
         serve(advance)
-    for future in futures:
-        future.result()
+    else:
+        with ThreadPoolExecutor(helpers) as pool:
+            futures = [pool.submit(serve, ignore_progress) for _ in range(helpers)]
+            serve(advance)
+        for future in futures:
+            future.result()
     return [results[k] for k in range(len(tasks))]

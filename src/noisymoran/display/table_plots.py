@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from noisymoran.core.types import Interval, Vector
 from noisymoran.display import style
 from noisymoran.display.report import ends_to_report, level_of, p_value
 from noisymoran.inputs.frames.column_names import get_column
@@ -40,6 +41,11 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, legend: bool = 
     ax.plot(observed, rows, "D", color=style.OBSERVED, markerfacecolor="none", label="Observed")
     for row in rows[np.isinf(low)]:
         ax.axhline(row, color=style.CORRECTED, linestyle=":", linewidth=1)
+    if (view := _view(observed, corrected, low, high)) is not None:
+        ax.set_xlim(view)
+        for end, beyond, arrow in zip(view, (low < view[0], high > view[1]), "<>", strict=True):
+            cut = rows[beyond & bounded]
+            ax.plot(np.full(len(cut), end), cut, arrow, color=style.CORRECTED, clip_on=False)
     labels = [
         style.literal(name) + " (unbounded)" * bool(np.isinf(end))
         for name, end in zip(_names(table.index), low, strict=True)
@@ -58,6 +64,24 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, legend: bool = 
     if legend:
         style.legend_below(ax)
     return ax
+
+
+def _view(observed: Vector, corrected: Vector, low: Vector, high: Vector) -> Interval | None:
+    """The range to show, if a few wide intervals or wild estimates would squash the others."""
+    bounded = np.isfinite(low) & np.isfinite(high)
+    if bounded.sum() < 3:
+        return None
+    reach = 2 * np.median((high - low)[bounded])
+    middles = np.concatenate(
+        [observed, corrected[bounded & (high - low <= reach) & (corrected <= high)]]
+    )
+    least, most = np.nanmin(middles) - reach, np.nanmax(middles) + reach
+    everything = np.concatenate([low[bounded], high[bounded], corrected, observed])
+    if least <= np.nanmin(everything) and np.nanmax(everything) <= most:
+        return None
+    least, most = max(least, low[bounded].min()), min(most, high[bounded].max())
+    least, most = min(least, np.nanmin(middles)), max(most, np.nanmax(middles))
+    return float(least - 0.04 * (most - least)), float(most + 0.04 * (most - least))
 
 
 def _names(index: pd.Index) -> list[object]:

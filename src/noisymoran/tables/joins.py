@@ -13,7 +13,8 @@ from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.checks import check_choice
 from noisymoran.inputs.arguments.types import FilePath, Marks
 from noisymoran.inputs.cells.text import without_marks
-from noisymoran.inputs.frames.column_names import find_column, fold, get_column
+from noisymoran.inputs.frames.column_names import fold, get_column
+from noisymoran.inputs.frames.groups import count_lacking
 from noisymoran.inputs.frames.levels import LEVEL_OF_TITLE
 from noisymoran.tables.geographies import describe_level, levels_differ
 from noisymoran.tables.ids import Ids
@@ -31,7 +32,7 @@ def join_table(
     how: str = "inner",
     where: Where | None = None,
     missing: Marks | None = None,
-    by: Hashable = None,
+    by: Hashable | list[Hashable] = None,
     **reading: Any,
 ) -> pd.DataFrame:
     """The rows of a map that a table covers, with the table's columns added.
@@ -57,7 +58,7 @@ def join_table(
         The rows to keep of a long table, as in ``{"Year": 2021}``. A list allows several values.
     missing : list, optional
         Other text or numbers that stand for missing data in the table.
-    by : str, optional
+    by : str or list, optional
         Keep every value of this column of a long table, such as each year. The map's rows and
         labels then repeat, ready for `compare` with the same ``by``.
     **reading
@@ -93,14 +94,18 @@ def join_table(
             f"of {describe_level(ours.level)} ({ours.examples()}), so any ids that match do so by "
             "chance. Use a map and a table of one geography."
         )
-    groups, is_long = np.zeros(len(table), int), by is not None and fold(by) not in only_in_map
-    if is_long:
-        groups = pd.factorize(get_column(table, by), use_na_sentinel=False)[0]
+    names = [] if by is None else by if isinstance(by, list) else [by]
+    keys = [get_column(table, name) for name in names if fold(name) not in only_in_map]
+    groups = np.zeros(len(table), int)
+    for key in keys:
+        codes, values = pd.factorize(key, use_na_sentinel=False)
+        groups = pd.factorize(groups * len(values) + codes)[0]
     on_map = np.asarray(theirs.keys.isin(ours.distinct))
     chosen = [name for name in check_where(where) if fold(name) not in only_in_map]
-    for group in np.unique(groups[on_map]):
-        rows = on_map & (groups == group)
-        refuse_repeats("table", table[rows], theirs[rows], chosen + [by] * is_long)
+    repeated = pd.MultiIndex.from_arrays([groups, theirs.keys]).duplicated() & on_map
+    if repeated.any():
+        rows = on_map & (groups == groups[repeated.argmax()])
+        refuse_repeats("table", table[rows], theirs[rows], chosen + [key.name for key in keys])
     refuse_repeats("map", frame, ours, [])
     if not on_map.any():
         raise no_match(ours, theirs)
@@ -120,8 +125,10 @@ def join_table(
     geometry = getattr(frame, "active_geometry_name", None)
     matched = pd.DataFrame(table).iloc[table_rows].reset_index(drop=True)
     added = matched.reindex(found).set_axis(kept.index)
-    if is_long and keeps_all:
-        added[find_column(table, by)] = get_column(matched, by).array[first[wanted // len(frame)]]
+    labels = [key.iloc[table_rows[first]] for key in keys]
+    for label in labels if keeps_all else ():
+        added[label.name] = label.array[wanted // len(frame)]
+    _warn_of_lacking(labels, groups, map_rows)
     added = added.drop(columns=[name for name in (ours.name, geometry) if name in added])
     for k, name in enumerate(added.columns if missing is not None else ()):
         if name != theirs.name:
@@ -149,6 +156,21 @@ def _places_among(theirs: Ids, ours: Ids) -> Mask:
         totals |= keys.isin(states) | keys.str.contains(r"^\D+$|\s")
         totals |= (keys.str.len() < shortest - 1) & (keys != "")
     return np.asarray((matched | ~totals) & ~other_level)
+
+
+def _warn_of_lacking(labels: list[pd.Series], groups: Positions, map_rows: Positions) -> None:
+    """`labels` have a row for each group; the arrays, one for each joined row."""
+    lacking = count_lacking(groups, map_rows)
+    counts = [
+        f"{lacking[k]:,} in {', '.join(f'{label.name} {label.iloc[k]}' for label in labels)}"
+        for k in np.flatnonzero(lacking)[:20]
+    ]
+    if counts:
+        more = np.count_nonzero(lacking) - len(counts)
+        warn(
+            f"Some groups have unmatched rows of the map, which other groups have: "
+            f"{'; '.join(counts)}{f'; and some in {more:,} more' * bool(more)}."
+        )
 
 
 def _warn_of_unmatched(joined: int, of_map: Ids, of_table: Ids, keeps_all: bool) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from noisymoran.errors import InputError
 from noisymoran.inputs.frames.column_names import find_column, fold
-from noisymoran.inputs.frames.groups import telling_apart
+from noisymoran.inputs.frames.long_tables import telling_apart
 from noisymoran.tables.ids import Ids
 from noisymoran.tables.selection import some_values
 

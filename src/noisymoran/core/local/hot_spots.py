@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from noisymoran.core.local.scores import Scores
-from noisymoran.core.ratio.forms import with_data
+from noisymoran.core.ratio.forms import row_sums, with_data
 from noisymoran.core.ratio.multiple import false_discovery
 from noisymoran.core.simulation.conditional import Conditional
 from noisymoran.core.types import Advance, Mask, Positions, Vector
@@ -61,4 +61,4 @@ def find_hot_spots(
 
 
 def with_neighbours(links: sparse.csr_array) -> Positions:
-    return np.flatnonzero(links.sum(axis=1) > links.diagonal())
+    return np.flatnonzero(row_sums(links) > links.diagonal())

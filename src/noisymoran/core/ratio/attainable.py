@@ -10,18 +10,22 @@ from noisymoran.core.types import Interval, Vector
 
 #: The eigenvalues take a moment up to the first of these many links, and seconds up to the second.
 _FEW_LINKS, MOST_LINKS = 20_000, 1_000_000
-_ROUGHLY = 1e-3
+_ROUGHLY, _SMALL = 1e-3, 200
 
 _ranges: WeakKeyDictionary[Form, Interval] = WeakKeyDictionary()
 
 
 def attainable_range(form: Form, tolerance: float = 1e-7) -> Interval:
-    """The least and greatest ratio over all maps, by Lanczos iteration."""
-    from scipy.sparse.linalg import LinearOperator, eigsh
-
+    """The least and greatest ratio over all maps, by Lanczos iteration unless they are small."""
     matrix, n = form.matrix, form.n
     # The constant map is no map. Give it the mean eigenvalue, which cannot be extreme.
-    middle = (matrix.trace() - matrix.sum() / n) / (n - 1)
+    middle = (matrix.trace() - matrix.data.sum() / n) / (n - 1)
+    if n <= _SMALL:
+        centring = np.eye(n) - 1 / n
+        values = np.linalg.eigvalsh(centring @ matrix.toarray() @ centring + middle / n)
+        return form.scale * float(values[0]), form.scale * float(values[-1])
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
     # ARPACK's tolerance is relative, so keep the spectrum away from zero.
     offset = 2 * form.norm / form.scale
 

@@ -85,7 +85,7 @@ def fieller_offsets(
     or all but an interval.
     """
     ends, (least, most) = [0.0], within
-    for variance in noise.variances():
+    for variance in noise.variances:
         leading = (denominator / noise.quantile(normal)) ** 2 - variance.square
         middle = variance.slope_at(ratio) / (2 * leading) if leading else 0.0
         squared_radius = middle**2 + variance.at(ratio) / leading if leading else -1.0

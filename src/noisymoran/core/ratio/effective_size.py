@@ -146,7 +146,7 @@ def _search(
                 for link in range(indptr[site], indptr[site + np.uint32(1)]):
                     other = indices[link]
                     queue[np.uint64(end)] = other
-                    end += 1 - seen[other]
+                    end += int(seen[other] == 0)
                     seen[other] = 1
             for column, amount in enumerate((weight * (stop - start), x * a, y * b, z * c)):
                 totals[row, column] += amount

@@ -23,9 +23,17 @@ class Form:
         return int(self.matrix.shape[0])
 
     @cached_property
+    def links(self) -> sparse.csr_array:
+        return off_diagonal(self.matrix)
+
+    @cached_property
+    def strength(self) -> Vector:
+        return row_sums(self.links)
+
+    @cached_property
     def norm(self) -> float:
         """An upper bound on the size of the statistic."""
-        return self.scale * float(abs(self.matrix).sum(axis=1).max())
+        return self.scale * float(row_sums(self.matrix, np.abs(self.matrix.data)).max())
 
 
 def moran_form(weights: sparse.csr_array) -> Form:
@@ -45,15 +53,18 @@ def symmetrise(weights: sparse.csr_array) -> sparse.csr_array:
 
 
 def off_diagonal(matrix: sparse.csr_array) -> sparse.csr_array:
-    diagonal = matrix.diagonal()
-    return matrix - sparse.diags_array(diagonal, format="csr") if diagonal.any() else matrix
+    if not matrix.diagonal().any():
+        return matrix
+    kept = (matrix.indices != row_of_each_entry(matrix)) & (matrix.data != 0)
+    indptr = np.append(0, kept.cumsum())[matrix.indptr].astype(matrix.indptr.dtype)
+    return sparse.csr_array((matrix.data[kept], matrix.indices[kept], indptr), shape=matrix.shape)
 
 
 def transform(weights: sparse.csr_array, transformation: str) -> sparse.csr_array:
     """Apply one of libpysal's transformations. Rows without neighbours stay zero."""
     data = weights.data
     if transformation == "r":
-        data = _divide_rows(weights, weights.sum(axis=1))
+        data = _divide_rows(weights, row_sums(weights))
     elif transformation == "b":
         data = np.ones_like(data)
     elif transformation == "d":
@@ -71,6 +82,15 @@ def with_data(pattern: sparse.csr_array, data: Vector) -> sparse.csr_array:
 def row_of_each_entry(matrix: sparse.csr_array) -> np.ndarray:
     rows = np.arange(matrix.shape[0], dtype=matrix.indices.dtype)
     return np.repeat(rows, np.diff(matrix.indptr))
+
+
+def row_sums(matrix: sparse.csr_array, entries: Vector | None = None) -> Vector:
+    """Of the `entries`, which are by default its own. Quick on a small matrix too."""
+    sums, filled = np.zeros(matrix.shape[0]), np.flatnonzero(np.diff(matrix.indptr))
+    sums[filled] = np.add.reduceat(
+        matrix.data if entries is None else entries, matrix.indptr[filled]
+    )
+    return sums
 
 
 def unsigned(indices: np.ndarray) -> np.ndarray:

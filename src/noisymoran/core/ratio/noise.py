@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
+from noisymoran.core.caching import cached
 from noisymoran.core.ratio.sums import Sums
 from noisymoran.core.types import Matrix
 
@@ -30,10 +31,10 @@ class Quadratic(NamedTuple):
         return self.linear + 2 * t * self.square
 
     def times(self, factor: float) -> "Quadratic":
-        return Quadratic(*(factor * term for term in self))
+        return Quadratic(factor * self[0], factor * self[1], factor * self[2])
 
     def plus(self, other: "Quadratic") -> "Quadratic":
-        return Quadratic(*(a + b for a, b in zip(self, other, strict=True)))
+        return Quadratic(self[0] + other[0], self[1] + other[1], self[2] + other[2])
 
     @classmethod
     def of_bilinear(cls, values: Matrix) -> "Quadratic":
@@ -61,6 +62,7 @@ class Noise:
     #: A variance of N - tD that does not follow the errors' size, as from sampling.
     further: float = 0.0
 
+    @cached
     def variances(self) -> list[Quadratic]:
         """The variance of N - tD is the largest of these."""
         a, b = self.numerator, self.denominator
@@ -72,7 +74,7 @@ class Noise:
         return [self.q.times(4).plus(self.t.times(-2)).plus(own), self.t.times(2).plus(own)]
 
     def variance_at(self, t: float) -> float:
-        return max(0.0, *(variance.at(t) for variance in self.variances()))
+        return max(0.0, *(variance.at(t) for variance in self.variances))
 
     def quantile(self, normal: float) -> float:
         """Student's in place of the `normal` one, where Σ comes from few replicates."""
@@ -90,7 +92,7 @@ class Noise:
         return s.z_lag + self.sign * self.numerator, s.zz + self.sign * self.denominator
 
     def denominator_se(self) -> float:
-        return math.sqrt(max(variance.square for variance in self.variances()))
+        return math.sqrt(max(variance.square for variance in self.variances))
 
     def cautious(self) -> "Noise":
         """Without taking the errors' share out of Q. Where a few sites hold most of the noise, that

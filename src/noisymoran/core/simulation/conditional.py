@@ -6,6 +6,7 @@ depends only on the seed and d, so the work can be split in any way.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numba
 import numpy as np
@@ -13,12 +14,20 @@ from scipy import sparse
 
 from noisymoran.core.compiled import kernel, map_on_threads
 from noisymoran.core.ratio.forms import unsigned
+from noisymoran.core.simulation.lanes import (
+    LANES,
+    load,
+    multiply_add,
+    repeat,
+    store,
+    tally_at_least,
+)
 from noisymoran.core.simulation.shuffles import random_word
 from noisymoran.core.types import Advance, Matrix, Positions, Vector, ignore_progress
 
 _BLOCK = 256
 # Products in one task, and the cost in products of drawing one entry of the table.
-_TASK_WORK, _DRAWING = 1 << 25, 20
+_TASK_WORK, _DRAWING = 1 << 24, 40
 _TASK_LINKS = 1 << 14
 _FEW_SLOTS = 32
 
@@ -58,7 +67,7 @@ class Conditional:
         for (part, _), counts in zip(
             tasks, map_on_threads(count, tasks, n_jobs, advance), strict=True
         ):
-            tails[:, part] += counts
+            tails[:, part] += counts.sum(axis=2).T.astype(np.int64)
         return tails
 
     def statistics(self, count: int) -> Iterator[tuple[slice, Matrix]]:
@@ -84,7 +93,11 @@ def _new_table(indptr: np.ndarray, sites: Positions, n: int) -> tuple[np.ndarray
     slots = np.int64(0)
     for i in sites:
         slots = max(slots, np.int64(indptr[i + 1] - indptr[i]))
-    return np.empty((slots, _BLOCK), np.int32), np.empty((slots, _BLOCK)), np.zeros(n, np.uint8)
+    # Each row of values starts on a cache line.
+    buffer = np.empty(slots * _BLOCK + LANES)
+    skipped = (64 - np.int64(buffer.ctypes.data) % 64) % 64 // 8
+    values = buffer[skipped : skipped + slots * _BLOCK].reshape(slots, _BLOCK)
+    return np.empty((slots, _BLOCK), np.int32), values, np.zeros(n, np.uint8)
 
 
 @numba.njit(inline="always")
@@ -132,22 +145,49 @@ def _draw(
 
 
 @kernel
-def _weigh(
-    weights: Vector, site: int, last: float, picks: np.ndarray, values: Matrix, sums: Vector
+def _find_selves(
+    picks: np.ndarray, number: np.ndarray, latest: np.ndarray, before: np.ndarray
 ) -> None:
-    """Where the `site` drew itself, the last site stands in. It is -1 where that cannot be."""
-    sums[:] = 0.0
-    if site < 0:
-        for slot in range(len(weights)):
-            weight, drawn = weights[slot], values[slot]
-            for column in range(_BLOCK):
-                sums[column] += weight * drawn[column]
-        return
-    for slot in range(len(weights)):
-        weight, picked, drawn = weights[slot], picks[slot], values[slot]
-        for column in range(_BLOCK):
-            value = drawn[column]
-            sums[column] += weight * (last if picked[column] == np.int32(site) else value)
+    """List the entries of the table that drew each site which has a `number`, counted from 1. A
+    list starts at the site's `latest` entry, goes on to the one `before` it, and ends at -1."""
+    latest[:] = -1
+    for slot in range(len(picks)):
+        for column in range(np.uint64(_BLOCK)):
+            k = number[np.uint32(picks[slot, column])]
+            if k > 0:
+                entry = slot * _BLOCK + np.int64(column)
+                before[entry] = latest[k - 1]
+                latest[k - 1] = entry
+
+
+@kernel
+def _new_lists(sites: Positions, n: int, entries: int) -> tuple[np.ndarray, ...]:
+    number = np.zeros(n, np.int32)
+    for k, i in enumerate(sites):
+        number[i] = k + 1
+    number[n - 1] = 0  # it stands in for the others, and is never drawn
+    return number, np.full(len(sites), -1, np.int32), np.empty(entries, np.int32)
+
+
+@numba.njit(inline="always")
+def _put(value: float, entry: int, before: np.ndarray, values: Matrix) -> None:
+    while entry >= 0:
+        values[entry // _BLOCK, entry % _BLOCK] = value
+        entry = before[entry]
+
+
+@numba.njit(inline="always")
+def _weigh(entries: Vector, start: int, stop: int, values: Matrix, column: np.uint64) -> Any:
+    """The statistics of four lines of draws, from that `column` on, in registers."""
+    a = b = c = d = repeat(0.0)
+    line = np.uint64(LANES)
+    for k in range(start, stop):
+        weight, at = repeat(entries[k]), np.uint64(k - start) * np.uint64(_BLOCK) + column
+        a = multiply_add(weight, load(values, at), a)
+        b = multiply_add(weight, load(values, at + line), b)
+        c = multiply_add(weight, load(values, at + line + line), c)
+        d = multiply_add(weight, load(values, at + line + line + line), d)
+    return a, b, c, d
 
 
 @kernel
@@ -164,20 +204,32 @@ def _count(
     rounding: float,
 ) -> np.ndarray:
     picks, values, taken = _new_table(indptr, sites, len(pool))
-    tails, sums = np.zeros((2, len(sites)), np.int64), np.empty(_BLOCK)
+    number, latest, before = _new_lists(sites, len(pool), picks.size)
+    tallies, slack = np.zeros((len(sites), 2, LANES)), np.empty(len(sites))
+    for k, i in enumerate(sites):
+        slack[k] = rounding * entries[indptr[i] : indptr[i + 1]].sum()
     for first in range(start, stop, _BLOCK):
         _draw(pool, len(pool) - 1 + with_self, seed, first, picks, values, taken)
+        if stop - first < _BLOCK:  # a NaN is in neither tail
+            picks[:, stop - first :], values[:, stop - first :] = len(pool) - 1, np.nan
+        if not with_self:
+            _find_selves(picks, number, latest, before)
         for k, i in enumerate(sites):
-            weights = entries[indptr[i] : indptr[i + 1]]
-            _weigh(weights, -1 if with_self else i, pool[-1], picks, values, sums)
-            slack = rounding * weights.sum()
-            low, high, above, below = observed[i] - slack, observed[i] + slack, 0, 0
-            for column in range(np.uint64(min(_BLOCK, stop - first))):
-                above += sums[column] >= low
-                below += sums[column] <= high
-            tails[0, k] += above
-            tails[1, k] += below
-    return tails
+            begin, end, at = indptr[i], indptr[i + 1], np.uint64(2 * LANES * k)
+            # Where a site drew itself, the last site stands in.
+            _put(pool[-1], latest[k], before, values)
+            low, high = repeat(observed[i] - slack[k]), repeat(observed[i] + slack[k])
+            above, below = load(tallies, at), load(tallies, at + np.uint64(LANES))
+            for column in range(0, _BLOCK, 4 * LANES):
+                for sums in _weigh(entries, begin, end, values, np.uint64(column)):
+                    above, below = (
+                        tally_at_least(sums, low, above),
+                        tally_at_least(high, sums, below),
+                    )
+            store(tallies, at, above)
+            store(tallies, at + np.uint64(LANES), below)
+            _put(pool[i], latest[k], before, values)
+    return tallies
 
 
 @kernel
@@ -191,11 +243,17 @@ def _keep(
     count: int,
 ) -> Matrix:
     picks, values, taken = _new_table(indptr, sites, len(pool))
+    number, latest, before = _new_lists(sites, len(pool), picks.size)
     kept = np.empty((len(sites), count + _BLOCK))
     for first in range(0, count, _BLOCK):
         _draw(pool, len(pool) - 1 + with_self, seed, first, picks, values, taken)
+        if not with_self:
+            _find_selves(picks, number, latest, before)
         for k, i in enumerate(sites):
-            weights = entries[indptr[i] : indptr[i + 1]]
-            sums = kept[k, first : first + _BLOCK]
-            _weigh(weights, -1 if with_self else i, pool[-1], picks, values, sums)
+            begin, end = indptr[i], indptr[i + 1]
+            _put(pool[-1], latest[k], before, values)
+            for column in range(0, _BLOCK, 4 * LANES):
+                for line, sums in enumerate(_weigh(entries, begin, end, values, np.uint64(column))):
+                    store(kept, np.uint64(k * kept.shape[1] + first + column + line * LANES), sums)
+            _put(pool[i], latest[k], before, values)
     return kept[:, :count]

@@ -125,3 +125,14 @@ def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
         return builder.fadd(product, args[2], flags=["contract"])
 
     return a(a, a, a), emit
+
+
+@_intrinsic_or(lambda a, b, tally: tally + (a >= b))
+def tally_at_least(typing_context: Any, a: Any, b: Any, tally: Any) -> Any:
+    """`tally`, and one more in each lane where `a >= b`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        more = builder.fadd(args[2], ir.Constant(args[2].type, [1.0] * args[2].type.count))
+        return builder.select(builder.fcmp_ordered(">=", args[0], args[1]), more, args[2])
+
+    return a(a, a, a), emit

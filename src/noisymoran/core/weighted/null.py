@@ -1,11 +1,13 @@
 """The map without pattern: independent values, with one true variance about their mean."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
 
+from noisymoran.core.compiled import kernel, summing_kernel
 from noisymoran.core.types import Matrix, Vector
+from noisymoran.core.weighted.roots import root_of
 from noisymoran.core.weighted.variances import ErrorVariances
 
 # A few all but exact sites would carry the whole test. So an exact site is weighed as the site at
@@ -17,7 +19,7 @@ _FITTED = 1 - 1e-9
 
 @dataclass(frozen=True, eq=False)
 class NullMap:
-    #: The weighted mean, or regression, at each site; and that estimate's variance.
+    #: The weighted mean, or the regression at each site; and that estimate's variance.
     mean: Vector
     mean_variance: Vector
     true_variance: float
@@ -28,27 +30,70 @@ class NullMap:
 
 def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
     """The true variance solves the equation of restricted likelihood, with the stated errors."""
-    weighed = np.minimum(errors.at_mean, errors.ceiling)
-    precise = float(np.quantile(weighed[weighed > 0], _PRECISE)) if weighed.any() else y.var()
-    weighed = np.where(weighed > 0, np.maximum(weighed, precise / _MOST_WEIGHT), precise)
+    weighed, spread = np.minimum(errors.at_mean, errors.ceiling), float(y.var())
+    positive = weighed.copy() if weighed.min() > 0 else weighed[weighed > 0]
+    precise = _quantile(positive, _PRECISE) if len(positive) else spread
+    if len(positive) < len(weighed):
+        weighed[weighed == 0] = precise
     # Errors far below the values' rounding would overflow the squared precisions.
-    weighed = np.maximum(weighed, 1e-40 * y.var())
+    np.maximum(weighed, max(precise / _MOST_WEIGHT, 1e-40 * spread), out=weighed)
+    precision = np.empty(len(y))
 
+    @cache
     def excess(true_variance: float) -> float:
         """The true variance that the weights at `true_variance` give, less that."""
-        p = 1 / (true_variance + weighed)
-        mean, mean_variance = regress(y, p, basis)
-        squares = unshrunk(y - mean, p * mean_variance)
-        p = np.where(p * mean_variance < _FITTED, p * p, 0)
-        return float(p @ (squares - errors.stated) / p.sum()) - true_variance
+        return _true_variance(y, errors.stated, precision, *fit(true_variance)) - true_variance
 
-    true_variance, most = 0.0, 2 * float(y.var())
+    def fit(true_variance: float) -> tuple[Vector, Vector]:
+        _invert(weighed, true_variance, precision)
+        return regress(y, precision, basis)
+
+    true_variance, most = 0.0, 2 * spread
     if excess(0.0) > 0:
         while excess(most) > 0:
             most *= 4
-        true_variance = brentq(excess, 0.0, most, xtol=1e-10 * weighed.min(), rtol=1e-10)
-    precision = 1 / (true_variance + weighed)
-    return NullMap(*regress(y, precision, basis), true_variance, errors, precision, basis)
+        true_variance = root_of(excess, most, xtol=1e-10 * weighed.min(), rtol=1e-10)
+    return NullMap(*fit(true_variance), true_variance, errors, precision, basis)
+
+
+def _quantile(values: Vector, share: float) -> float:
+    """As numpy's, at a fifth of the cost. The `values` are reordered."""
+    place, fraction = divmod(share * (len(values) - 1), 1)
+    values.partition(k := int(place))
+    return float(
+        values[k] + (values[k + 1 :].min() - values[k]) * fraction if fraction else values[k]
+    )
+
+
+@kernel
+def _invert(variance: Vector, common: float, precision: Vector) -> None:
+    for i in range(len(variance)):
+        precision[i] = 1 / (common + variance[i])
+
+
+@summing_kernel
+def _true_variance(
+    y: Vector, stated: Vector, precision: Vector, mean: Vector, mean_variance: Vector
+) -> float:
+    """The fit has an entry for each site, or one for all."""
+    excess = weight = 0.0
+    is_flat, flat, flat_variance = len(mean) == 1, mean[0], mean_variance[0]
+    for i in range(len(y)):
+        p, deviation = precision[i], y[i] - (flat if is_flat else mean[i])
+        leverage = p * (flat_variance if is_flat else mean_variance[i])
+        share = p * p if leverage < _FITTED else 0.0
+        excess += share * (deviation * deviation / max(1 - leverage, 1 - _FITTED) - stated[i])
+        weight += share
+    return excess / weight
+
+
+@summing_kernel
+def _weighted_mean(y: Vector, precision: Vector) -> tuple[Vector, Vector]:
+    total = weight = 0.0
+    for i in range(len(y)):
+        total += precision[i] * y[i]
+        weight += precision[i]
+    return np.full(1, total / weight), np.full(1, 1 / weight)
 
 
 def unshrunk(deviations: Vector, leverage: Vector) -> Vector:
@@ -57,7 +102,9 @@ def unshrunk(deviations: Vector, leverage: Vector) -> Vector:
 
 
 def regress(y: Vector, precision: Vector, basis: Matrix) -> tuple[Vector, Vector]:
-    """The weighted fit at each site, and its variance."""
+    """The weighted fit at each site, and its variance; or one of each, for a plain mean."""
+    if basis.shape[1] == 1:
+        return _weighted_mean(y, precision)
     weighted = basis.T * precision
     spread = np.dot(basis, np.linalg.inv(weighted @ basis))
     return spread @ (weighted @ y), np.einsum("ij,ij->i", spread, basis)

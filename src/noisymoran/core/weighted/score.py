@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from noisymoran.core.ratio.forms import Form, off_diagonal, with_data
+from noisymoran.core.compiled import dot, kernel
+from noisymoran.core.ratio.forms import Form, unsigned
 from noisymoran.core.ratio.nulls import Moments, normal_p
 from noisymoran.core.ratio.significance import ZTest
-from noisymoran.core.types import Vector
+from noisymoran.core.types import Matrix, Vector
 from noisymoran.core.weighted.null import NullMap, unshrunk
 
 
@@ -16,17 +17,61 @@ def weighted_test(form: Form, y: Vector, null: NullMap, two_tailed: bool) -> ZTe
 
     Estimating the mean on the basis X turns A into A - XH' - HX'.
     """
-    links, x, precision = off_diagonal(form.matrix), null.basis, null.precision
+    links, x, precision = form.links, null.basis, null.precision
     u = precision * (y - null.mean)
-    u /= math.sqrt(u @ u)
+    u /= math.sqrt(dot(u, u))
     q = unshrunk(u, precision * null.mean_variance)
-    pull = np.dot(precision[:, None] * x, np.linalg.inv((x.T * precision) @ x))
-    lag = links @ pull
-    h = lag - np.dot(x, pull.T @ lag) / 2
-    qx, qh = q[:, None] * x, q[:, None] * h
-    diagonal, mixed = -2 * np.einsum("ij,ij->i", qx, h), x.T @ qh
-    pairs = q @ (with_data(links, links.data**2) @ q) - 4 * np.vdot(qh, links @ qx)
-    pairs += 2 * np.vdot(x.T @ qx, h.T @ qh) + 2 * np.vdot(mixed, mixed.T) - diagonal @ diagonal
+    px, qx = precision[:, None] * x, q[:, None] * x
+    rows = unsigned(links.indptr), unsigned(links.indices), links.data
+    of_px, of_qx, score, pairs = _lags(*rows, px, qx, u, q)
+    inverse = _inverse(_cross(px, x))
+    lag = _times(of_px, inverse)
+    h = lag - _times(x, inverse @ _cross(px, lag) / 2)
+    qh = q[:, None] * h
+    diagonal, mixed = -2 * np.einsum("ij,ij->i", qx, h), _cross(x, qh)
+    pairs -= 4 * dot(qh.ravel(), of_qx.ravel()) + dot(diagonal, diagonal)
+    pairs += 2 * np.vdot(_cross(x, qx), _cross(h, qh)) + 2 * np.vdot(mixed, mixed.T)
     moments = Moments(float(diagonal.sum()), float(2 * pairs))
-    z = moments.z_score(float(u @ (links @ u)))
+    z = moments.z_score(score)
     return ZTest(*moments, z, normal_p(z, two_tailed))
+
+
+# With one column, the linear algebra library costs more than the sums do.
+def _cross(a: Matrix, b: Matrix) -> Matrix:
+    return a.T @ b if a.shape[1] > 1 else np.full((1, 1), dot(a.ravel(), b.ravel()))
+
+
+def _inverse(square: Matrix) -> np.ndarray:
+    return np.linalg.inv(square) if len(square) > 1 else 1 / square
+
+
+def _times(a: Matrix, square: np.ndarray) -> Matrix:
+    return a @ square if a.shape[1] > 1 else a * square[0, 0]
+
+
+@kernel
+def _lags(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    entries: Vector,
+    a: Matrix,
+    b: Matrix,
+    u: Vector,
+    q: Vector,
+) -> tuple[Matrix, Matrix, float, float]:
+    """Aa, Ab, u'Au, and q'Aq with A's entries squared: in one pass for a single column."""
+    of_a, of_b, score, pairs = np.zeros(a.shape), np.zeros(a.shape), 0.0, 0.0
+    for i in range(np.uint64(len(u))):
+        start, stop = indptr[i], indptr[i + np.uint64(1)]
+        first = second = of_u = of_q = 0.0
+        for k in range(start, stop):
+            j, entry = indices[k], entries[k]
+            first, second = first + entry * a[j, 0], second + entry * b[j, 0]
+            of_u, of_q = of_u + entry * u[j], of_q + entry * entry * q[j]
+        of_a[i, 0], of_b[i, 0] = first, second
+        score, pairs = score + u[i] * of_u, pairs + q[i] * of_q
+        for k in range(start, stop if a.shape[1] > 1 else start):
+            for column in range(1, a.shape[1]):
+                of_a[i, column] += entries[k] * a[indices[k], column]
+                of_b[i, column] += entries[k] * b[indices[k], column]
+    return of_a, of_b, score, pairs

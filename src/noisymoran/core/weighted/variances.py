@@ -4,12 +4,14 @@ A published variance often follows its own estimate, as y(1 - y)/m does. Weights
 favour the values that fell low by chance, and that raises false alarms.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
+from noisymoran.core.compiled import kernel, summing_kernel
 from noisymoran.core.types import Vector
+from noisymoran.core.weighted.roots import root_of
 
 _STEEPEST = 8.0
 # Values that pile up at one end are counts of zero, and a count's variance has the power 1.
@@ -33,30 +35,56 @@ def at_the_mean(y: Vector, variance: Vector, contrasts: Vector) -> ErrorVariance
     are differences from the neighbours: values that follow the factors by chance over a whole
     region would otherwise move the power, and with it the test.
     """
-    noisy = variance > 0
-    if noisy.sum() < 2 or variance.max() - variance.min() <= 1e-9 * variance.max():
+    least, most, low, high = variance.min(), variance.max(), y.min(), y.max()
+    noisy: Any = slice(None) if least > 0 else variance > 0
+    stated, of_noisy = variance[noisy], contrasts[noisy]
+    if len(stated) < 2 or most - least <= 1e-9 * most:
         return ErrorVariances(variance, variance)
-    logs = np.log(variance[noisy])
-    rises = contrasts[noisy] @ (logs - logs.mean()) >= 0
-    distance = y - y.min() if rises else y.max() - y
-    typical = float(distance.mean())
+    logs = np.log(stated)
+    rise = _capped_sum(of_noisy, of_noisy.sum() / len(logs), logs, logs, 0.0, math.inf)
+    sign = 1 if rise >= 0 else -1
+    end = low if sign > 0 else high
+    typical = abs(float(y.sum() / len(y) - end))
     # A share of 0 or 1 has a stated variance of zero, which hides its size. Such a site is weighed
     # as if it expected one event, and so is every site that expects fewer.
-    hidden, ceiling = ~noisy & ((y == y.min()) | (y == y.max())), typical**2
-    # No value is known to be nearer the end than its own standard error.
-    reach = np.log(np.maximum(distance[noisy], np.sqrt(variance[noisy])) / typical)
-    deviations = (contrasts - contrasts[noisy | hidden].mean()) * (1 if rises else -1)
-    of_noisy, of_hidden, top = deviations[noisy], deviations[hidden].sum(), np.log(ceiling)
+    hidden: Any = slice(0) if least > 0 else ~noisy & ((y == low) | (y == high))
+    of_hidden, ceiling = contrasts[hidden], typical**2
+    reach = _reach(y[noisy], stated, end, typical)
+    np.log(reach, out=reach)
+    middle = (of_noisy.sum() + of_hidden.sum()) / (len(of_noisy) + len(of_hidden))
+    top = math.log(ceiling)
+    at_top = float(of_hidden.sum() - middle * len(of_hidden)) * top
 
     def covariance(power: float) -> float:
-        return float(of_noisy @ np.minimum(logs - power * reach, top) + of_hidden * top)
+        return sign * (_capped_sum(of_noisy, middle, logs, reach, power, top) + at_top)
 
     power = 0.0
     if covariance(0.0) > 0:
         steep = covariance(_STEEPEST) > 0
-        power = _STEEPEST if steep else brentq(covariance, 0.0, _STEEPEST, xtol=1e-10)
-    piled = float((distance == 0).sum() - 1) / len(y)
+        power = _STEEPEST if steep else root_of(covariance, _STEEPEST, xtol=1e-10)
+    piled = float(np.count_nonzero(y == end) - 1) / len(y)
     power = max(power, min(1.0, piled / _SHARE_OF_A_PILE))
-    at_mean = np.where(hidden, ceiling, 0.0)
-    at_mean[noisy] = np.exp(logs - power * reach)
+    reach *= -power
+    reach += logs
+    at_mean = np.zeros(len(y))
+    at_mean[hidden], at_mean[noisy] = ceiling, np.exp(reach, out=reach)
     return ErrorVariances(variance, at_mean, ceiling, piled)
+
+
+@kernel
+def _reach(y: Vector, variance: Vector, end: float, typical: float) -> Vector:
+    """No value is known to be nearer the end than its own standard error."""
+    reach = np.empty(len(y))
+    for i in range(len(y)):
+        reach[i] = max(abs(y[i] - end), math.sqrt(variance[i])) / typical
+    return reach
+
+
+@summing_kernel
+def _capped_sum(
+    contrasts: Vector, middle: float, logs: Vector, reach: Vector, power: float, top: float
+) -> float:
+    total = 0.0
+    for i in range(len(logs)):
+        total += (contrasts[i] - middle) * min(logs[i] - power * reach[i], top)
+    return total

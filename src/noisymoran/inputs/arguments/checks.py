@@ -2,6 +2,7 @@
 
 import math
 import os
+import secrets
 from collections.abc import Collection
 from contextlib import suppress
 from numbers import Integral, Real
@@ -104,8 +105,10 @@ def settle_seed(seed: Seed) -> int:
     """One integer that reproduces the run. A Generator is advanced by one draw."""
     if isinstance(seed, Integral) and seed >= 0:
         return int(seed)
+    # 53 bits survive a JSON reader that holds every number as a double.
+    if seed is None:
+        return secrets.randbits(53)
     try:
-        # 53 bits survive a JSON reader that holds every number as a double.
         return int(np.random.default_rng(seed).integers(1 << 53))
     except (TypeError, ValueError):
         raise InputError(

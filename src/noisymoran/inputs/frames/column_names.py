@@ -13,7 +13,9 @@ from noisymoran.errors import InputError, warn
 
 def get_column(frame: Any, name: Hashable, after: Hashable = None) -> pd.Series:
     """The column that `name` means. Of several, the first that follows the column `after`."""
-    places = _places(frame, name)
+    places, labels = _places(frame, name), frame.columns
+    if isinstance(name, str) and labels.is_unique and labels.nlevels == 1 and name in labels:
+        return frame[name]
     if len(places) > 1:
         label = frame.columns[places[0]]
         start = None if after is None else _places(frame, after)[0]
@@ -46,7 +48,12 @@ def _places(frame: Any, name: Hashable) -> list[int]:
         raise InputError(f"Expected the name of one column; got {type(name).__name__}.")
     labels = frame.columns
     if name in labels:
-        return np.atleast_1d(np.arange(len(labels))[labels.get_loc(name)]).tolist()
+        place = labels.get_loc(name)
+        return (
+            [place]
+            if isinstance(place, int)
+            else np.atleast_1d(np.arange(len(labels))[place]).tolist()
+        )
     places = [k for k, label in enumerate(labels) if fold(label) == fold(name)]
     if len(matches := list(labels[places].unique())) > 1:
         raise InputError(f"{name!r} could mean any of {matches}. Spell it exactly.")

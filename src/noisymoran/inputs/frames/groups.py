@@ -1,26 +1,36 @@
-"""A long table: the columns in which its rows differ, and its maps, such as one for each year."""
+"""The maps in a long table, such as one for each year or region."""
 
 import os
-from collections.abc import Hashable, Iterator
-from itertools import combinations
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from noisymoran.core.types import Positions
-from noisymoran.errors import InputError, warn
-from noisymoran.inputs.frames.column_names import get_column
-from noisymoran.inputs.frames.site_ids import label_at
+from noisymoran.errors import InputError, UnusableMap, warn
+from noisymoran.inputs.frames.column_names import fold, get_column
+from noisymoran.inputs.frames.site_ids import label_at, names_whole_id
 from noisymoran.inputs.variables.alignment import align_to_weights, positions_in
+from noisymoran.inputs.variables.omissions import MIN_SITES
+from noisymoran.inputs.weights.geometry import has_geometry
 from noisymoran.inputs.weights.objects import read_weights
 from noisymoran.inputs.weights.record import Weights
 
 
-def parts_of(
-    frame: pd.DataFrame, by: Any
-) -> tuple[list[Hashable], Iterator[tuple[Any, Positions]]]:
-    """The names in `by`; and in sorted order, each combination of their values with its rows."""
+class Groups(NamedTuple):
+    names: list[Hashable]
+    #: In sorted order, each combination of their values, with its rows.
+    parts: list[tuple[tuple[Any, ...], Positions]]
+
+    def describe(self, key: tuple[Any, ...]) -> str:
+        return ", ".join(f"{name} {value}" for name, value in zip(self.names, key, strict=True))
+
+
+def groups_of(frame: pd.DataFrame, by: Any) -> Groups:
     names = by if isinstance(by, list) else [by]
     if not names:
         raise InputError("by names no column. Give one, or leave it out.")
@@ -30,7 +40,61 @@ def parts_of(
     groups = pd.Series(np.arange(len(frame))).groupby(keys, observed=True)
     if not groups.ngroups:
         raise InputError(f"No row has a value in by={by!r}. Name another column.")
-    return [key.name for key in keys], ((key, rows.to_numpy()) for key, rows in groups)
+    sizes = groups.size()
+    if sizes.max() < MIN_SITES:
+        raise UnusableMap(
+            f"by={by!r} makes {len(sizes):,} groups of at most {sizes.max()} rows, and a map needs "
+            f"{MIN_SITES}. Is it an id? Name a column such as the year or the region."
+        )
+    for key in keys:
+        _doubt_spelling(key)
+    numbers = groups.ngroup().fillna(-1).to_numpy()
+    rows = np.split(np.argsort(numbers, kind="stable")[blank:], sizes.to_numpy().cumsum()[:-1])
+    labels = sizes.index if len(keys) > 1 else zip(sizes.index)
+    return Groups([key.name for key in keys], list(zip(labels, rows, strict=True)))
+
+
+def _doubt_spelling(key: pd.Series) -> None:
+    spellings: dict[str, list[str]] = {}
+    for label in key.unique() if key.dtype.kind in "OU" else ():
+        if isinstance(label, str):
+            spellings.setdefault(fold(label), []).append(label)
+    if twins := [" and ".join(map(repr, x)) for x in spellings.values() if len(x) > 1]:
+        warn(
+            f"In {key.name!r}, {'; '.join(twins[:3])} differ only in letter case or spaces, and "
+            "were taken as different groups. If they are one, spell them alike."
+        )
+
+
+def places_lacking(frame: pd.DataFrame, groups: Groups) -> Positions:
+    """For each group, the places that it lacks and that groups on the same ground have."""
+    sizes = [len(rows) for _, rows in groups.parts]
+    group = np.repeat(np.arange(len(sizes)), sizes)
+    places = _number_places(frame)[np.concatenate([rows for _, rows in groups.parts])]
+    return count_lacking(group, places)
+
+
+def count_lacking(group: Positions, places: Positions) -> Positions:
+    """From the numbers of each row's group and place, which is -1 where unknown."""
+    count = int(group.max()) + 1
+    group, places = group[places >= 0], places[places >= 0] + count
+    size = places.max(initial=count) + 1
+    has = sparse.csr_array((np.ones(len(group)), (group, places)), shape=(size, size))
+    ground = connected_components(has, directed=False)[1]
+    on_ground = np.bincount(ground[np.unique(places)], minlength=size)
+    return on_ground[ground[:count]] - np.diff(has.indptr)[:count]
+
+
+def _number_places(frame: pd.DataFrame) -> Positions:
+    """By their ids, their shapes or their labels; -1 where that is blank."""
+    unique = frame.columns[~frame.columns.duplicated(keep=False)]
+    # Other usual names may hold only a part of an id, which different states share.
+    if ids := [name for name in unique if names_whole_id(name)]:
+        return pd.factorize(frame[ids[0]])[0]
+    if not has_geometry(frame):
+        return pd.factorize(frame.index)[0]
+    bounds = pd.DataFrame(shapely.bounds(np.asarray(frame.geometry.array)))
+    return bounds.groupby(list(bounds)).ngroup().fillna(-1).to_numpy(np.int64)
 
 
 def _key(frame: pd.DataFrame, name: Hashable) -> pd.Series:
@@ -58,46 +122,3 @@ def weights_of_part(frame: pd.DataFrame, rows: Positions, w: Any) -> Any:
         )
     matrix = weights.matrix[places][:, places].sorted_indices()
     return Weights(matrix, labels, weights.description, doubts=weights.doubts)
-
-
-_CANDIDATES, _PLACES = 8, 100
-
-
-def telling_apart(frame: pd.DataFrame, places: Positions) -> list[dict[Hashable, pd.Series]]:
-    """The fewest columns, each with few values, that leave one row for each of the `places`.
-
-    There are several choices where one column is the code of another.
-    """
-    # Some of the repeated places show the design as well as all of them, and far sooner.
-    repeated = pd.unique(places[pd.Index(places).duplicated()])[:_PLACES]
-    if len(frame) > 10 * _PLACES:
-        frame, places = frame[np.isin(places, repeated)], places[np.isin(places, repeated)]
-    levels = [(name, frame.index.get_level_values(name)) for name in frame.index.names if name]
-    columns, codes, sizes = {}, {}, {}
-    for name, column in [*levels, *frame.items()]:
-        if column.dtype.name == "geometry":
-            continue
-        column = pd.Series(column.array)
-        code, values = pd.factorize(column.astype(str), use_na_sentinel=False)
-        # A measurement tells rows apart too, but by chance, and has many values.
-        if 1 < len(values) <= max(len(frame) / 2, 2) and _distinct(places, code) > _distinct(
-            places
-        ):
-            columns[name], codes[name] = column, code
-            sizes[name] = len(values), column.dtype.kind == "f"
-    names = sorted(sizes, key=sizes.__getitem__)[:_CANDIDATES]
-    choices = [chosen for count in (1, 2, 3) for chosen in combinations(names, count)]
-    # Of those that work, the choice with the fewest combinations is the table's own design.
-    working = {
-        chosen: _distinct(*map(codes.get, chosen))
-        for chosen in choices
-        if _distinct(places, *map(codes.get, chosen)) == len(frame)
-    }
-    best = [chosen for chosen, size in working.items() if size == min(working.values())]
-    return [
-        {name: columns[name] for name in chosen} for chosen in best if len(chosen) == len(best[0])
-    ]
-
-
-def _distinct(*columns: Positions | None) -> int:
-    return int((~pd.DataFrame(dict(enumerate(columns))).duplicated()).sum())

@@ -18,8 +18,9 @@ _MODELLED = [
 
 
 def doubt_of_source(column: Hashable, columns: Iterable[Hashable]) -> str | None:
+    own = squash(column)
     for source, values, beside in _MODELLED:
-        if re.fullmatch(values, squash(column)) and (
+        if re.fullmatch(values, own) and (
             not beside or any(re.fullmatch(beside, squash(name)) for name in columns)
         ):
             return (

@@ -47,7 +47,7 @@ def report_omissions(
     rows = np.flatnonzero(notes)
     found = notes[rows].tolist()
     reasons = np.array([REASONS[note] for note in found], object)
-    omitted = pd.Series(reasons, index=labels[rows], name="reason", dtype=object, copy=False)
+    omitted = _as_reasons(reasons, labels[rows]) if found else _none_omitted(labels)
     sentences = []
     if len(rows):
         count = f"{len(rows):,} of {len(labels):,} sites"
@@ -84,6 +84,19 @@ def report_omissions(
     if sentences:
         warn(" ".join(filter(None, sentences)))
     return omitted
+
+
+def _as_reasons(reasons: np.ndarray, labels: pd.Index) -> pd.Series:
+    return pd.Series(reasons, index=labels, name="reason", dtype=object, copy=False)
+
+
+_NO_ROWS = _as_reasons(np.empty(0, object), pd.RangeIndex(0))
+
+
+def _none_omitted(labels: pd.Index) -> pd.Series:
+    """An empty Series takes as long to make as a small map takes to analyse. Results copy it."""
+    is_plain = isinstance(labels, pd.RangeIndex) and labels.name is None
+    return _NO_ROWS if is_plain else _as_reasons(np.empty(0, object), labels[:0])
 
 
 def count_reasons(omitted: pd.Series) -> str:

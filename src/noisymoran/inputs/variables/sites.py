@@ -95,6 +95,8 @@ class Sites:
 
     def on_callers_index(self, columns: dict[Any, np.ndarray]) -> pd.DataFrame:
         """A table in the caller's row order, with NaN at the sites left out."""
+        if self.order is None and self.used is None:
+            return pd.DataFrame(columns, index=self.index)
         table = pd.DataFrame(columns, index=self.callers_rows())
         return table.reindex(range(len(self.index))).set_axis(self.index)
 

@@ -5,7 +5,7 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from noisymoran.core.ratio.forms import off_diagonal
+from noisymoran.core.ratio.forms import off_diagonal, row_of_each_entry
 from noisymoran.errors import InputError
 
 CONTIGUITIES = ("queen", "rook", "touching")
@@ -13,9 +13,9 @@ CONTIGUITIES = ("queen", "rook", "touching")
 
 def contiguity(shapes: np.ndarray, rule: str) -> tuple[sparse.csr_array, sparse.csr_array]:
     """The links by `rule`, and those that it misses only for want of shared vertices."""
-    links = sparse.csr_array((len(shapes), len(shapes)))
     if rule == "touching":
-        return _meeting(shapes, links, along_a_line=False), links
+        none = sparse.csr_array((len(shapes), len(shapes)))
+        return _meeting(shapes, none, along_a_line=False), none
     if (shapely.get_dimensions(shapes) == 0).any():
         raise InputError(
             f"{rule.capitalize()} contiguity needs polygons or lines, but the map holds points. "
@@ -39,7 +39,10 @@ def _sharing(shapes: np.ndarray, edges: bool) -> sparse.csr_array:
     shape = len(shapes), items.max(initial=0) + 1
     starts = np.searchsorted(part, np.arange(len(shapes) + 1))
     holds = sparse.csr_array((np.ones(len(items), bool), items, starts), shape=shape)
-    return off_diagonal((holds @ holds.T).astype(float)).sorted_indices()
+    links = off_diagonal(holds @ holds.T)
+    links.sort_indices()
+    links.data = np.ones(links.nnz)
+    return links
 
 
 def main_parts(shapes: np.ndarray) -> np.ndarray:
@@ -62,8 +65,11 @@ def main_parts(shapes: np.ndarray) -> np.ndarray:
 def _meeting(shapes: np.ndarray, known: sparse.csr_array, along_a_line: bool) -> sparse.csr_array:
     """The pairs, other than the `known` ones, that intersect; or that do so in more than points."""
     a, b = shapely.STRtree(shapes).query(shapes)
-    boxes = sparse.csr_array(((a < b) * 1.0, (a, b)), shape=known.shape)
-    a, b = (boxes > known).nonzero()
+    a, b, n = a[a < b], b[a < b], len(shapes)
+    # `known` is sorted, so the numbers of its pairs are too.
+    numbers = np.append(row_of_each_entry(known).astype(np.int64) * n + known.indices, n * n)
+    new = numbers[np.searchsorted(numbers, a * n + b)] != a * n + b
+    a, b = a[new], b[new]
     meet = shapely.intersects(shapes[a], shapes[b])
     a, b = a[meet], b[meet]
     if along_a_line and len(a):
@@ -73,5 +79,7 @@ def _meeting(shapes: np.ndarray, known: sparse.csr_array, along_a_line: bool) ->
             [bool({"1", "2"} & set(entries[:2] + entries[3:5])) for entries in relations]
         )
         a, b = a[meet], b[meet]
+    if not len(a):
+        return sparse.csr_array(known.shape)
     pairs = sparse.csr_array((np.ones(len(a)), (a, b)), shape=known.shape)
     return pairs + pairs.T

@@ -54,7 +54,9 @@ class _Neighbours:
         self._frame, self._k = frame, k
         self.located, shapes = located_shapes(frame)
         if len(shapes) < 2:
-            raise UnusableMap(f"Too few sites: {len(shapes)} of {len(frame):,} rows have geometry.")
+            cause = f"{len(shapes)} of {len(frame):,} rows have geometry"
+            cause = "there is one row" if len(shapes) == len(frame) == 1 else cause
+            raise UnusableMap(f"Too few sites: {cause}.")
         self.rule = rule or ("queen" if shapely.get_dimensions(shapes).any() else "knn")
         if self.rule == "knn":
             self._points, self._distance = in_space(shapes, frame.crs)
@@ -72,7 +74,9 @@ class _Neighbours:
             links, tied = nearest(self._points[chosen], k)
             description = f"{k} nearest neighbours by {self._distance}" + " (ties shared)" * tied
         else:
-            links, missed = (pairs[chosen][:, chosen] for pairs in (self._links, self._missed))
+            links, missed = self._links, self._missed
+            if not chosen.all():
+                links, missed = links[chosen][:, chosen], missed[chosen][:, chosen]
             description = f"{self.rule} contiguity"
             doubts.append(_doubt_of_missed(self.rule, links, missed, ids))
         return Weights(matrix_of(links), ids, description, doubts=tuple(filter(None, doubts)))

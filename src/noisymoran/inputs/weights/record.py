@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from noisymoran.core.ratio.forms import off_diagonal, row_of_each_entry, transform
+from noisymoran.core.ratio.forms import off_diagonal, row_of_each_entry, row_sums, transform
 from noisymoran.core.types import Mask
 from noisymoran.errors import InputError, UnusableMap, warn
 
@@ -49,7 +49,7 @@ class Weights:
 
     @cached_property
     def islands(self) -> int:
-        return int((off_diagonal(self.matrix).sum(axis=1) == 0).sum())
+        return int((row_sums(off_diagonal(self.matrix)) == 0).sum())
 
     def prepare(self, build: Callable[[sparse.csr_array], Any], transformation: str) -> Any:
         """`build(transformed weights)`, computed once."""
@@ -62,6 +62,12 @@ class Weights:
                 )
             self._prepared[build, transformation] = build(transform(self.matrix, transformation))
         return self._prepared[build, transformation]
+
+    def remembered(self, key: Hashable, build: Callable[[], Weights]) -> Weights:
+        """Other weights on the same sites, built once."""
+        if key not in self._prepared or self._prepared[key].ids is not self.ids:
+            self._prepared[key] = build()
+        return self._prepared[key]
 
     def transformed(self, transformation: str) -> sparse.csr_array:
         return self.prepare(sparse.csr_array, transformation)

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from noisymoran.core.types import Matrix, Positions
-from noisymoran.inputs.frames.groups import telling_apart
+from noisymoran.inputs.frames.long_tables import telling_apart
 from noisymoran.inputs.frames.site_ids import site_at
 
 # An outline that was drawn again, for another year, moves by less than this share of its width.
@@ -58,5 +58,7 @@ def _link_close(marks: Matrix, reach: np.ndarray) -> Positions:
     marks, first, inverse = np.unique(marks, axis=0, return_index=True, return_inverse=True)
     close = KDTree(marks).query_ball_point(marks, reach[first], p=np.inf)
     ends = np.cumsum([0, *map(len, close)])
+    if ends[-1] == len(marks):  # each is close to itself alone
+        return inverse.ravel()
     links = sparse.csr_array((np.ones(ends[-1]), list(chain.from_iterable(close)), ends))
     return connected_components(links, directed=False)[1][inverse.ravel()]

@@ -22,9 +22,12 @@ def with_self_weights(weights: Weights, star: Any, transformation: str) -> Weigh
     is_true = isinstance(star, bool | np.bool_) and bool(star)
     if star is None or (is_true and matrix.diagonal().any()):
         return weights
-    if is_true and transformation == "r":
-        own = matrix.max(axis=1).toarray().ravel()
-    else:
-        own = np.full(weights.n, check_positive("star", float(star), or_zero=True))
-    matrix = off_diagonal(matrix) + sparse.diags_array(own, format="csr")
-    return Weights(matrix, weights.ids, weights.description, weights.from_graph)
+    given = check_positive("star", float(star), or_zero=True)
+
+    def build() -> Weights:
+        own = matrix.max(axis=1).toarray().ravel() if heaviest else np.full(weights.n, given)
+        starred = off_diagonal(matrix) + sparse.diags_array(own, format="csr")
+        return Weights(starred, weights.ids, weights.description, weights.from_graph)
+
+    heaviest = is_true and transformation == "r"
+    return weights.remembered(("star", heaviest, given), build)

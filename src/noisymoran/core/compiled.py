@@ -104,7 +104,7 @@ def map_on_threads(
         finally:
             waiting.clear()
 
-    if len(tasks) < 2 or (helpers := min(count_threads(n_jobs), len(tasks)) - 1) < 1:
+    if (helpers := min(count_threads(n_jobs), len(tasks)) - 1) < 1:
         serve(advance)
     else:
         with ThreadPoolExecutor(helpers) as pool:

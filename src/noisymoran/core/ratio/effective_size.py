@@ -174,9 +174,9 @@ def spatial_test(
     # Where the same sites, or neighbours, are extreme in both maps, the products vary more than
     # the maps' averages imply. So the products' own figures are taken when they are larger.
     q = products - products.mean()
-    own = max(scale / len(x) + added, q @ q)
-    near = max(own + terms[0], q @ q + q @ (links @ q))
-    size = _MORE_SITES + scale / float(max(near + terms[1], own / 2))
+    own = max(scale / len(x) + added, float(q @ q))
+    near = max(own + terms[0], float(q @ q + q @ (links @ q)))
+    size = _MORE_SITES + scale / max(near + terms[1], own / 2)
     r = min(max(float(products.sum()) / math.sqrt(scale), -1 + 1e-16), 1 - 1e-16)
     t = r * math.sqrt((size - 2) / (1 - r * r))
     tail = max(float(stdtr(size - 2, -abs(t))), 1e-308)

@@ -105,7 +105,7 @@ def doubt_of_zeros(events: Vector, population: Vector, filled: Mask, labels: Lab
     expected = population * (events[given].sum() / population[given].sum())
     # The chance of no events, where the rates vary as much as those given: a negative binomial.
     excess = ((events - expected) ** 2 - events)[given] @ (1 / expected[given])
-    spread = max(excess / expected[given].sum(), 1e-9)
+    spread = max(float(excess / expected[given].sum()), 1e-9)
     unlikely = filled & ((1 + spread * expected) ** (-1 / spread) < _IMPOSSIBLE)
     if not unlikely.any():
         return ""

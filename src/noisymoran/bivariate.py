@@ -114,7 +114,7 @@ class CorrectedMoran_BV(Result):
         pair = read_pair(x, y, w, options, settings.nan_policy)
         analysis = analyse_pair(pair, settings)
 
-        self._names, self.recommended_test = pair.names, "p_spatial"
+        self.recommended_test = "p_spatial"
         self._keep_facts(" and ".join(pair.names), analysis.facts, settings.confidence)
         self._pair, self._analysis = pair, analysis
         self._estimate, self.error_uncertainty = (
@@ -212,7 +212,7 @@ class CorrectedMoran_BV(Result):
         found = self._analysis
         statistics = {"I": found.moran, "Correlation": found.correlation, "Lee's L": found.lee}
         return summarise_pair(
-            self._names,
+            self._pair.names,
             self._facts,
             statistics,
             (found.x.reliability, found.y.reliability),
@@ -240,7 +240,8 @@ class CorrectedMoran_BV(Result):
         x, y = (
             (one.z * math.sqrt(self.den), one.variance * self.den) for one in (found.x, found.y)
         )
-        labels = f"{self._names[0]}, standardised", f"Spatial lag of {self._names[1]}"
+        names = self._pair.names
+        labels = f"{names[0]}, standardised", f"Spatial lag of {names[1]}"
         ax = scatterplot.draw_points(x, y, found.weights, labels, ax, scatter_kwds, error_bars)
         ax.set_title("Bivariate Moran scatterplot")
         return scatterplot.draw_slopes(found.moran, ax, fitline_kwds, legend)

@@ -11,11 +11,9 @@ from noisymoran.core.types import Positions, Vector
 from noisymoran.display.clusters import LABELS, NOT_FOUND
 
 
-def find_regions(
-    analysis: LocalAnalysis, level: float, fdr: bool
-) -> tuple[pd.DataFrame, Positions]:
+def find_regions(analysis: LocalAnalysis) -> tuple[pd.DataFrame, Positions]:
     """The table, the largest region first; and each site's region, or 0."""
-    kinds, found = analysis.clusters(level, fdr), analysis.hot_spots
+    kinds, found = analysis.clusters(0.05, fdr=True), analysis.hot_spots
     is_found = ~np.isin(LABELS, NOT_FOUND)[kinds]
     numbers = number_regions(analysis.usual.links, np.where(is_found, kinds, -1), found.p_fdr)
     inside, count = np.flatnonzero(numbers), numbers.max()

@@ -120,7 +120,7 @@ class LocalResult(Result):
 
         **A region's value overstates how far it stands out**, since it was picked for that.
         """
-        table, numbers = find_regions(self._analysis, 0.05, True)
+        table, numbers = find_regions(self._analysis)
         if not has_geometry(known := self._map.known):
             return table
         return GeoDataFrame(
@@ -130,12 +130,12 @@ class LocalResult(Result):
     @property
     def site_regions(self) -> pd.Series:
         """Each site's row of `regions`, on the caller's index; missing where it is in none."""
-        numbers = self._for_callers_rows(find_regions(self._analysis, 0.05, True)[1], 0)
+        numbers = self._for_callers_rows(find_regions(self._analysis)[1], 0)
         return pd.Series(numbers, self._map.table.index, "Int64", "region").mask(numbers == 0)
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
-        regions, numbers = find_regions(self._analysis, 0.05, True)
+        regions, numbers = find_regions(self._analysis)
         largest = clusters.describe_regions(
             regions, self._for_callers_rows(numbers, 0), self._map.table, self._map.known
         )

@@ -72,9 +72,10 @@ def _fit(flat: CountNull, basis: Matrix, multiplies: bool) -> CountNull:
         excess = unshrunk(fit + gaps - target, precision * variance) - noise
         step, before = target - fit, spread
         spread = max(0.0, (spread + float(np.average(excess, weights=precision**2))) / 2)
-        if max(np.abs(step[mean > least]).max(initial=0), abs(spread - before)) < _SETTLED:
+        longest = float(np.abs(step[mean > least]).max(initial=0))
+        if max(longest, abs(spread - before)) < _SETTLED:
             break
-        fit = fit + step / max(1.0, np.abs(step[mean > least]).max(initial=0))
+        fit = fit + step / max(1.0, longest)
     return flat._replace(mean=mean, true_variance=spread * slope**2, weight=np.sqrt(precision))
 
 

@@ -36,8 +36,6 @@ class Steps(NamedTuple):
 
 
 class SpatialTest(NamedTuple):
-    #: The number of independent sites that the two maps are worth.
-    effective_size: float
     #: The normal score that has the same two-sided p.
     z: float
     p: float
@@ -170,14 +168,15 @@ def spatial_test(
     """
     scale, products = float((x @ x) * (y @ y)), x * y - bias
     if not scale > 1e-20:
-        return SpatialTest(math.nan, math.nan, math.nan)
+        return SpatialTest(math.nan, math.nan)
     # Where the same sites, or neighbours, are extreme in both maps, the products vary more than
     # the maps' averages imply. So the products' own figures are taken when they are larger.
     q = products - products.mean()
     own = max(scale / len(x) + added, float(q @ q))
     near = max(own + terms[0], float(q @ q + q @ (links @ q)))
+    # The number of independent sites that the two maps are worth.
     size = _MORE_SITES + scale / max(near + terms[1], own / 2)
     r = min(max(float(products.sum()) / math.sqrt(scale), -1 + 1e-16), 1 - 1e-16)
     t = r * math.sqrt((size - 2) / (1 - r * r))
     tail = max(float(stdtr(size - 2, -abs(t))), 1e-308)
-    return SpatialTest(size, math.copysign(ndtri(tail), t), 2 * tail)
+    return SpatialTest(math.copysign(ndtri(tail), t), 2 * tail)

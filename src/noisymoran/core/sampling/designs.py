@@ -155,7 +155,7 @@ def centre_chance(strength: Vector, mean_strength: float) -> Vector:
 
     Neither then has large weights. An island is nobody's neighbour, so it is a centre more often.
     """
-    return np.where(strength > 0, (strength / mean_strength + 1) / 2, 2 + _SECOND_NEIGHBOUR)
+    return np.where(strength > 0, (strength / mean_strength + 1) / 2, SITES_IN_A_DRAW)
 
 
 class SamplingFrame:

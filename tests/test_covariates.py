@@ -105,7 +105,7 @@ def test_only_the_span_of_the_covariates_matters(shift, unit, slope):
     plain = CorrectedMoran(y, w, se=0.1, covariates=X)
     found = CorrectedMoran(y + slope * X[:, 0], w, se=0.1, covariates=more)
     assert pytest.approx(plain.I, abs=1e-7) == found.I
-    assert "and 2 exact covariates" in found.summary()
+    assert pytest.approx((plain.EI, plain.VI_norm), abs=1e-7) == (found.EI, found.VI_norm)
 
 
 def test_categories_names_and_labels(nc):
@@ -210,4 +210,4 @@ def test_gearys_c_of_residuals(rng):
     assert (exact.EC, exact.seC_norm) == pytest.approx((null.mean(), null.std()), rel=0.01)
     assert exact.p_exact() == pytest.approx(np.mean(null <= exact.C), abs=0.005)
     assert not hasattr(found, "VC_rand")
-    assert "Residuals" in found.summary()
+    assert "of the residuals" in found.summary()

@@ -180,7 +180,7 @@ def test_covariates_explain_one_cluster_and_leave_the_other(towns, kind):
     assert not significant[LOW].any()
     assert significant[HIGH].mean() > 0.6
     assert local.regions["expected"][1] == pytest.approx(0.0053, rel=0.05)
-    assert "what 1 covariate predicts" in str(local)
+    assert "of the residuals" in str(local).splitlines()[0]
 
 
 @pytest.mark.parametrize("form", ["multiplies", "adds", "odds", "a class without events"])

@@ -28,7 +28,6 @@ def test_the_summary_cuts_an_interval_that_no_map_can_have(nc):
     assert f"{m.ci_robust[0]:.3f} to {most:.3f}; ci_robust)" in words(m)
     assert "is cut to the range" in words(m)
     assert words(m).count(f"{m.ci[0]:.3f} to {m.ci[1]:.3f} (ci)") == 1
-    assert "about this map's measurement error, and the test about chance" in words(m)
     assert f"{m.ci_robust[0]:.3f} to {most:.3f}" in str(
         m.plot_scatter().get_legend_handles_labels()[1]
     )

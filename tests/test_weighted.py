@@ -126,7 +126,6 @@ def test_it_leads_the_summary_the_table_and_the_plots(nc):
     assert (m.recommended_test, m.to_dict()["p_weighted"]) == ("p_weighted", m.p_weighted)
     assert "(p_weighted," in next(row for row in m.summary().splitlines() if "Test" in row)
     assert "p_weighted" in m.plot_scatter().get_title()
-    assert "p_weighted" in m.plot_simulation().get_title()
     rates = compare(nc, {"SID74": "BIR74"}, kind="population")
     equal = compare(nc, {"SIDR74": 0.3}, kind="se")
     table = pd.concat([rates, equal])
@@ -141,7 +140,7 @@ def test_where_it_is_not_offered(rng):
     raster = CorrectedMoran.from_raster(y.reshape(30, 30), se=se.reshape(30, 30))
     for result in (raster, SampledMoran(y, w, se=se, budget=600, seed=1)):
         assert result.recommended_test == "p_het"
-        assert "no p_weighted" in result.summary()
+        assert "(p_het, two-tailed" in result.summary()
     shared = CorrectedMoran(y, w, covariance=sparse.diags_array(se**2) + 1e-3 * w.sparse)
     for result in (raster, shared, CorrectedMoran(y, w, se=se, modelled=True)):
         assert "p_weighted" not in result.to_dict()

@@ -246,5 +246,5 @@ class CorrectedMoran_BV(Result):
         ax.set_title("Bivariate Moran scatterplot")
         return scatterplot.draw_slopes(found.moran, ax, fitline_kwds, legend)
 
-    def _reference(self) -> tuple[Correction, str, str]:
-        return self._estimate.found, "bivariate I", "too narrow if both maps are autocorrelated"
+    def _reference(self) -> tuple[Correction, str]:
+        return self._estimate.found, "bivariate I"

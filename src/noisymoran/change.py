@@ -31,7 +31,7 @@ class Difference:
     observed : float
         The difference between esda's two numbers, which a change in the noise alone can make.
     names : (str, str)
-        Those of the two variables, or None for one that came without a name.
+        What the two results are of, or None for a variable that came without a name.
     """
 
     estimate: float
@@ -112,7 +112,7 @@ def difference(a: Result, b: Result, *, confidence: float | None = None) -> Diff
     for doubt in doubts:
         warn(doubt)
     observed, p = first.observed - second.observed, normal_p(z, two_tailed=True)
-    names = a.name, b.name
+    names = a._subject, b._subject
     robust = robust_difference(estimates[0].intervals, estimates[1].intervals, confidence)
     return Difference(
         estimate, se, ci, z, p, observed, confidence, statistic, tuple(doubts), *robust, names

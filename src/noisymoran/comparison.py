@@ -10,7 +10,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from noisymoran.analyses.rows import Row, Unusable, row_of, row_or_reason, run_all, tabulate
+from noisymoran.analyses.rows import (
+    Row,
+    Unusable,
+    note_subject,
+    row_of,
+    row_or_reason,
+    run_all,
+    tabulate,
+)
 from noisymoran.core.types import Positions
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, about, each_warning_once, holding_warnings, warn
@@ -88,8 +96,8 @@ def compare(
     common: dict[str, Any] = dict(options)
     of_weights = {name: common.pop(name) for name in WEIGHTS_OPTIONS if name in common}
     variables = _options_of_each(columns, kind, common)
-
     n_jobs = check_jobs(option(options, "n_jobs"))
+    subjects: dict[str, str] = {}
 
     def weights_of(frame: pd.DataFrame, source: Any) -> Weights:
         with naming_sites_of(frame):
@@ -100,6 +108,7 @@ def compare(
             y, resolved = take_columns(frame, column, variables[column])
             result = CorrectedMoran(y, weights(), **resolved)
         result._doubt_source(column, frame, resolved)
+        note_subject(subjects, column, result)
         return row_of(result)
 
     def of_column(column: Hashable, weights: Weights) -> Row:
@@ -138,7 +147,7 @@ def compare(
             rows = [row for found in run_all(each, 1, held) for row in found]
             labels = [(*key, column) for key, _ in groups.parts for column in variables]
             index = pd.MultiIndex.from_tuples(labels, names=[*groups.names, "variable"])
-        return tabulate(rows, index, options.get("confidence", 0.95))
+        return tabulate(rows, index, options.get("confidence", 0.95), subjects)
 
 
 def _draws(options: Mapping[str, Any]) -> bool:

@@ -109,8 +109,8 @@ class CorrectedMoran(RatioResult):
     Attributes
     ----------
     I : float
-        The corrected statistic. It is never clipped, and is NaN when noise accounts for all
-        the variation.
+        The corrected statistic. Report it with ``ci_robust``, unless it is undefined (NaN), it
+        lies outside ``I_range``, or ``reliability`` is under 0.5. Then use `LatentMoran`.
     I_observed : float
         Moran's I of the observed values: esda's number.
     I_ying : float

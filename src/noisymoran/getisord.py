@@ -121,7 +121,7 @@ class CorrectedG_Local(LocalResult):
         self.reliability, statistics = analysis.around.reliability, analysis.statistics
         self.star = bool(statistics.weights.diagonal().any())
         self.y, self.y_sum = statistics.values.copy(), float(statistics.values.sum())
-        self._wording = clusters.of_getis_ord(self.reliability, sites.basis, self.star, self.y)
+        self._wording = clusters.of_getis_ord(self.reliability, self.star, self.y)
         self.Gs = statistics.observed
         with np.errstate(all="ignore"):  # at an island, and where the values sum to zero
             self.EGs, self.VGs = getis_ord_moments(statistics.weights, self.y, self.star)

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from noisymoran.analyses.rows import Row, row_of, row_or_reason, tabulate
+from noisymoran.analyses.rows import Row, note_subject, row_of, row_or_reason, tabulate
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, about, each_warning_once
 from noisymoran.inputs.arguments import keywords
@@ -66,12 +66,14 @@ def correlogram(
     [0.73, 0.57, 0.49]
     """
     passed: dict[str, Any] = dict(options)
+    subjects: dict[str, str] = {}
     cumulative = (
         distances is not None if cumulative is None else check_flag("cumulative", cumulative)
     )
 
     def analyse(weights: Weights) -> Row:
         m = CorrectedMoran.from_dataframe(gdf, column, weights, **passed)
+        note_subject(subjects, column, m)
         links = m._whole("links").sites("links").weights.matrix.nnz
         return {"n": m.n, "links": links, "n_islands": m.n_islands or 0} | row_of(m)
 
@@ -90,6 +92,6 @@ def correlogram(
         for lag, weights in zip(index, lags, strict=True):
             with about(f"{index.name.capitalize()} {lag:g}"):
                 rows.append(row_or_reason(partial(analyse, weights)))
-        table = tabulate(rows, index, options.get("confidence", 0.95))
+        table = tabulate(rows, index, options.get("confidence", 0.95), subjects)
     table.attrs |= {"variable": str(column), "unit": unit, "cumulative": cumulative}
     return table

@@ -34,8 +34,9 @@ if TYPE_CHECKING:
 class LatentMoran(Result):
     """Fit a spatial model to noisy values, and describe the true maps that it implies.
 
-    Use it when `CorrectedMoran` is too imprecise. Report ``I_blend``, which follows the model only
-    as far as the data allow. To find clusters, use `CorrectedMoran_Local`.
+    Report its ``I_blend`` only when `CorrectedMoran`'s ``I`` is undefined or out of range, or the
+    reliability is under 0.5. On any map it also estimates each site's true value. To find
+    clusters, use `CorrectedG_Local`.
 
     Parameters
     ----------
@@ -60,8 +61,8 @@ class LatentMoran(Result):
     Attributes
     ----------
     I_blend, ci_robust
-        The estimate to report, and its interval: ``I``, moved towards the model-free estimate by
-        as much as their gap is beyond chance, and kept within the attainable range.
+        The estimate of the true map's I, and its interval. It starts from the model's ``I``, and
+        moves towards `CorrectedMoran`'s when the two differ by more than chance explains.
     ci_blend : (float, float)
         The interval of ``I_blend`` if the errors are exactly as stated.
     I, seI : float
@@ -185,7 +186,9 @@ class LatentMoran(Result):
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
         found = self._analysis
-        return summarise_latent(self.name, self._facts, found.parameters, found.moran, found.doubts)
+        return summarise_latent(
+            self.name, self._facts, found.parameters, found.moran, found.need, found.doubts
+        )
 
     def plot_map(
         self,

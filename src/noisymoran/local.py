@@ -120,7 +120,7 @@ class CorrectedMoran_Local(LocalResult):
         self._keep_test(variable.name, sites.facts(settings.transformation), analysis, gives_draws)
         statistics, z = analysis.statistics, analysis.around.z
         self.reliability = analysis.around.reliability
-        self._wording = clusters.of_local_moran(self.reliability, sites.basis)
+        self._wording = clusters.of_local_moran(self.reliability)
         self.y, self.z = sites.values.copy(), z.copy()
         self.n_1, self.den = self.n - 1, float(z @ z)
         self.Is_observed, self.Is = statistics.observed, statistics.corrected(statistics.observed)

@@ -271,6 +271,7 @@ class SampledMoran(RatioResult):
             exact=self.exact,
             converged=self.converged,
             sites_saved=found.sites_saved,
+            way_out=self._analysis.way_out if self._analysis else "",
             doubts=found.doubts + doubts,
         )
 

@@ -14,12 +14,12 @@ from noisymoran.core.ratio.attainable import outer_range
 from noisymoran.core.ratio.finding import Finding, Totals
 from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.robust import largest_share
+from noisymoran.display.advice import LEAST_RELIABILITY, way_out
 from noisymoran.errors import warn
 from noisymoran.inputs.frames.site_ids import site_at
 from noisymoran.inputs.variables.measurements import ErrorFacts
 from noisymoran.inputs.variables.sites import MapFacts, Sites
 
-_USE_LATENT = "If the errors are right, LatentMoran is made for maps this noisy."
 _CUT_OFF = "Counts that are cut off, or wrongly taken as zero, can do that."
 # Sites are named when at most this many, and a tenth of the map, hold this share of the noise.
 _FEW_SITES, _MUCH_NOISE = 5, 1 / 3
@@ -35,8 +35,7 @@ def warn_of_doubts(
     imprecision, culprits = _imprecision(finding), _noisiest(finding, sites)
     if refutation or imprecision:
         advice = facts.errors.question if totals.sums.v else "These weights allow that."
-        suits = imprecision and totals.sums.v and finding.suits_a_model
-        remedy = _CUT_OFF if facts.errors.doubt else _USE_LATENT if suits else ""
+        remedy = _CUT_OFF if facts.errors.doubt else way_out(finding, form)
         parts = imprecision, refutation, advice, culprits, remedy
         warn(" ".join(filter(None, parts)))
     if math.isnan(finding.tests.randomisation.z) and not totals.regression:
@@ -106,10 +105,10 @@ def _imprecision(finding: Finding) -> str:
             f"Noise accounts for all the variation in the values ({share}), so the "
             f"corrected {letter} is undefined (NaN)."
         )
-    doubts = []
+    doubts, is_mostly_noise = [], c.reliability < LEAST_RELIABILITY and not finding.errors.modelled
     if math.isinf(c.ci[1]):
         doubts.append(f"the interval is unbounded, so the data do not pin {letter} down")
-    elif c.reliability < 0.5 and c.ci[1] - c.ci[0] > _WIDE and not finding.errors.modelled:
+    elif is_mostly_noise and c.ci[1] - c.ci[0] > _WIDE:
         doubts.append(f"most of the variation is noise, so {letter} is imprecise")
     if abs(c.corrected - neutral) > 1 + 1e-9:
         doubts.append(

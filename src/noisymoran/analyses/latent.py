@@ -17,9 +17,11 @@ from noisymoran.core.latent.precision import (
     pairwise_precision,
     sar_precision,
 )
+from noisymoran.core.ratio.finding import MORAN
 from noisymoran.core.ratio.forms import moran_form, off_diagonal
 from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.types import Matrix, Vector
+from noisymoran.display.advice import why_unsteady
 from noisymoran.display.progress import progress
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.settings import Settings
@@ -56,6 +58,8 @@ class LatentAnalysis:
     parameters: Parameters
     moran: TrueMoran
     site_table: pd.DataFrame
+    #: Why the model-free estimate will not do; nothing if it will.
+    need: str
     doubts: list[str]
 
     def drawn_maps(self, count: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -118,7 +122,8 @@ def analyse_latent(
     if doubts := _doubts(fitted, mixed, moran, sites.errors.question):
         warn(" ".join(doubts))
     table = _site_table(sites, centring.unit, maps)
-    return LatentAnalysis(sites, centring.unit, true_maps, parameters, moran, table, doubts)
+    need = why_unsteady(moran.model_free, MORAN, form)
+    return LatentAnalysis(sites, centring.unit, true_maps, parameters, moran, table, need, doubts)
 
 
 def _variance_ratios(sites: Sites, surface: Surface, fitted: Fit, unit: float) -> Vector:
@@ -158,8 +163,8 @@ def _doubts(fitted: Fit, mixed: bool, moran: TrueMoran, question: str) -> list[s
     if not moran.model_suits:
         doubts.append(
             f"The model does not suit this map: it gives I = {moran.mean:.3f}, and the model-free "
-            f"CorrectedMoran {moran.model_free.corrected:.3f}. Report I_blend, which allows for "
-            "that; `sites` and the drawn maps do not."
+            f"CorrectedMoran {moran.model_free.corrected:.3f}. I_blend allows for that; "
+            "`sites` and the drawn maps do not."
         )
     return doubts
 

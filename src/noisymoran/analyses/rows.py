@@ -1,7 +1,7 @@
 """A table with a row for each of several results."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextvars import copy_context
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import pandas as pd
 from noisymoran.core.compiled import map_on_threads
 from noisymoran.core.ratio.multiple import holm
 from noisymoran.display.progress import progress
+from noisymoran.display.report import subject
 from noisymoran.errors import Held, InputError, UnusableMap, holding_warnings, warn
 
 Row = dict[str, float]
@@ -32,6 +33,14 @@ def row_of(m: Any) -> Row:
     row["p"] = row.get(m.recommended_test or "", math.nan)
     row["ci_robust_low"], row["ci_robust_high"] = m.ci_robust
     return row | {"n_omitted": len(m.omitted)}
+
+
+def note_subject(subjects: dict[str, str], column: Hashable, m: Any) -> None:
+    """A plot must not call a rate, or residuals, by the name of their column."""
+    # Only a rate over one number has no name.
+    of = subject(m.name or f"the rate of {column}", m._facts.covariates)
+    if of and of.casefold() != str(column).casefold():
+        subjects[str(column)] = of
 
 
 def row_or_reason(analyse: Callable[[], Row], count: Callable[[], Row] = dict) -> Row | Unusable:
@@ -69,7 +78,9 @@ def run_all(tasks: Sequence[Callable[[], Any]], n_jobs: int, held: Held) -> list
     return [result for result, _ in found]
 
 
-def tabulate(rows: list[Row | Unusable], index: pd.Index, confidence: float) -> pd.DataFrame:
+def tabulate(
+    rows: list[Row | Unusable], index: pd.Index, confidence: float, subjects: dict[str, str]
+) -> pd.DataFrame:
     if all(isinstance(row, Unusable) for row in rows):
         reason = next(row.reason for row in rows if isinstance(row, Unusable))
         raise UnusableMap(f"No row of the table can be analysed. For the first: {reason}")
@@ -77,5 +88,5 @@ def tabulate(rows: list[Row | Unusable], index: pd.Index, confidence: float) -> 
     empty = {name: 0 if isinstance(x, int | np.integer) else math.nan for name, x in first.items()}
     table = pd.DataFrame([x if isinstance(x, dict) else empty | x.known for x in rows], index=index)
     table.insert(list(table).index("p") + 1, "p_adjusted", holm(table["p"].to_numpy()))
-    table.attrs["confidence"] = confidence
+    table.attrs |= {"confidence": confidence, "subjects": subjects}
     return table

@@ -32,6 +32,7 @@ from noisymoran.core.simulation.batched import permute_batched
 from noisymoran.core.simulation.permutations import permute
 from noisymoran.core.types import Interval, Matrix, Vector
 from noisymoran.core.weighted.score import weighted_test
+from noisymoran.display.advice import way_out
 from noisymoran.display.progress import progress
 from noisymoran.errors import NotAvailableError
 from noisymoran.inputs.arguments.settings import Settings
@@ -61,6 +62,10 @@ class MapAnalysis:
     def form(self, wanted: str) -> Form:
         build = self.finding.statistic.build_form
         return self.sites(wanted).weights.prepare(build, self.settings.transformation)
+
+    @property
+    def way_out(self) -> str:
+        return way_out(self.finding, self.form("This") if self.held else None)
 
     def centred(self) -> Vector:
         """The deviations from the mean, or the residuals, in the unit of the sums."""

@@ -183,6 +183,5 @@ class LocalResult(Result):
 
     def _labelled(self, level: float, fdr: bool) -> tuple[pd.DataFrame, str]:
         table = self._map.table.assign(cluster=self.get_cluster_labels(level, fdr=fdr))
-        title = self._wording.of_map + (f" of {self.name}" if self.name else "")
-        title += ", after the covariates" * self._of_residuals
+        title = self._wording.of_map + (f" of {self._subject}" if self._subject else "")
         return table, f"{title}\n{clusters.criterion(level, fdr)}"

@@ -19,9 +19,10 @@ Value = TypeVar("Value")
 class Permuted(Protocol):
     _of_residuals: bool
     _permuted: PermutationTest | None
+    recommended_test: str | None
 
-    def _reference(self) -> tuple[Correction, str, str]:
-        """The statistic, its name, and what to say of its test."""
+    def _reference(self) -> tuple[Correction, str]:
+        """The statistic, and its name."""
 
 
 class Simulated(Generic[Value]):
@@ -50,10 +51,11 @@ def plot_simulation(
 ) -> Axes:
     """Draw the permutation distribution and the statistic on one scale; return the axes.
 
-    `fitline_kwds` style the statistic's line, and other keywords the histogram.
+    The title has their own p-value, ``p_sim``. `fitline_kwds` style the statistic's line, and
+    other keywords the histogram.
     """
-    permuted = permutations_of(self, "plot_simulation")
-    return reference_plot.simulation(permuted, *self._reference(), ax, legend, fitline_kwds, kwargs)
+    shown = permutations_of(self, "plot_simulation"), *self._reference(), self.recommended_test
+    return reference_plot.simulation(*shown, ax, legend, fitline_kwds, kwargs)
 
 
 def permutations_of(result: Permuted, wanted: str) -> PermutationTest:

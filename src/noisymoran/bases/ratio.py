@@ -21,7 +21,7 @@ from noisymoran.core.ratio.robust import Estimate, Intervals
 from noisymoran.core.ratio.significance import ZTest
 from noisymoran.core.types import Interval, Vector
 from noisymoran.display import sensitivity
-from noisymoran.display.report import Summary, verdict
+from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_corrected
 from noisymoran.errors import InputError, NotAvailableError
 from noisymoran.inputs.arguments import checks, keywords
@@ -74,7 +74,7 @@ class RatioResult(Result):
         self.modelled = finding.errors.modelled
         self.z_het, self.p_het = tests.unequal.z, tests.unequal.p
         self.z_norm, self.p_norm = tests.normal.z, tests.normal.p
-        self._of_residuals = finding.covariates is not None
+        self._of_residuals = finding.of_residuals
         if not self._of_residuals:
             self.z_rand, self.p_rand = tests.randomisation.z, tests.randomisation.p
         if permuted := finding.permuted:
@@ -89,8 +89,8 @@ class RatioResult(Result):
             )
         return self._analysis
 
-    def _reference(self) -> tuple[Correction, str, str]:
-        return self._finding.correction, self._statistic.title, verdict(self)
+    def _reference(self) -> tuple[Correction, str]:
+        return self._finding.correction, self._statistic.title
 
     if TYPE_CHECKING:
 
@@ -207,9 +207,8 @@ class RatioResult(Result):
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
-        return summarise_corrected(
-            self.name, self._facts, self._finding, self.ci_robust, *self._weighted()
-        )
+        found = self._finding, self.ci_robust, self._whole("summary").way_out
+        return summarise_corrected(self.name, self._facts, *found, *self._weighted())
 
     def _weighted(self) -> tuple[ZTest | None, list[str]]:
         """The weighted test and any doubts about it, where it is the one to report."""

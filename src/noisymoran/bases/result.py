@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 import pandas as pd
 
-from noisymoran.display.report import Summary
+from noisymoran.display.report import Summary, subject
 from noisymoran.errors import NotAvailableError, warn
 from noisymoran.inputs.arguments import keywords
 from noisymoran.inputs.arguments.refusals import shows
@@ -45,6 +45,10 @@ class Result:
         self.weights_description = facts.weights_description
         self.transformation = facts.transformation
         self.confidence = confidence
+
+    @property
+    def _subject(self) -> str | None:
+        return subject(self.name, self._facts.covariates)
 
     @classmethod
     @shows(keywords.InFrame)

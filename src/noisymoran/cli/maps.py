@@ -63,14 +63,13 @@ def analyse_map(args: Namespace) -> Report | Groups:
     # A join puts the table's columns after the map's.
     origins = ["map" if k < whole.shape[1] else "table" for k in range(frame.shape[1])]
     if args.by is not None:
-        name = f"{column} / {args.population}" if args.population else column
         w, of_weights = _weights_of_groups(args, whole)
         table = compare(frame, {column: {}}, w=w, by=args.by, **options, **of_weights)
         if args.local is None:
-            return Groups(table, name)
+            return Groups(table, column)
         sites, counts = _local_by_groups(args, frame, column, w, options | of_weights)
         write_sites(frame, sites, origins, args.local)
-        return Groups(table.assign(n_significant=pd.array(counts, "Int64")), name)
+        return Groups(table.assign(n_significant=pd.array(counts, "Int64")), column)
     with naming_sites_of(frame):
         weights = _weights(args, whole, frame)
         if sampling:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from noisymoran.bases.result import Result, plain
-from noisymoran.display.report import ends_to_report, level_of
+from noisymoran.display.report import ends_to_report, level_of, subject_in
 
 
 class Report(NamedTuple):
@@ -23,7 +23,7 @@ class Groups(NamedTuple):
     """The table of `--by`."""
 
     table: pd.DataFrame
-    name: str
+    column: str
 
     def to_dict(self) -> dict[str, Any]:
         rows = self.table.reset_index().to_dict("records")
@@ -45,7 +45,8 @@ class Groups(NamedTuple):
         table = self.table[shown + local].droplevel("variable").reset_index(allow_duplicates=True)
         text = table.to_string(index=False, formatters=p, float_format="{:.3f}".format, na_rep="")
         return (
-            f"Corrected Moran's I of {self.name}, with {level_of(self.table)}\n"
+            f"Corrected Moran's I of {subject_in(self.table, self.column)}, with "
+            f"{level_of(self.table)}\n"
             f"{text}\n\np is the recommended test; p_adjusted allows for the number of rows (Holm)."
             + "\nn_significant counts sites, at a 5% false discovery rate in each row."
             * len(local)

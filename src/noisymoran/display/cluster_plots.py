@@ -58,7 +58,7 @@ def draw_map(
             for label, count in counts.items()
         ]
         ax.legend(handles=entries, **place)
-    ax.set_title(style.literal(title))
+    ax.set_title(style.wrapped(title))
     ax.set_axis_off()
     return ax
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from noisymoran.core.types import Matrix, Positions, Vector
+from noisymoran.core.types import Positions, Vector
 from noisymoran.display.maps import place_name
 from noisymoran.display.report import Row, Summary, number
 from noisymoran.display.summaries import reliability_of_two, summary_of_map
@@ -45,18 +45,18 @@ class Wording(NamedTuple):
     axes: tuple[str, str] = "Value, standardised", "Spatial lag"
 
 
-def of_local_moran(reliability: float, basis: Matrix | None) -> Wording:
+def of_local_moran(reliability: float) -> Wording:
     meaning = "A site is significant when its neighbours are high or low beyond chance."
-    return Wording("Local Moran's I", "Clusters", meaning, _of_variable(reliability, basis))
+    return Wording("Local Moran's I", "Clusters", meaning, [("Reliability", number(reliability))])
 
 
-def of_getis_ord(reliability: float, basis: Matrix | None, star: bool, y: Vector) -> Wording:
+def of_getis_ord(reliability: float, star: bool, y: Vector) -> Wording:
     who = "it and its neighbours together" if star else "its neighbours"
     meaning = f"A site is a hot or cold spot when {who} are high or low beyond chance."
     if y.min() < 0:
         meaning += " The test allows negative values, but Gs and Zs, which are esda's, do not."
     title = "Getis and Ord's Gi" + "*" * star
-    return Wording(title, "Hot and cold spots", meaning, _of_variable(reliability, basis))
+    return Wording(title, "Hot and cold spots", meaning, [("Reliability", number(reliability))])
 
 
 def of_two_maps(names: tuple[str, ...], reliabilities: tuple[float, float]) -> Wording:
@@ -69,19 +69,6 @@ def of_two_maps(names: tuple[str, ...], reliabilities: tuple[float, float]) -> W
     rows = [reliability_of_two(names, reliabilities)]
     axes = f"{x}, standardised", f"Spatial lag of {y}"
     return Wording("Bivariate local Moran's I", "Clusters", meaning, rows, axes)
-
-
-def _of_variable(reliability: float, basis: Matrix | None) -> list[Row]:
-    rows = [("Reliability", number(reliability))]
-    if basis is not None:
-        count = basis.shape[1] - 1
-        rows.append(
-            (
-                "Compared with",
-                f"what {count:,} covariate{'s predict' if count != 1 else ' predicts'}",
-            )
-        )
-    return rows
 
 
 def criterion(level: float, fdr: bool) -> str:

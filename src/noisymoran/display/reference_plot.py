@@ -19,7 +19,7 @@ def simulation(
     permuted: PermutationTest,
     c: Correction,
     label: str,
-    verdict: str,
+    recommended: str | None,
     ax: Axes | None,
     legend: bool,
     fitline_kwds: Keywords,
@@ -30,12 +30,11 @@ def simulation(
         draws, statistic, label = permuted.uncorrected.draws, c.observed, f"Observed {label}"
     elif c.reliability != 1:
         label = f"Corrected {label}"
-    one_tail = "" if verdict == NO_TEST else f" ({p_value(permuted.p, 'p_sim')}, one tail)"
     bars: dict[str, Any] = {
         "bins": 30,
         "density": True,
         "color": "#BABABA",
-        "label": f"{len(draws):,} permutations{one_tail}",
+        "label": f"{len(draws):,} permutations",
     }
     bars |= {"histtype": "stepfilled" if histogram_kwds.pop("shade", True) else "step"}
     ax.hist(draws, **(bars | histogram_kwds))
@@ -43,7 +42,11 @@ def simulation(
     line = {"color": style.CORRECTED, "lw": 2, "label": f"{label} = {number(statistic)}"}
     ax.axvline(statistic, **style.styled(line, fitline_kwds, "lines.Line2D"))
     ax.set(xlabel=label, ylabel="Density")
-    ax.set_title(f"Reference distribution ({verdict})")
+    test = f"{p_value(permuted.p, 'p_sim')}, one tail" if recommended else NO_TEST
+    title = f"Reference distribution ({test})"
+    if recommended not in (None, "p_rand"):
+        title += f"\nThis is esda's test. For these data, report {recommended}."
+    ax.set_title(title)
     if legend:
         style.legend_below(ax)
     return ax

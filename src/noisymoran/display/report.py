@@ -9,7 +9,7 @@ from typing import Any
 from noisymoran.core.types import Interval
 
 Row = tuple[str, str]
-_WIDTH = 88
+_WIDTH, _NAMED = 88, 4
 NO_TEST = "no valid test"
 
 
@@ -43,6 +43,16 @@ def lay_out(title: str, rows: Sequence[Row], notes: Sequence[str]) -> Summary:
     return summary
 
 
+def subject(name: str | None, covariates: Sequence[str | None]) -> str | None:
+    """What a result is of, for a title: the variable, or its residuals."""
+    if not covariates:
+        return name
+    named = [x for x in covariates if x is not None][:_NAMED]
+    if rest := len(covariates) - len(named):
+        named.append(f"{rest:,}{' other' * bool(named)} covariate{'s' * (rest > 1)}")
+    return f"the residuals{f' of {name}' if name else ''} on {', '.join(named)}"
+
+
 def number(value: float) -> str:
     return "undefined" if math.isnan(value) else f"{value:.3f}"
 
@@ -63,6 +73,11 @@ def ends_to_report(table: Any) -> list[str]:
     """The columns of its intervals. A table from an earlier release has `ci` alone."""
     name = "ci_robust" if "ci_robust_low" in table else "ci"
     return [f"{name}_low", f"{name}_high"]
+
+
+def subject_in(table: Any, column: object) -> str:
+    """What the rows of a table of results say of `column`."""
+    return table.attrs.get("subjects", {}).get(str(column), str(column))
 
 
 def level_of(table: Any) -> str:

@@ -101,7 +101,7 @@ def draw_chance(finding: Finding, totals: Totals, ax: Axes) -> None:
             null = normal_moments(totals.sums, totals.scale, totals.regression)
         reach = normal_quantile(finding.confidence) * math.sqrt(null.variance)
         low, high = null.mean - reach, null.mean + reach
-    label = f"Observed slopes of {'patternless' if totals.regression else 'shuffled'} maps"
+    label = f"{'Patternless' if totals.regression else 'Shuffled'} maps, as in the usual test"
     _fan(ax, low, high, color=style.NEUTRAL, alpha=0.25, label=label)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -56,3 +57,8 @@ def styled(defaults: dict[str, Any], given: Keywords, artist: str) -> dict[str, 
 def literal(text: object) -> str:
     """Text that matplotlib will not read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def wrapped(text: str, width: int = 56) -> str:
+    """`literal` text, in lines that fit a plot."""
+    return "\n".join(literal(textwrap.fill(line, width)) for line in text.splitlines())

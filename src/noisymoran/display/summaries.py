@@ -8,7 +8,16 @@ from noisymoran.core.ratio.finding import Finding
 from noisymoran.core.ratio.robust import Estimate
 from noisymoran.core.ratio.significance import PermutationTest, ZTest
 from noisymoran.core.types import Interval
-from noisymoran.display.report import Row, Summary, if_exact, interval, lay_out, number, p_value
+from noisymoran.display.report import (
+    Row,
+    Summary,
+    if_exact,
+    interval,
+    lay_out,
+    number,
+    p_value,
+    subject,
+)
 from noisymoran.display.verdicts import describe_tests, disagrees
 from noisymoran.inputs.arguments.settings import Effort
 from noisymoran.inputs.variables.omissions import count_reasons
@@ -21,10 +30,6 @@ _TRANSFORMATIONS = {
     "o": "untransformed",
     "v": "variance-stabilised",
 }
-_TWO_QUESTIONS = (
-    "The interval is about this map's measurement error, and the test about chance: only the test "
-    "says whether the pattern is significant."
-)
 
 
 def summarise_corrected(
@@ -32,11 +37,12 @@ def summarise_corrected(
     facts: MapFacts,
     finding: Finding,
     robust: Interval,
+    way_out: str,
     weighted: ZTest | None,
     doubts: list[str],
 ) -> Summary:
     """`weighted` is given where it is the test to report."""
-    tests, about_tests = describe_tests(finding, weighted)
+    tests, about_tests = describe_tests(finding, weighted, robust)
     c, letter = finding.correction, finding.statistic.letter
     rows = [
         (f"Corrected {letter}", _estimate(c.corrected, robust, finding.confidence)),
@@ -44,14 +50,9 @@ def summarise_corrected(
         ("Reliability", number(c.reliability)),
         *tests,
     ]
-    if finding.covariates is not None:
-        count = f"{finding.covariates:,} exact covariate{'s' * (finding.covariates != 1)}"
-        rows.append(("Residuals", f"of an intercept and {count}"))
-    notes = [_effect_of_correcting(finding, facts), *[_TWO_QUESTIONS] * (c.se > 0), *about_tests]
+    notes = [_effect_of_correcting(finding, facts, way_out), *about_tests]
     notes = _of_modelled(finding) if finding.errors.modelled else notes + doubts
-    notes[1:1] = _of_interval(facts, c.ci, robust, finding.confidence)
-    if c.reliability < 0.7 and c.ci[1] - c.ci[0] > 0.5 and finding.suits_a_model:
-        notes.append("On a map this noisy, LatentMoran gives a steadier estimate from a model.")
+    notes += _of_interval(facts, c.ci, robust, finding.confidence)
     return summary_of_map(f"Corrected {finding.statistic.title}", name, facts, rows, notes)
 
 
@@ -67,13 +68,14 @@ def summarise_sampled(
     exact: bool,
     converged: bool,
     sites_saved: int | None,
+    way_out: str,
     doubts: list[str],
 ) -> Summary:
     c = finding.correction
     rows = [("Estimated I", _estimate(c.corrected, robust, finding.confidence))]
     if c.reliability != 1:
         rows += [("Uncorrected I", number(c.observed)), ("Reliability", number(c.reliability))]
-    tests, about_tests = describe_tests(finding, weighted)
+    tests, about_tests = describe_tests(finding, weighted, robust)
     rows += tests
     budget = "no budget" if effort.budget is None else f"budget {effort.budget:,}"
     budget += " (the default)" if effort.budget_is_default else ""
@@ -86,41 +88,51 @@ def summarise_sampled(
     if effort.tolerance is not None:
         rows.append(("Tolerance", f"±{effort.tolerance:g}, {'met' if converged else 'not met'}"))
     if exact:
-        notes = ["Every site was looked up, so there is no sampling error."]
+        notes = [f"Every site was looked up, so there is no sampling error. {way_out}".strip()]
     else:
         sources = "sampling error" if c.reliability == 1 else "sampling and measurement error"
         notes = [f"This estimates the whole map's I from a sample; the interval counts {sources}."]
-    notes += _of_interval(facts, c.ci, robust, finding.confidence) + about_tests + doubts
+    notes += about_tests + doubts + _of_interval(facts, c.ci, robust, finding.confidence)
     return summary_of_map("Sampled Moran's I", name, facts, rows, notes)
 
 
 def summarise_latent(
-    name: str | None, facts: MapFacts, model: Parameters, moran: TrueMoran, doubts: list[str]
+    name: str | None,
+    facts: MapFacts,
+    model: Parameters,
+    moran: TrueMoran,
+    need: str,
+    doubts: list[str],
 ) -> Summary:
-    blend = moran.blend
-    fitted = f"mean {model.mean:.4g}, sigma2 {model.sigma2:.4g}, loglik {model.loglik:.2f}"
+    """`need` is why the model-free estimate will not do, if it will not."""
+    blend, free, fit = moran.blend, moran.model_free, model.fit
+    rho = f"rho {number(fit.rho)} ({interval(fit.rho_ci, moran.confidence)})"
     rows = [
         ("True map's I", _estimate(blend.estimate, blend.robust, moran.confidence, "I_blend, ")),
         ("Model alone", f"{number(moran.mean)} (I)"),
-        ("Without a model", f"{number(moran.model_free.corrected)} (CorrectedMoran)"),
-        ("Observed I", number(moran.model_free.observed)),
-        ("Model", f"{model.model}: {fitted}"),
-        ("rho", f"{number(model.fit.rho)} ({interval(model.fit.rho_ci, moran.confidence)})"),
-        ("Test", f"{p_value(model.fit.p_lr)} (p_lr, likelihood ratio against rho = 0)"),
+        ("Without a model", f"{number(free.corrected)} (CorrectedMoran)"),
+        ("Observed I", number(free.observed)),
+        ("Reliability", number(free.reliability)),
+        ("Model", f"{model.model}, {rho}"),
+        ("Test of rho", f"{p_value(fit.p_lr)} (p_lr, likelihood ratio against rho = 0)"),
     ]
     notes = [
-        "Report I_blend, which follows the model only as far as the data allow. " + _TWO_QUESTIONS,
+        f"As {need}, report I_blend with its interval. For significance, report CorrectedMoran's "
+        "test, which needs no model."
+        if need
+        else "This map needs no model: report CorrectedMoran's I, with its own ci_robust.",
+        *doubts,
         *_of_interval(facts, blend.ci, blend.robust, moran.confidence, "ci_blend"),
-        "The quadrant probabilities in `sites` are not significance tests: for clusters, use "
-        "CorrectedMoran_Local.",
+        "The quadrant probabilities in `sites` are not significance tests.",
     ]
-    return summary_of_map("Latent Moran's I", name, facts, rows, notes + doubts)
+    return summary_of_map("Latent Moran's I", name, facts, rows, notes)
 
 
 def summary_of_map(
     title: str, name: str | None, facts: MapFacts, rows: list[Row], notes: list[str]
 ) -> Summary:
-    title = title if name is None else f"{title} of {name}"
+    if of := subject(name, facts.covariates):
+        title += f" of {of}"
     doubts = filter(None, [facts.errors.doubt, *facts.doubts])
     return lay_out(title, rows + _map_rows(facts), [*doubts, *notes])
 
@@ -158,21 +170,18 @@ def _map_rows(facts: MapFacts) -> list[Row]:
     return [*rows, ("Weights", weights)]
 
 
-def _effect_of_correcting(finding: Finding, facts: MapFacts) -> str:
+def _effect_of_correcting(finding: Finding, facts: MapFacts, way_out: str) -> str:
     c, letter = finding.correction, finding.statistic.letter
+    variation = "residual variation" if finding.of_residuals else "variation between sites"
     if c.reliability == 1:
         return f"The values have no stated error, so the correction leaves {letter} as observed."
     if math.isnan(c.corrected):
-        return (
-            "The noise accounts for all the variation, which leaves no true map to describe. "
-            f"{facts.errors.question}".strip()
-        )
-    verb = "raises" if c.corrected > c.observed else "lowers"
-    condition = "independent. That changes the size of the effect, not its significance"
+        said = f"Noise accounts for all the {variation}.", facts.errors.question, way_out
+        return " ".join(filter(None, said))
     return (
-        f"Noise makes up {100 * (1 - c.reliability):.3g}% of the variation between sites. "
-        f"Correcting for it {verb} {letter} from {c.observed:.3f} to {c.corrected:.3f}, if the "
-        f"errors are {'shared as stated' if finding.errors.shared else condition}."
+        f"Noise makes up {100 * (1 - c.reliability):.3g}% of the {variation}. The correction "
+        f"takes the errors as {'shared as stated' if finding.errors.shared else 'independent'}. "
+        + (way_out or f"Report the corrected {letter} with its interval.")
     )
 
 
@@ -223,9 +232,9 @@ def summarise_pair(
         )
     rows.append(reliability_of_two(names, reliabilities))
     notes = [
-        f"I relates each site's {names[0]} to its neighbours' {names[1]}. The intervals are about "
-        "these maps' measurement errors. The tests are about chance, and allow for each map's own "
-        "pattern. Neither says anything of cause.",
+        f"I relates each site's {names[0]} to its neighbours' {names[1]}. Report a statistic with "
+        "its interval (ci_robust) and its test. The intervals are about measurement error. The "
+        "tests are about chance, and allow for each map's own pattern.",
         *tests.doubts,
     ]
     moran = statistics["I"]

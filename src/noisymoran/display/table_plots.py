@@ -9,7 +9,7 @@ import pandas as pd
 
 from noisymoran.core.types import Interval, Vector
 from noisymoran.display import style
-from noisymoran.display.report import ends_to_report, level_of, p_value
+from noisymoran.display.report import ends_to_report, level_of, p_value, subject_in
 from noisymoran.inputs.frames.column_names import get_column
 
 if TYPE_CHECKING:
@@ -46,12 +46,13 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, legend: bool = 
         for end, beyond, arrow in zip(view, (low < view[0], high > view[1]), "<>", strict=True):
             cut = rows[beyond & bounded]
             ax.plot(np.full(len(cut), end), cut, arrow, color=style.CORRECTED, clip_on=False)
+    names, shared = _names(table)
     labels = [
-        style.literal(name) + " (unbounded)" * bool(np.isinf(end))
-        for name, end in zip(_names(table.index), low, strict=True)
+        style.wrapped(name, 36) + " (unbounded)" * bool(np.isinf(end))
+        for name, end in zip(names, low, strict=True)
     ]
     ax.set_yticks(rows, labels)
-    ax.set(xlabel="Moran's I", ylim=(len(table) - 0.5, -0.5))
+    ax.set(xlabel="Moran's I", title=style.wrapped(shared), ylim=(len(table) - 0.5, -0.5))
     ax.grid(axis="x", color="#E5E5E5")
     ax.set_axisbelow(True)
     # A line at zero would pass for a test. The intervals are not one, so the tests stand beside.
@@ -84,10 +85,13 @@ def _view(observed: Vector, corrected: Vector, low: Vector, high: Vector) -> Int
     return float(least - 0.04 * (most - least)), float(most + 0.04 * (most - least))
 
 
-def _names(index: pd.Index) -> list[object]:
-    if index.nlevels > 1 and index.get_level_values(-1).nunique() == 1:
-        index = index.droplevel(-1)
-    return [", ".join(map(str, key)) for key in index] if index.nlevels > 1 else list(index)
+def _names(table: pd.DataFrame) -> tuple[list[str], str]:
+    """What to call each row; and the variable, if it is all the groups' one."""
+    keys = [key if table.index.nlevels > 1 else (key,) for key in table.index]
+    rows = [[*map(str, key[:-1]), subject_in(table, key[-1])] for key in keys]
+    if table.index.nlevels > 1 and len({row[-1] for row in rows}) == 1:
+        return [", ".join(row[:-1]) for row in rows], rows[0][-1]
+    return [", ".join(row) for row in rows], ""
 
 
 def plot_correlogram(table: pd.DataFrame, ax: Axes | None = None, legend: bool = True) -> Axes:
@@ -131,7 +135,7 @@ def plot_correlogram(table: pd.DataFrame, ax: Axes | None = None, legend: bool =
     across += " (each lag includes the nearer ones)" * table.attrs.get("cumulative", False)
     ax.set(xlabel=across, ylabel="Moran's I")
     if "variable" in table.attrs:
-        ax.set_title(f"Correlogram of {style.literal(table.attrs['variable'])}")
+        ax.set_title(style.wrapped(f"Correlogram of {subject_in(table, table.attrs['variable'])}"))
     if legend:
         style.legend_below(ax)
     return ax

@@ -2,12 +2,15 @@
 
 from noisymoran.core.ratio.finding import Finding
 from noisymoran.core.ratio.significance import PermutationTest, ZTest
+from noisymoran.core.types import Interval
 from noisymoran.display.report import Row, p_value
 
 _LEVEL = 0.05
 
 
-def describe_tests(finding: Finding, weighted: ZTest | None) -> tuple[list[Row], list[str]]:
+def describe_tests(
+    finding: Finding, weighted: ZTest | None, robust: Interval
+) -> tuple[list[Row], list[str]]:
     """Rows and notes. `weighted` is given where it is the test to report."""
     tests, shared = finding.tests, finding.errors.shared
     if tests.recommended is None:
@@ -16,7 +19,7 @@ def describe_tests(finding: Finding, weighted: ZTest | None) -> tuple[list[Row],
     allowed = "for the errors' covariance" if shared else "unequal variances"
     assumed = "equal, independent errors" if shared else "equal variances"
     usual, usual_test = (
-        ("p_rand", tests.randomisation) if finding.covariates is None else ("p_norm", tests.normal)
+        ("p_norm", tests.normal) if finding.of_residuals else ("p_rand", tests.randomisation)
     )
     known = {
         usual: (usual_test.p, f"assumes {assumed}"),
@@ -40,9 +43,19 @@ def describe_tests(finding: Finding, weighted: ZTest | None) -> tuple[list[Row],
         rows.append(("Permutations", f"{p_value(permuted.p)} (p_sim, one tail of {count:,})"))
     if len(rows) > 1:
         notes.append(f"The tests disagree at the 5% level. {_advice(best, shared)}")
-    if best == "p_het" and not shared:
-        notes.append("Rasters and samples have no p_weighted, so p_het is the test to report.")
-    return rows, notes
+    return rows, notes + _two_questions(robust, finding.statistic.neutral, known[best][0])
+
+
+def _two_questions(ends: Interval, neutral: float, p: float) -> list[str]:
+    """Said only where the interval and the test seem to contradict each other."""
+    holds = ends[0] <= neutral <= ends[1]
+    if ends[0] == ends[1] or holds != (p < _LEVEL):
+        return []
+    return [
+        f"The interval {'includes' if holds else 'excludes'} {neutral:g}, but only the test says "
+        "whether the pattern is significant. The interval is about this map's measurement error, "
+        "and the test about chance."
+    ]
 
 
 def disagrees(permuted: PermutationTest, significant: bool, two_tailed: bool) -> bool:
@@ -55,6 +68,6 @@ def _advice(best: str, shared: bool) -> str:
     if best == "p_rand":
         return "With skewed values or few sites, trust the permutations."
     if best == "p_weighted":
-        return "The errors differ, and the noisiest sites sway the others most: report p_weighted."
+        return "Report p_weighted: the other tests let the noisiest sites count the most."
     cause = "The errors are shared" if shared else "The error variances are unequal"
     return f"{cause}, which the usual test does not allow for: report p_het."

@@ -76,13 +76,12 @@ class Finding:
     tests: AnalyticTests
     errors: ErrorKind = ErrorKind()
     permuted: PermutationTest | None = None
-    #: How many independent covariates were taken out; None where none were given.
-    covariates: int | None = None
+    of_residuals: bool = False
 
     @property
     def suits_a_model(self) -> bool:
         """Whether LatentMoran could take the same input."""
-        return not any(self.errors) and self.covariates is None
+        return not any(self.errors) and not self.of_residuals
 
     def with_permutations(self, simulation: Simulation) -> "Finding":
         c = self.correction
@@ -122,5 +121,5 @@ def find(
         sum_of_squares=sums.zz * totals.unit * totals.unit,
         tests=analytic_tests(correction, null, two_tailed),
         errors=errors,
-        covariates=round(sums.n - 1 - regression.freedom) if regression else None,
+        of_residuals=regression is not None,
     )

@@ -32,22 +32,25 @@ class Covariate:
 
     numbers: Vector
     is_category: bool
+    #: None for a column that has only a position.
+    name: str | None
 
 
 def read_covariates(
     data: Any, values: Aligned, weights: Weights, keep_codes: bool
 ) -> list[Covariate]:
     labels, found = values.labels(weights.ids), []
-    for name, column in _columns(data):
+    for key, column in _columns(data):
+        name, title = f"covariate {key!r}", key if isinstance(key, str) else None
         cells = beside(column, name, values, weights).all()
         if isinstance(column.dtype, pd.CategoricalDtype) or _holds_names(cells, name):
             codes = pd.factorize(np.where(cells.astype(str) == "", None, cells))[0]  # type: ignore[call-overload]
-            found.append(Covariate(np.where(codes < 0, np.nan, codes), is_category=True))
+            found.append(Covariate(np.where(codes < 0, np.nan, codes), True, title))
         else:
             numbers, notes, _ = read_column(cells, name, labels, keep_codes)
             # A top-coded median keeps its bound, which is not the exact value.
             numbers = numbers if notes is None else np.where(notes == 0, numbers, np.nan)
-            found.append(Covariate(numbers, is_category=False))
+            found.append(Covariate(numbers, False, title))
     return found
 
 
@@ -84,7 +87,7 @@ def regression_basis(covariates: list[Covariate], kept: Mask | slice, values: Ve
     return basis
 
 
-def _columns(data: Any) -> list[tuple[str, Any]]:
+def _columns(data: Any) -> list[tuple[Any, Any]]:
     if isinstance(data, dict):
         columns = list(data.items())
     elif isinstance(data, pd.Series | pd.DataFrame):
@@ -101,9 +104,7 @@ def _columns(data: Any) -> list[tuple[str, Any]]:
         columns = list(enumerate(table.reshape(len(table), -1).T))
     if not columns:
         raise InputError("covariates has no columns. Leave it out, or give at least one.")
-    return [
-        (f"covariate {name!r}", x if hasattr(x, "dtype") else np.asarray(x)) for name, x in columns
-    ]
+    return [(key, x if hasattr(x, "dtype") else np.asarray(x)) for key, x in columns]
 
 
 def _holds_names(cells: np.ndarray, name: str) -> bool:

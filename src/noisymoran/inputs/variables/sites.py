@@ -41,6 +41,8 @@ class MapFacts:
     #: None for a raster or a saved plan.
     weights: Weights | None = None
     errors: ErrorFacts = ErrorFacts()
+    #: Their names, where the result is of residuals.
+    covariates: tuple[str | None, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,7 @@ class Sites:
     draws: Matrix | None = None
     #: An orthonormal basis of the constant and the covariates, where any were given.
     basis: Matrix | None = None
+    covariates: tuple[str | None, ...] = ()
 
     @property
     def null_variance(self) -> Vector:
@@ -82,6 +85,7 @@ class Sites:
             doubts=weights.doubts,
             weights=weights,
             errors=self.errors,
+            covariates=self.covariates,
         )
 
     def callers_rows(self) -> Positions:
@@ -129,7 +133,8 @@ def read_sites(variable: Variable, w: Any, nan_policy: str) -> Sites:
     sites = replace(sites, modelled=variable.modelled)
     kept = slice(None) if sites.used is None else sites.used
     if covariates:
-        sites = replace(sites, basis=regression_basis(covariates, kept, sites.values))
+        basis = regression_basis(covariates, kept, sites.values)
+        sites = replace(sites, basis=basis, covariates=tuple(x.name for x in covariates))
     if not shared:
         return sites
     stated, labels = sites.variance if variable.errors.keyword else None, values.labels(weights.ids)

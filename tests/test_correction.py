@@ -125,7 +125,7 @@ def test_order_of_sites_does_not_matter(order, kind):
 
 
 def test_nothing_but_noise():
-    with pytest.warns(NoisyMoranWarning, match="standard error given as a variance.*LatentMoran"):
+    with pytest.warns(NoisyMoranWarning, match="margins of error mixed up.*LatentMoran"):
         m = CorrectedMoran(Y, make_w("rook"), se=2, seed=1)
     exact = CorrectedMoran(Y, make_w("rook"), se=0, seed=1)
     assert np.isnan(m.I)

@@ -126,7 +126,7 @@ def test_regions_are_the_connected_clusters(towns, kind):
         assert region.geometry.equals(inside.union_all())
     summary = " ".join(str(local).split())
     assert f"{regions['n_sites'][1]} sites, with town" in summary
-    assert "flattered" in summary
+    assert "was picked for that gap" in summary
 
 
 @quiet

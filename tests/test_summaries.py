@@ -51,9 +51,9 @@ def test_every_summary_follows_the_one_rule(se, width, seed):
 def test_each_reason_for_a_model_is_named(width, se, why):
     y = field(7, width)
     y /= y.std()
-    with pytest.warns(nm.NoisyMoranWarning, match=f"{why}, check the errors.*{USE_BLEND}"):
+    with pytest.warns(nm.NoisyMoranWarning, match=USE_BLEND):
         m = CorrectedMoran(y, W, se=se)
-    assert f"{why}, check the errors" in words(m)
+    assert f"{why}. If the errors are right, {USE_BLEND}" in words(m)
     assert f"{why}, report I_blend" in words(LatentMoran(y, W, se=se, draws=20, seed=1))
 
 
@@ -87,7 +87,7 @@ def test_the_interval_is_told_from_the_test_only_where_they_seem_to_clash(rng):
 
 def test_tests_that_disagree_get_one_piece_of_advice(nc):
     text = words(CorrectedMoran.from_dataframe(nc, "SID79", population="BIR79", seed=1))
-    assert "The tests disagree at the 5% level. Report p_weighted" in text
+    assert "at the 5% level. The errors differ between sites, so report p_weighted." in text
     assert "not its significance" not in text
 
 

@@ -35,7 +35,7 @@ def warn_of_doubts(
     imprecision, culprits = _imprecision(finding), _noisiest(finding, sites)
     if refutation or imprecision:
         advice = facts.errors.question if totals.sums.v else "These weights allow that."
-        remedy = _CUT_OFF if facts.errors.doubt else way_out(finding, form)
+        remedy = _CUT_OFF if facts.errors.doubt else way_out(finding, form).advice
         parts = imprecision, refutation, advice, culprits, remedy
         warn(" ".join(filter(None, parts)))
     if math.isnan(finding.tests.randomisation.z) and not totals.regression:

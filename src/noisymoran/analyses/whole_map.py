@@ -65,7 +65,7 @@ class MapAnalysis:
 
     @property
     def way_out(self) -> str:
-        return way_out(self.finding, self.form("This") if self.held else None)
+        return str(way_out(self.finding, self.form("This") if self.held else None))
 
     def centred(self) -> Vector:
         """The deviations from the mean, or the residuals, in the unit of the sums."""

@@ -1,6 +1,7 @@
 """The one rule for which estimate to report, which every warning and summary follows."""
 
 import math
+from typing import NamedTuple
 
 from noisymoran.core.ratio.attainable import range_near
 from noisymoran.core.ratio.correction import UNBOUNDED, Correction
@@ -24,12 +25,21 @@ def why_unsteady(c: Correction, statistic: Statistic, form: Form | None) -> str:
     return "" if is_possible else f"the corrected {statistic.letter} is out of range"
 
 
-def way_out(finding: Finding, form: Form | None) -> str:
-    """What to report in place of an unsteady statistic; nothing if it is steady."""
+class WayOut(NamedTuple):
+    """Two sentences on an unsteady statistic; both empty if it is steady."""
+
+    reason: str = ""
+    advice: str = ""
+
+    def __str__(self) -> str:
+        return " ".join(self).strip()
+
+
+def way_out(finding: Finding, form: Form | None) -> WayOut:
     statistic = finding.statistic
     # A model's estimates are corrected by adding variation, which never makes the ratio unsteady.
     if finding.errors.modelled or not (why := why_unsteady(finding.correction, statistic, form)):
-        return ""
+        return WayOut()
     has_a_model = statistic == MORAN and form is not None and finding.suits_a_model
     instead = "LatentMoran's I_blend" if has_a_model else "the interval, and not the estimate alone"
-    return f"As {why}, check the errors. If they are right, report {instead}."
+    return WayOut(f"Here {why}.", f"If the errors are right, report {instead}.")

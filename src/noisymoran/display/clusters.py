@@ -91,9 +91,16 @@ def describe_regions(
         core = inside[sites["p_weighted"].to_numpy()[inside].argmin()]
         place = known[named[0]].to_numpy()[core] if named else sites.index[core]
         size = f"{region['n_sites']:,} sites, with {place}" if len(inside) > 1 else f"site {place}"
-        values = f"{region['value']:.4g} against {region[against]:.4g}"
+        values = " against ".join(map(_in_decimals, region[["value", against]]))
         rows.append((f"  {region['cluster']}", f"{size}: {values}"))
     return rows
+
+
+def _in_decimals(value: float) -> str:
+    """Two rates are hard to compare if only one of them has an exponent."""
+    if 1e-9 < abs(value) < 1e9:
+        return np.format_float_positional(value, 4, unique=False, fractional=False, trim="-")
+    return f"{value:.4g}"
 
 
 def summarise_local(
@@ -115,8 +122,8 @@ def summarise_local(
         notes[0] += " It is uncertain when its own value cannot be told from the mean."
     if found:
         notes.append(
-            "Each region's pooled value is set against what it would be without a pattern. That "
-            "gap is flattered, since the region was picked for it. Expect less in new data."
+            "Each region's value is set against what it would be without a pattern. The region "
+            "was picked for that gap, so expect a smaller one in new data."
         )
     else:
         notes[0] += " A map can be clustered though no one site stands out: see CorrectedMoran."

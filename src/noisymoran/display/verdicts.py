@@ -68,6 +68,6 @@ def _advice(best: str, shared: bool) -> str:
     if best == "p_rand":
         return "With skewed values or few sites, trust the permutations."
     if best == "p_weighted":
-        return "Report p_weighted: the other tests let the noisiest sites count the most."
+        return "The errors differ between sites, so report p_weighted."
     cause = "The errors are shared" if shared else "The error variances are unequal"
     return f"{cause}, which the usual test does not allow for: report p_het."

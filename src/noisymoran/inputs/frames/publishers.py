@@ -25,8 +25,8 @@ def doubt_of_source(column: Hashable, columns: Iterable[Hashable]) -> str | None
         ):
             return (
                 f"{column!r} looks like an estimate from {source}, which a model has smoothed. "
-                "Its interval is not independent measurement error, and correcting for that "
-                "overshoots. Give CorrectedMoran modelled=True (--modelled); or modelled=False "
-                "(--no-modelled) if it is a direct estimate."
+                "Correcting it as if it had independent errors makes I too high. Give "
+                "CorrectedMoran modelled=True (--modelled). If it is in fact a direct estimate, "
+                "give modelled=False (--no-modelled)."
             )
     return None

@@ -57,7 +57,8 @@ class Spread(Stated):
 
     noun: ClassVar[str] = ""
     # Published standard errors are commonly off by about this share, all in one direction.
-    uncertainty, question = 0.15, "Was a standard error given as a variance, or the reverse?"
+    uncertainty = 0.15
+    question = "Were standard errors, variances and margins of error mixed up?"
     standard_errors: float = 1.0
 
     def read(self, cells: np.ndarray, labels: Labels, keep: bool, name: str = "") -> Column:

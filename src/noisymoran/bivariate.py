@@ -41,42 +41,48 @@ class CorrectedMoran_BV(Result):
     w, transformation, permutations
         As for `CorrectedMoran`.
     variance, se, cv_percent, moe, limits : pair
-        As for `CorrectedMoran`. The kinds may differ: ``se=(a, None), moe=(None, b)``.
+        As for `CorrectedMoran`. If x has standard errors and y has margins, write
+        ``se=(se_x, None), moe=(None, moe_y)``.
     population : pair
-        Makes that variable a rate, of which ``x`` or ``y`` holds the counts.
+        For counts. If ``y`` holds deaths among ``people``, write ``population=(None, people)``.
     moe_level, limits_level, distribution, error_uncertainty : one, or a pair
         As for `CorrectedMoran` and its ``from_rates``.
     suppressed_below, missing_events : one, or a pair
-        As for `CorrectedMoran`; for whichever variables are counts.
+        As for `CorrectedMoran`. They apply only to a variable that is a count.
     covariance, error_correlation : array_like, Series or scalar, optional
-        Between the two errors at each site, as when both come from one sample.
+        The covariance or correlation of the errors of x and y at each site. Give one if both
+        variables come from the same sample.
     confidence, nan_policy, open_ended, codes, seed, n_jobs
         As for `CorrectedMoran`. A site that lacks either variable is left out.
 
     Attributes
     ----------
     I, I_observed, seI, ci
-        The corrected statistic, esda's, and the former's standard error and interval.
+        ``I`` is the corrected statistic, and ``I_observed`` is esda's. ``seI`` and ``ci`` are the
+        standard error and the interval of ``I``, if the errors are exactly as stated.
     correlation, correlation_observed, se_correlation, correlation_ci
         The same for Pearson's correlation.
     L, L_observed, seL, L_ci
         The same for Lee's L, which is ``esda.Spatial_Pearson`` on the transformed weights.
     ci_robust, correlation_ci_robust, L_ci_robust
-        The three intervals to report, which allow for the errors' size being misstated.
+        The three intervals to report, which allow for the stated errors being too large or too
+        small.
     p_spatial, correlation_p_spatial : float
-        The two-sided tests to report, that the two true maps are unrelated. They allow for each
-        map's own autocorrelation, and for errors that are unequal or covary. No seed affects them.
+        The p-values to report. They are two-sided, and the null hypothesis is that the two true
+        maps are unrelated. They allow for each map's own autocorrelation, and for errors that are
+        unequal or covary. No seed affects them.
     z_spatial, correlation_z_spatial : float
         Their normal scores.
     reliability : (float, float)
-        Of x and of y.
+        The reliability of x, and that of y.
     p_sim, z_sim, p_z_sim : float
         esda's one-tailed tests, which permute y. **They overstate significance when both maps
         are autocorrelated**, since two unrelated smooth maps often match by chance.
     sim, EI_sim, VI_sim, seI_sim
         esda's draws and their moments, on the scale of ``I``.
     x, y, zx, zy, n, n_islands, omitted
-        The values in use, those standardised as in esda, and the sites.
+        ``x`` and ``y`` are the values in use, and ``zx`` and ``zy`` are standardised as in esda.
+        The rest are as on `CorrectedMoran`.
 
     Examples
     --------

@@ -25,13 +25,15 @@ class Difference:
         The first corrected statistic less the second.
     ci_robust, p_robust
         The interval to report, and the two-sided test that the two true maps have the same
-        statistic. They allow for each map's ``error_uncertainty``. NaN where neither has any error.
+        statistic. They allow for each map's ``error_uncertainty``. They are NaN if neither map has
+        any error.
     se, ci, z, p
-        The same if the errors are exactly as stated. NaN too where either's ``ci`` is unbounded.
+        The standard error, interval and test if the errors are exactly as stated. They are also NaN
+        if the ``ci`` of either map is unbounded.
     observed : float
         The difference between esda's two numbers, which a change in the noise alone can make.
     names : (str, str)
-        What the two results are of, or None for a variable that came without a name.
+        The names of the two variables. One that has no name is None.
     """
 
     estimate: float
@@ -85,7 +87,7 @@ def difference(a: Result, b: Result, *, confidence: float | None = None) -> Diff
     Parameters
     ----------
     a, b : CorrectedMoran, SampledMoran, CorrectedGeary or CorrectedMoran_BV
-        Two results for the same statistic, best on the same sites and weights.
+        Two results for the same statistic. They should have the same sites and weights.
     confidence : float, optional
         The level of the interval; by default that of ``a``.
 

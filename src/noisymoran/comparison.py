@@ -59,10 +59,13 @@ def compare(
     gdf : DataFrame or GeoDataFrame
         One row for each site; with ``by``, for each site in each group.
     columns : dict
-        Each column of values, and the column that holds its uncertainty; or a dict of its own
-        options, as in ``{"deaths": {"population": "people"}, "income": {"moe": "margin"}}``.
+        Maps each column of values to the column of its errors, as in ``{"income": "income_se"}``.
+        To mix kinds of error, give each its own options, as in
+        ``{"deaths": {"population": "people"}, "income": {"moe": "margin"}}``.
     kind : {"se", "variance", "cv_percent", "moe", "limits", "population"}
-        What the bare uncertainty columns hold. With "population" the values are event counts.
+        What the columns of errors hold. It is needed if any is given by its name alone.
+        With "population" the
+        values are event counts.
     w : W, Graph, sparse matrix, rule or path, optional
         As for `CorrectedMoran.from_dataframe`.
     by : str or list, optional

@@ -53,42 +53,47 @@ class CorrectedMoran(RatioResult):
     cv_percent : array_like, Series or scalar
         The standard error in percent of the value: its coefficient of variation.
     moe_level : float
-        The level of ``moe``. At 0.90 a margin is 1.645 standard errors.
+        The confidence level of ``moe``. At 0.90 a margin is 1.645 standard errors.
     limits : (lower, upper), or array_like of intervals
         Confidence limits of each value: two columns, or one of cells like "(11.9, 13.8)". Skewed
         limits of the usual families are recognised.
     limits_level : float
-        The level of ``limits``.
+        The confidence level of ``limits``.
     population : array_like, Series or scalar
         The populations at risk. ``y`` then holds counts, and the result is that of the rates.
-        With expected counts here, it is that of the standardised ratios.
+        To analyse the ratios of observed to expected counts, give the expected counts here.
     distribution : {"poisson", "binomial"}
-        Of those counts. Use "binomial" for the successes among ``population`` trials.
+        The distribution of those counts. Use "binomial" for the successes among ``population``
+        trials.
     suppressed_below : int, optional
-        The publisher hides counts under this. Sites are then chosen by their population: those
-        whose count had over a 5% chance of being hidden are left out, whether it was or not.
+        Give 10, for example, if the publisher hides counts under 10. A site is then left out if its
+        population is so small that its count had over a 5% chance of being hidden, even if the
+        count is shown.
     missing_events : {"omit", "zero"}
         Leave out the sites whose count is blank or a dash, or take it as no events.
     covariance : sparse or dense matrix, or DataFrame
-        The errors' covariance. Its rows are matched to the values as an uncertainty is.
+        The errors' covariance. A DataFrame's rows are matched to the values by label.
     error_correlation : sparse or dense matrix, or DataFrame
-        The errors' correlations, beside ``se`` or its kin. ``from_dataframe`` also takes a
-        function of distance, or a GSTools model.
+        The correlations between the errors. Give their sizes too, for example with ``se`` or
+        ``moe``. ``from_dataframe`` also takes a function of distance, or a GSTools model.
     replicates : 2-D array or DataFrame
-        A row for each site and a column for each replicate of ``y``. A margin beside them sets
-        the variances. ``from_dataframe`` also takes the columns' names, or their common start.
+        A row for each site and a column for each replicate of ``y``. If you also give ``se`` or
+        ``moe``, that sets the variances. ``from_dataframe`` also takes the columns' names, or the
+        text that they all start with, such as "Var_Rep".
     replicate_scale : float
         The variance is this times the sum of squared deviations from ``y``. It is 4 / 80 by
         default for the columns ``Var_Rep1`` to ``Var_Rep80``.
     modelled : bool
         Whether a model has smoothed the values, as in small-area estimates and kriging.
     covariates : array, Series or DataFrame
-        Exact variables, a row for each site. The result is then that of the least-squares
-        residuals, with an intercept. Text and ``category`` columns are categories. Residuals
-        cannot be permuted, so there is no ``p_rand`` or ``p_sim``.
+        Variables to allow for, with a row for each site. They are taken as exact. The result then
+        describes the residuals of a least-squares regression with an intercept. Text and
+        ``category`` columns are categories. Residuals cannot be permuted, so there is no ``p_rand``
+        or ``p_sim``.
     error_uncertainty : float, optional
-        The share by which all the standard errors may be too large or too small, as a standard
-        deviation. It widens ``ci_robust``, and is 0.15 by default, or 0 for counts and draws.
+        How far off the stated errors may be, as a standard deviation. The default of 0.15 lets them
+        all be about 15% too large or too small, and widens ``ci_robust`` to match. For counts and
+        draws the default is 0.
     confidence : float
         The level of the intervals.
     nan_policy : {"omit", "raise"}
@@ -96,15 +101,15 @@ class CorrectedMoran(RatioResult):
     open_ended : {"omit", "keep"}
         Leave out top- and bottom-coded Census medians, or keep them at their bound.
     codes : {"omit", "keep"}
-        Take -999 and its kin as missing where they lie far outside a column's other values, or
-        keep them as numbers.
+        By default, a code such as -999 is taken as missing if it lies far outside the column's
+        other values. "keep" reads it as a number.
     seed : int or Generator, optional
         Fixes the permutations, whatever ``n_jobs`` is.
     n_jobs : int
         Threads to use; -1 for all cores.
     shuffles : {"shared", "independent"}, optional
-        "shared" lets one shuffle serve sixteen maps, which is several times as fast, and as exact
-        a test. It is the default unless a seed is given.
+        "shared" lets one shuffle serve sixteen maps, which is several times as fast. The test is
+        still exact. "shared" is the default unless a seed is given.
 
     Attributes
     ----------
@@ -116,8 +121,8 @@ class CorrectedMoran(RatioResult):
     I_ying : float
         The correction as Ying (2019) gives it, which is biased when there are self-weights.
     reliability : float
-        The share of the observed variation that is not noise; if modelled, the share of the true
-        variation that the values show.
+        The share of the observed variation that is not noise. For modelled values, it is the share
+        of the true variation that they show.
     seI : float
         The standard error of ``I`` from measurement error on this map.
     ci_robust : (float, float)
@@ -126,16 +131,17 @@ class CorrectedMoran(RatioResult):
     ci : (float, float)
         The interval if the errors are exactly as stated; ``(-inf, inf)`` if it is unbounded.
     ci_cautious : (float, float)
-        The same, but safer where a few sites hold most of the noise. ``ci_robust`` includes that.
+        A wider form of ``ci``, which is safer when a few sites hold most of the noise.
+        ``ci_robust`` is built on it.
     z_weighted, p_weighted : float
         The most powerful test where errors differ: it weighs each site by its precision. It needs
         independent errors, and is not offered for a raster.
     z_het, p_het : float
         The test of the observed I that allows for unequal errors, and for their covariance.
     recommended_test : str or None
-        The p-value to report: "p_weighted" where the errors differ; "p_het" where they are shared,
-        or differ on a raster; else "p_rand", or "p_norm" for residuals. None for modelled values,
-        on which no test is valid.
+        The name of the p-value to report. It is "p_weighted" if the errors differ between sites,
+        and "p_het" if they are shared, or if they differ on a raster. Otherwise it is "p_rand", or
+        "p_norm" for residuals. Modelled values have no valid test, so for them it is None.
     z_norm, p_norm, z_rand, p_rand, p_sim, z_sim, p_z_sim : float
         esda's tests, with esda's values. They assume equal, independent errors.
     EI, VI_norm, seI_norm, VI_rand, seI_rand, sim, EI_sim, VI_sim, seI_sim
@@ -207,7 +213,7 @@ class CorrectedMoran(RatioResult):
             A chunked one is read twice, on the active scheduler, and never held whole. A path
             may name a band or a variable, as in "scene.tif:2" or "forest.nc:biomass".
         variance, se, cv_percent, moe : array of the same shape, path or scalar
-            Exactly one; the error layer.
+            The errors. Give exactly one of these.
         error_correlation : function of distance, or GSTools model, optional
             It must fall below 0.001 within 64 cells. Distances are in the unit of the layer's
             coordinates, in metres if those are degrees, and in cells if it has none.
@@ -218,8 +224,9 @@ class CorrectedMoran(RatioResult):
         transformation : {"r", "b"}
             Row-standardised or binary weights.
         nodata : float, list or dict, optional
-            Marks missing cells in both layers; or in one, as in ``{"errors": -1}`` or
-            ``{"values": 0}``. NaN, masks and a layer's own fill value always do.
+            The value that marks a missing cell in both layers. For one layer only, write
+            ``{"errors": -1}`` or ``{"values": 0}``. NaN, masked cells and a layer's own fill value
+            always count as missing.
 
         Examples
         --------
@@ -260,7 +267,7 @@ class CorrectedMoran(RatioResult):
         return attainable_range(self._whole("I_range").form("I_range"))
 
     def to_esda(self) -> Moran:
-        """An `esda.Moran` of the observed values, for tools that need the real thing.
+        """An `esda.Moran` of the observed values, for tools that need esda's own class.
 
         It has its own copy of the weights, and this result's permutations.
         """

@@ -40,9 +40,9 @@ class CorrectedG_Local(LocalResult):
     permutations : int
         Conditional permutations for ``p_sim``, or 0. ``p_weighted`` draws as many as it needs.
     star : bool, float or None
-        Whether a site is among its own neighbours; esda's default is False. With True it weighs
-        as much as its heaviest neighbour, unless ``w`` has self-weights. A number is that weight,
-        and None leaves ``w`` as it is.
+        Whether a site is among its own neighbours. Our default is True, and esda's is False. With
+        True, a site weighs as much as its heaviest neighbour, unless ``w`` has self-weights. Give a
+        number to set that weight yourself, or None to leave ``w`` as it is.
     keep_simulations, n_jobs, seed
         As for `CorrectedMoran_Local`.
     variance, se, cv_percent, moe, moe_level, limits, limits_level, population, distribution
@@ -50,25 +50,26 @@ class CorrectedG_Local(LocalResult):
     suppressed_below, missing_events, nan_policy, open_ended, codes
         As for `CorrectedMoran`.
     covariates : array, Series or DataFrame
-        Hot and cold are then against what these predict, and there is no ``p_sim``. ``y`` holds the
-        least-squares residuals plus the mean.
+        Hot and cold are then judged against what these variables predict, and there is no
+        ``p_sim``. The result's ``y`` then holds the least-squares residuals plus the mean.
 
     Attributes
     ----------
     sites : DataFrame
-        On the caller's index: ``cluster``, which is "Hot spot" or "Cold spot" at a false discovery
-        rate of 5%, or "Insignificant", "Island" or "Omitted"; and ``Gs``, ``Zs``, ``p_weighted``,
-        ``p_fdr`` and ``p_sim``. The arrays below are in the order of the weights, and lack the
-        sites left out.
+        A row for each site, on your index, with ``cluster``, ``Gs``, ``Zs``, ``p_weighted``,
+        ``p_fdr`` and ``p_sim``. ``cluster`` is "Hot spot" or "Cold spot" at a false discovery rate
+        of 5%. Other sites are "Insignificant", "Island" or "Omitted". The arrays below are in the
+        order of the weights, and lack the sites left out.
     p_weighted, p_fdr : array
-        The two-sided test, which is NaN at an island; and that adjusted for false discoveries.
+        ``p_weighted`` is the two-sided test, and is NaN at an island. ``p_fdr`` adjusts it for
+        false discoveries, and is the one to report.
     Gs, EGs, VGs, Zs, p_norm : array
-        esda's, of the observed values. They assume equal errors and positive values, and ``Zs``
-        is a standard score only under binary weights.
+        esda's results for the observed values. They assume equal errors and positive values, and
+        ``Zs`` is a standard score only under binary weights.
     p_sim, z_sim, p_z_sim, sim, rGs, EG_sim, VG_sim, seG_sim
         esda's one-tailed tests, and their draws.
     star, reliability, n, n_islands, omitted
-        Whether there are self-weights; and the rest as on `CorrectedMoran`.
+        ``star`` says whether there are self-weights. The rest are as on `CorrectedMoran`.
 
     Examples
     --------

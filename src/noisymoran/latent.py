@@ -51,8 +51,9 @@ class LatentMoran(Result):
     nan_policy, open_ended, codes, n_jobs
         As for `CorrectedMoran`.
     rate_variance : {"pooled", "fitted"}
-        For rates: take each site's error variance from the pooled rate, or fit again with those
-        of the rates estimated around it, which can help ``I`` where true rates differ severalfold.
+        For counts only. "pooled" works out each site's error from the rate of the whole map.
+        "fitted" then fits again, with errors from the rates estimated around each site. That can
+        improve ``I`` if the true rates differ severalfold.
     draws : int
         How many true maps to draw: at most a million, and 2 billion values in all.
     seed : int or Generator, optional
@@ -82,16 +83,18 @@ class LatentMoran(Result):
     p_lr : float
         The likelihood-ratio test against ``rho = 0``.
     rho_ls : float
-        The least-squares rho of the observed values; their Moran's I on a regular graph.
+        The least-squares rho of the observed values. It equals their Moran's I if every site has
+        the same number of neighbours.
     converged, on_boundary : bool
-        Whether the search converged; whether it ended at an edge of ``rho`` or ``sigma2``.
+        Whether the fit converged, and whether it ended at the least or greatest allowed ``rho`` or
+        ``sigma2``.
     sites : DataFrame
-        On the caller's index: the ``estimate`` of each true value and its ``se``;
-        ``local_I``, with ``local_ci_low`` and ``local_ci_high``; and ``prob_HH``,
-        ``prob_LH``, ``prob_LL`` and ``prob_HL``. These are the probabilities that the true
-        site lies in each quadrant of the scatterplot. **They are not significance tests**:
-        precise values without any pattern give probabilities of 0 and 1. The estimates are
-        smoother than the truth, so **their Moran's I is too high**: use `draw_maps`.
+        A row for each site, on your index. It has the ``estimate`` of the true value and its
+        ``se``, and ``local_I`` with ``local_ci_low`` and ``local_ci_high``. ``prob_HH``,
+        ``prob_LH``, ``prob_LL`` and ``prob_HL`` are the probabilities that the true site lies in
+        each quadrant of the scatterplot. **They are not significance tests**: precise values
+        without any pattern give probabilities of 0 and 1. The estimates are smoother than the
+        truth, so **their Moran's I is too high**: use `draw_maps`.
 
     Examples
     --------
@@ -175,7 +178,7 @@ class LatentMoran(Result):
         return self._analysis.moran.draws.copy()
 
     def draw_maps(self, draws: int = 100, seed: Seed = None) -> pd.DataFrame:
-        """Fresh true maps that fit the data, on the caller's index, a column each.
+        """Draw true maps that could have given the data, as the columns of a DataFrame.
 
         Run a later analysis on each, and the spread of its results is the uncertainty that the
         errors pass on. The maps trust the model, and a small rate can be drawn below zero.

@@ -36,7 +36,8 @@ class CorrectedMoran_Local(LocalResult):
     n_jobs : int
         Threads to use; -1 for all cores.
     keep_simulations : bool
-        Whether ``sim`` and ``rlisas`` give the draws, or None. They are never stored.
+        If False, ``sim`` and ``rlisas`` are None. If True, the draws are made again each time you
+        read them, so they take no memory.
     seed : int or Generator, optional
         Fixes every result, whatever ``n_jobs`` is.
     variance, se, cv_percent, moe, moe_level, limits, limits_level, population, distribution
@@ -44,21 +45,23 @@ class CorrectedMoran_Local(LocalResult):
     suppressed_below, missing_events, nan_policy, open_ended, codes
         As for `CorrectedMoran`.
     covariates : array, Series or DataFrame
-        High and low are then against what these predict, and there is no ``p_sim``. ``Is`` are
-        those of the least-squares residuals.
+        High and low are then judged against what these variables predict, and there is no
+        ``p_sim``. ``Is`` are those of the least-squares residuals.
     confidence : float
-        A site is uncertain when its own interval, at this level, holds the mean.
+        A site is labelled uncertain if the interval for its own value, at this level, includes the
+        map's mean.
 
     Attributes
     ----------
     sites : DataFrame
-        On the caller's index: ``cluster``, at a false discovery rate of 5%; and ``Is``,
-        ``Is_observed``, ``q``, ``p_weighted``, ``p_fdr`` and ``p_sim``. The arrays below are in
-        the order of the weights, and lack the sites left out.
+        A row for each site, on your index, with ``cluster``, ``Is``, ``Is_observed``, ``q``,
+        ``p_weighted``, ``p_fdr`` and ``p_sim``. The arrays below are in the order of the weights,
+        and lack the sites left out.
 
-        A label is "High-High", "Low-High", "Low-Low", "High-Low" or "Insignificant", as in esda;
-        "Uncertain, high neighbours" or "Uncertain, low neighbours" where a significant site's own
-        value cannot be told from the mean; "Island"; or "Omitted". High and low are against the
+        ``cluster`` uses a false discovery rate of 5%. As in esda, it is "High-High", "Low-High",
+        "Low-Low", "High-Low" or "Insignificant". If a site is significant but its own value cannot
+        be told from the mean, it is "Uncertain, high neighbours" or "Uncertain, low neighbours".
+        The other labels are "Island" and "Omitted". High and low are judged against the
         precision-weighted mean, so they can differ from ``q``.
     Is, Is_observed : array
         The local statistics, corrected and as esda gives them.

@@ -33,7 +33,8 @@ class CorrectedMoran_Local_BV(LocalResult):
     permutations, geoda_quads, n_jobs, keep_simulations, seed, confidence
         As for `CorrectedMoran_Local`.
     **options
-        The uncertainties, as pairs, and the other options of `CorrectedMoran_BV`.
+        The errors, as pairs such as ``se=(se_x, se_y)``, and the other options of
+        `CorrectedMoran_BV`.
 
     Attributes
     ----------

@@ -27,7 +27,7 @@ Numbers: TypeAlias = float | Vector | pd.Series
 
 
 def as_numbers(values: Values, *, missing: Marks | None = None, codes: str = "omit") -> Numbers:
-    """Estimates as floats, with NaN for every annotation and mark, to compute with.
+    """Turn published estimates into floats, with NaN for marks such as "(X)".
 
     Parameters
     ----------
@@ -36,7 +36,7 @@ def as_numbers(values: Values, *, missing: Marks | None = None, codes: str = "om
     missing : list, optional
         Other text or numbers that stand for missing data.
     codes : {"omit", "keep"}
-        As for `CorrectedMoran`; the margins' functions take it too.
+        As for `CorrectedMoran`. The ``moe_`` functions take it too.
 
     Examples
     --------
@@ -93,8 +93,9 @@ def moe_proportion(
 ) -> Numbers:
     """The margin of ``part / whole``, as a fraction, where the part is within the whole.
 
-    As the Bureau advises, it is the part's margin over the whole where the two are equal, and
-    the ratio's where the value under the root is not positive. A whole of zero gives NaN.
+    It follows the Census Bureau's advice in two cases. If the part equals the whole, the result is
+    the part's margin divided by the whole. If the formula would take the root of a number that is
+    not positive, `moe_ratio` is used. A whole of zero gives NaN.
 
     Examples
     --------

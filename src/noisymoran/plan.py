@@ -47,7 +47,7 @@ class SamplingPlan:
     ids : Index
         The weights' ids of those sites.
     budget, design, transformation, seed
-        As drawn.
+        The settings with which the plan was drawn.
 
     Examples
     --------

@@ -55,8 +55,8 @@ class SampledMoran(RatioResult):
     w, transformation, permutations, two_tailed
         As for `CorrectedMoran`.
     budget : int, optional
-        The most distinct sites to look up. One that covers the map gives the exact value.
-        Without ``budget`` or ``tolerance`` it is 2,000.
+        The most distinct sites to look up. A budget that covers the whole map gives the exact
+        value. Without ``budget`` or ``tolerance`` it is 2,000.
     tolerance : float, optional
         Draw until the half-width of ``ci`` is this small, or the budget ends.
     guide : array_like or Series, optional
@@ -69,9 +69,10 @@ class SampledMoran(RatioResult):
     seed : int or Generator, optional
         Fixes the sample and the permutations.
     variance, se, cv_percent, moe, limits : array_like, Series, scalar or callable, optional
-        At most one. The estimate is then corrected for noise, and is of the true map.
+        The errors, if there are any. Give one of these to estimate the I of the true map.
     population : array_like, Series, scalar or callable, optional
-        In place of those: ``y`` then holds counts, and the estimate is of the true rates.
+        Give this in place of the errors if ``y`` holds counts. The estimate then describes the true
+        rates.
     distribution, suppressed_below, missing_events, moe_level, limits_level, error_uncertainty
         As for `CorrectedMoran`.
     confidence, nan_policy, open_ended, codes, n_jobs
@@ -84,19 +85,22 @@ class SampledMoran(RatioResult):
     Attributes
     ----------
     I, seI, ci_robust, ci
-        The estimate, its standard error, the interval to report, and that for exact errors.
+        The estimate, its standard error, and its intervals. Report ``ci_robust``. ``ci`` takes any
+        stated errors as exactly right.
     I_observed, reliability : float
         The estimate without the correction for noise, and the share that is not noise.
     n, n_evaluated : int
         The sites on the map, and those looked up.
     sites, y, z : ndarray
-        The usable sampled positions, their values, and those standardised.
+        The positions of the sampled sites that have usable values, those values, and the same
+        values standardised.
     exact, converged : bool
-        Whether every site was looked up; whether the tolerance, if any, was met. An exact result
-        is that of `CorrectedMoran`, with ``p_weighted``, ``p_exact`` and ``plot_sensitivity``.
+        ``exact`` says whether every site was looked up, and ``converged`` whether any tolerance was
+        met. An exact result is the same as `CorrectedMoran`'s, and has its ``p_weighted``,
+        ``p_exact`` and ``plot_sensitivity``.
     sites_saved : int or None
         Roughly how many more sites the same precision would have cost without the guide. None if
-        there was none, or every site was looked up.
+        there was no guide, or if every site was looked up.
     seed : int
         Reproduces this sample.
     EI, VI_norm, z_norm, p_norm, VI_rand, z_rand, p_rand, z_het, p_het, ...

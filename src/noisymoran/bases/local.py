@@ -60,7 +60,7 @@ class LocalResult(Result):
 
     @property
     def sim(self) -> Matrix | None:
-        """The permutations behind `p_sim`, a column for each site, drawn again at each reading."""
+        """The draws behind `p_sim`, a column for each site. Each reading draws them again."""
         blocks = self._permuted("sim").permuted()
         if not self._gives_draws:
             return None

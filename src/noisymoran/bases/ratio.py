@@ -141,7 +141,7 @@ class RatioResult(Result):
 
     @property
     def ci_robust(self) -> Interval:
-        """The interval to report. It allows for the errors' size being misstated."""
+        """The interval to report. It allows for the stated errors being too large or too small."""
         return self._estimate.ci_robust
 
     @property

@@ -66,7 +66,8 @@ class Result:
         gdf : DataFrame or GeoDataFrame
             One row for each site.
         column : str
-            The values, or the event counts when ``population`` is given. Letter case is forgiven.
+            The values, or the event counts when ``population`` is given. Letter case does not
+            matter.
         w : W, Graph, sparse matrix, rule or path, optional
             A rule is "queen", "rook", "touching", "knn" or "knn:6"; a path is a GAL, GWT or KWT
             file. By default queen contiguity, or 8 nearest neighbours for points.

@@ -79,6 +79,7 @@ def test_rates_are_unbiased(distribution, rng):
 
 
 @pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
+@pytest.mark.slow
 def test_table_3_1_of_the_thesis(rng):
     import gstools
 

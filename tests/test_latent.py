@@ -143,7 +143,7 @@ def test_sites_follow_the_callers_index(rng):
 @quiet
 @pytest.mark.slow
 def test_data_drawn_from_the_model(nc, rng):
-    # A map like the SIDS rates. With weaker clustering there is less to gain: docs/latent.md.
+    # A map like the SIDS rates. With weaker clustering there is less to gain.
     w, count = Graph.build_contiguity(nc, rook=False), 400
     truths = rng.normal(size=(count, 100)) @ np.linalg.cholesky(covariance(w, "pairwise", 0.85)).T
     variance = 1 / nc["BIR74"].to_numpy()
@@ -161,6 +161,7 @@ def test_data_drawn_from_the_model(nc, rng):
 
 @quiet
 @pytest.mark.parametrize("model", ["pairwise", "sar"])
+@pytest.mark.slow
 def test_rho_is_recovered(model, rng):
     # On a map of a few hundred sites, maximum likelihood puts rho too low.
     w = lat2W(45, 45)

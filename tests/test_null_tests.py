@@ -49,6 +49,7 @@ def test_z_het_follows_zhang_and_lin(rng):
 
 @quiet
 @pytest.mark.parametrize("rate", [0.012, 0.001])
+@pytest.mark.slow
 def test_size_on_county_populations(counties, rate, rng):
     frame, w = counties
     population = frame["pop.at.risk.male"].to_numpy()

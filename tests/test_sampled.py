@@ -118,6 +118,7 @@ def test_skewed_real_data(counties):
         ("rook", "r", {"se": 0.7}),
     ],
 )
+@pytest.mark.slow
 def test_bias_and_coverage(kind, transformation, options, rng):
     w, y = as_graph(make_w(kind, 50)), field(50, 0.72)
     truth = truth_of(y, w, transformation)

@@ -68,6 +68,7 @@ def test_order_and_units_do_not_matter(order, shift, scale):
 
 @quiet
 @pytest.mark.parametrize("case", ["smooth", "the same noisy sites", "errors that covary"])
+@pytest.mark.slow
 def test_false_alarms(case, rng):
     smooth = np.linalg.inv(np.eye(225) - (0.9 if case == "smooth" else 0.3) * dense(QUEEN))
     se, shared = np.full(225, 0.3), 0.8 * (case == "errors that covary")

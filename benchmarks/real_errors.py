@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 from common import DATA, covers, in_parallel, moran, print_table, real_map, replicates
 from libpysal.graph import Graph
+from points import CELL, read_sales, sampled_cells
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from noisymoran import CorrectedMoran, LatentMoran
 
@@ -71,17 +71,20 @@ def county_deaths():
 
 def house_sales(count):
     """The means of 8% of the sales in each cell, against the means of all of them."""
-    sales = pd.read_csv(TRUTH / "king_county_sales.csv")
-    whole = sales.groupby(["column", "row"]).mean()
+    sales = read_sales()
+    whole = sales.groupby(CELL).mean()
     for seed in range(count):
-        cells = sales.sample(frac=0.08, random_state=seed).groupby(["column", "row"])
-        means, errors = cells.mean()[cells.size() > 1], cells.sem()[cells.size() > 1]
-        tree = KDTree(means.index.to_frame())
-        w = sparse.csr_array(tree.sparse_distance_matrix(tree, 1.5).toarray() > 0, dtype=float)
-        for name in means:
+        cells, w = sampled_cells(sales, seed)
+        means, errors = cells.mean(), cells.sem()
+        for name in ("price", "sqft_living", "bedrooms"):
             true = moran(whole.loc[means.index, name].to_numpy(), w)
             se = {"se": errors[name].to_numpy()}
             yield "King County's house sales", true, means[name].to_numpy(), w, se
+
+
+def is_steady(m):
+    """The manual's rule: if not, LatentMoran is reported."""
+    return m.reliability >= 0.5 and m.I_range[0] <= m.I <= m.I_range[1]
 
 
 def analyse(case):
@@ -92,7 +95,10 @@ def analyse(case):
         group += ", reliability " + ("under 0.9" if m.reliability < 0.9 else "0.9 or more")
     row = {"group": group, "true": true, "reliability": m.reliability}
     row |= {"esda": m.I_observed - true, "I": m.I - true, "I_blend": blend.I_blend - true}
-    for name, ends in (("ci", m.ci), ("ci_robust", m.ci_robust), ("blend", blend.ci_robust)):
+    steady = is_steady(m)
+    row |= {"steady": steady, "rule": row["I" if steady else "I_blend"]}
+    by_rule = (m if steady else blend).ci_robust
+    for name, ends in (("ci", m.ci), ("ci_robust", m.ci_robust), ("by rule", by_rule)):
         row |= {name: covers(ends, true), f"{name} width": ends[1] - ends[0]}
     return row
 
@@ -101,20 +107,18 @@ def report(rows):
     errors, intervals = [], []
     for group, part in pd.DataFrame(rows).groupby("group", sort=False):
         defined, count = part.dropna(subset="I"), f"{len(part)}"
-        misses = [f"{defined[name].abs().mean():.3f}" for name in ("esda", "I", "I_blend")]
+        misses = [f"{defined[name].abs().mean():.3f}" for name in ("esda", "I", "I_blend", "rule")]
         closer = f"{(part['I'].abs() < part['esda'].abs()).mean():.0%}"
-        undefined = len(part) - len(defined)
-        errors.append(
-            [group, count, f"{part.reliability.median():.2f}", *misses, closer, undefined]
-        )
+        unsteady = f"{(~part.steady).sum()} ({len(part) - len(defined)})"
+        errors.append([group, count, f"{part.reliability.median():.2f}", *misses, closer, unsteady])
         cells = [
             f"{part[name].sum()} ({part[name].mean():.0%}), {part[f'{name} width'].median():.2f}"
-            for name in ("ci", "ci_robust", "blend")
+            for name in ("ci", "ci_robust", "by rule")
         ]
         intervals.append([group, count, *cells])
-    header = ["Maps", "Number", "Reliability", "esda", "`I`", "`I_blend`", "`I` is closer"]
-    print_table([*header, "`I` is NaN"], errors)
-    print_table(["Maps", "Number", "`ci`", "`ci_robust`", "`LatentMoran`'s `ci_robust`"], intervals)
+    header = ["Maps", "Number", "Reliability", "esda", "`I`", "`I_blend`", "By the rule"]
+    print_table([*header, "`I` is closer", "Model needed (`I` is NaN)"], errors)
+    print_table(["Maps", "Number", "`ci`", "`ci_robust`", "By the rule"], intervals)
 
 
 def with_exact_errors(count):

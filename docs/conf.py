@@ -11,6 +11,8 @@ root_doc = "docs/index"
 include_patterns = ["*.md", "docs/**", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "**/.*", "build"]
 myst_heading_anchors = 3
+# Formulas are written in the two ways that GitHub also typesets.
+myst_enable_extensions, myst_fence_as_directive = ["dollarmath"], ["math"]
 nb_execution_mode = "off"  # the tests run the notebooks
 
 default_role = "py:obj"
@@ -22,3 +24,4 @@ napoleon_custom_sections = [("Attributes", "params_style")]
 
 html_theme, html_title = "furo", f"noisymoran {release}"
 html_show_sourcelink = False
+html_static_path, html_css_files = ["static"], ["outputs.css"]

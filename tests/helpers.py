@@ -1,5 +1,8 @@
 """Maps, and dense formulas that share no code with the package."""
 
+import json
+from pathlib import Path
+
 import geopandas
 import libpysal
 import numpy as np
@@ -9,6 +12,7 @@ from libpysal.weights import KNN, Kernel, W, lat2W
 from scipy import ndimage, sparse
 
 SLIDES = np.array([39, 41, 38, 45, 39, 42, 41, 42, 48, 49, 48, 51, 47, 51, 50, 55])
+ROOT = Path(__file__).parents[1]
 KINDS = ("rook", "asymmetric", "weighted", "islands", "kernel")
 
 
@@ -89,3 +93,11 @@ def reference_map(name):
 def share_covering(intervals, truth):
     low, high = np.array(intervals).T
     return np.mean((low <= truth) & (truth <= high))
+
+
+def recipe(guide, words):
+    """The one code cell of a guide that has these words."""
+    cells = json.loads((ROOT / "notebooks" / f"{guide}.ipynb").read_text("utf-8"))["cells"]
+    sources = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    (found,) = [source for source in sources if words in source]
+    return found

@@ -2,8 +2,6 @@
 
 import itertools
 import json
-import re
-from pathlib import Path
 
 import esda
 import geopandas
@@ -11,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from helpers import KINDS, as_graph, dense, field, make_w
+from helpers import KINDS, as_graph, dense, field, make_w, recipe
 from hypothesis import given
 from hypothesis import strategies as st
 from libpysal.weights import lat2W
@@ -211,17 +209,18 @@ def test_false_alarms_with_small_counts_and_a_covariate(rng):
 
 @quiet
 def test_the_guides_recipe_for_hot_spots_of_change(towns, rng):
-    guide = (Path(__file__).parents[1] / "docs/hot-spots.md").read_text()
-    recipe = next(x for x in re.findall(r"```python\n(.*?)```", guide, re.S) if "change" in x)
-    lasting, labels = 0.001 * towns.people * np.exp(0.7 * LOW), []
+    lasting, labels = 0.001 * towns.people * np.exp(1.5 * LOW), []
     for rise in [2.5] + [1] * 40:
-        towns["deaths"], towns["later_people"] = rng.poisson(lasting), 2 * towns.people
-        towns["later_deaths"] = rng.poisson(2 * lasting * rise**HIGH)
-        names = {"gdf": towns, "np": np, "CorrectedG_Local": CorrectedG_Local}
-        exec(recipe, names)
+        towns["events"], towns["later_people"] = rng.poisson(lasting), 2 * towns.people
+        towns["later_events"] = rng.poisson(2 * lasting * rise**HIGH)
+        names = {"stl": towns, "np": np, "CorrectedG_Local": CorrectedG_Local}
+        exec(recipe("6-hot-spots", "change_se"), names)
         labels.append(names["rising"].sites)
     assert (labels[0]["cluster"][HIGH] == "Hot spot").mean() > 0.7
-    assert 0.035 < (pd.concat(labels[1:])["p_weighted"] <= 0.05).mean() < 0.065
+    alarms = np.array([sites["p_weighted"] <= 0.05 for sites in labels[1:]])
+    assert 0.035 < alarms.mean() < 0.065
+    # Where the rate is high and steady, its changes are noisier too.
+    assert alarms[:, LOW].mean() < 0.1
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,14 @@
 """Counts that are missing because they are small."""
 
 import json
-import re
 import warnings
-from pathlib import Path
 
 import geopandas
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from helpers import corrected, field
+from helpers import corrected, field, recipe
 from hypothesis import given
 from hypothesis import strategies as st
 from libpysal.weights import lat2W
@@ -260,14 +258,15 @@ def test_one_neighbour_cannot_make_a_discovery_by_its_rank_alone(rng):
 
 @quiet
 def test_the_guides_recipe_for_expected_counts(towns, rng):
-    guide = (Path(__file__).parents[1] / "docs/counts.md").read_text()
-    recipe = re.findall(r"```python\n(.*?)```", guide, re.S)[-1]
-    people, risks = rng.integers(500, 5000, (400, 2)), np.array([0.001, 0.01])
+    people, risks = rng.integers(100_000, 1_000_000, (400, 2)), np.array([0.0001, 0.001])
     cases = rng.poisson(people * risks * np.exp(0.3 * field(SIDE))[:, None])
-    strata = pd.DataFrame({"cases": cases.ravel(), "population": people.ravel()})
-    strata = strata.assign(county=np.repeat(range(400), 2), age=[0, 1] * 400, gender=0, race=0)
-    names = {"strata": strata, "gdf": towns.assign(county=range(400))}
-    exec(recipe, {"join_table": join_table, "CorrectedMoran": CorrectedMoran}, names)
+    # A shapefile's integers have 32 bits, in which the people times all the cases overflow.
+    strata = pd.DataFrame({"cases": cases.ravel(), "people": people.ravel()}, dtype="int32")
+    ids = [f"{17001 + k}" for k in range(400)]
+    strata = strata.assign(FIPS=np.repeat(ids, 2), group=[0, 1] * 400)
+    names = {"strata": strata, "stl": towns[["geometry"]].assign(FIPS=ids)}
+    names |= {"join_table": join_table, "CorrectedMoran": CorrectedMoran}
+    exec(recipe("5-counts", "totals ="), names)
     expected = people @ (cases.sum(axis=0) / people.sum(axis=0))
     ratios = cases.sum(axis=1) / expected
     assert pytest.approx(corrected(ratios, LINKS, ratios / expected)) == names["m"].I

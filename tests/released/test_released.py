@@ -28,7 +28,7 @@ CORRECTED = {
 
 def as_advised_now(recorded, version):
     """As the changelog says, a whole map with unequal errors has had a better test to recommend
-    since 0.2.0, and a sample of every site since the release after. p_het is still compared."""
+    since 0.2.0, and a sample of every site since 0.3.0. p_het is still compared."""
     if not isinstance(recorded, dict):
         return recorded
     is_whole_map = recorded.get("exact", version == "0.1.0") and "n_nodata" not in recorded

@@ -1,4 +1,4 @@
-"""The saved sampling plan: plain JSON with a version. docs/sampling.md describes the fields.
+"""The saved sampling plan: plain JSON with a version. docs/outputs.md describes the fields.
 
 A change to the fields, or to what the estimate makes of them, needs a new version, a
 migration in `read`, and a file of the old version kept in tests/data.

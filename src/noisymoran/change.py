@@ -110,7 +110,10 @@ def difference(a: Result, b: Result, *, confidence: float | None = None) -> Diff
     ci, z = (estimate - reach, estimate + reach), estimate / se if se else math.nan
     if UNBOUNDED in (first.ci, second.ci):
         ci, z = UNBOUNDED, math.nan
-        doubts.append("One of the two intervals is unbounded, so `ci` and `p` show no change.")
+        doubts.append(
+            "One map is so noisy that its `ci` is unbounded, so even a large change may go unseen. "
+            "The difference has no `p`: use `p_robust`."
+        )
     for doubt in doubts:
         warn(doubt)
     observed, p = first.observed - second.observed, normal_p(z, two_tailed=True)

@@ -107,7 +107,7 @@ def _imprecision(finding: Finding) -> str:
         )
     doubts, is_mostly_noise = [], c.reliability < LEAST_RELIABILITY and not finding.errors.modelled
     if math.isinf(c.ci[1]):
-        doubts.append(f"the interval is unbounded, so the data do not pin {letter} down")
+        doubts.append(f"`ci` is unbounded, so the data do not pin {letter} down")
     elif is_mostly_noise and c.ci[1] - c.ci[0] > _WIDE:
         doubts.append(f"most of the variation is noise, so {letter} is imprecise")
     if abs(c.corrected - neutral) > 1 + 1e-9:

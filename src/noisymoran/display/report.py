@@ -29,7 +29,8 @@ def lay_out(title: str, rows: Sequence[Row], notes: Sequence[str]) -> Summary:
     width = max(len(label) for label, _ in rows)
     lines = [title, *(f"  {label:<{width}}  {value}" for label, value in rows), ""]
     summary = Summary("\n".join(lines + [textwrap.fill(note, _WIDTH) for note in notes]))
-    left = 'style="text-align:left;padding-right:1em"'
+    # A label's leading spaces put it under the row above.
+    left = 'style="text-align:left;padding-right:1em;white-space:pre-wrap"'
     cells = "".join(
         f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(value)}</td></tr>"
         for label, value in rows

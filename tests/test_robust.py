@@ -17,6 +17,7 @@ from matplotlib import pyplot
 import noisymoran as nm
 from noisymoran import CorrectedGeary, CorrectedMoran, InputError, NoisyMoranWarning
 from noisymoran.cli import main
+from noisymoran.inputs.variables.stated import Spread
 
 pytestmark = pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
 W, TRUTH = lat2W(30, 30, rook=False), field(30, 0.7)
@@ -238,6 +239,7 @@ def test_counts_get_no_question_about_variances(call):
     with pytest.warns(NoisyMoranWarning) as caught:
         found = call(np.round(50 + 2 * TRUTH), W, population=900, seed=1)
     said = " ".join([words(found), *(str(warning.message) for warning in caught)])
+    assert Spread.question not in said
     assert "as a variance" not in said
     assert "as variances" not in said
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from common import in_parallel, print_table, replicates
 from matplotlib import pyplot
-from real_errors import block_groups, is_steady, rhode_island, variables
+from real_errors import analyse, block_groups, rhode_island, variables
 from scipy.stats import false_discovery_control
 
-from noisymoran import CorrectedG_Local, CorrectedMoran, CorrectedMoran_Local, LatentMoran
+from noisymoran import CorrectedG_Local, CorrectedMoran_Local
+from noisymoran.display.style import CORRECTED, OBSERVED
 
 DOCS = Path(__file__).parents[1] / "docs"
-BLUE, ORANGE = "#0072B2", "#D55E00"
 NAMES = {
     "female": "Female",
     "under5": "Aged under 5",
@@ -39,29 +39,27 @@ OF_ESDA = {"permutations": 9999, "seed": 1, "keep_simulations": False}
 
 
 def survey_against_census():
-    rows = {}
-    for name, (_, true, y, w, se) in zip(variables(block_groups()[0]), rhode_island(), strict=True):
-        m = CorrectedMoran(y, w, permutations=0, **se)
-        ours = m if is_steady(m) else LatentMoran(y, w, draws=200, seed=1, **se)
-        label = NAMES.get(name, name.replace("age", "aged ").replace("_", "–").capitalize())
-        estimate = m.I if ours is m else ours.I_blend
-        rows[label] = true, m.I_observed, estimate, *ours.ci_robust, ours is m
-    columns = ["census", "esda", "ours", "low", "high", "steady"]
-    table = pd.DataFrame(rows.values(), rows, columns).sort_values("census")
+    labels = [
+        NAMES.get(name, name.replace("age", "aged ").replace("_", "–").capitalize())
+        for name in variables(block_groups()[0])
+    ]
+    table = pd.DataFrame(map(analyse, rhode_island()), labels).sort_values("true")
+    # analyse gives each estimate as its distance from the truth.
+    table = table.assign(esda=table.true + table.esda, ours=table.true + table.rule)
     table["row"] = range(len(table))
 
     figure, ax = pyplot.subplots(figsize=(8, 6.2), layout="constrained")
+    ax.plot(table.true, table.row, "|", color="black", ms=14, mew=2.5, zorder=4, label="The census")
     ax.plot(
-        table.census, table.row, "|", color="black", ms=14, mew=2.5, zorder=4, label="The census"
+        table.esda, table.row, "D", color=OBSERVED, ms=5.5, zorder=3, label="esda, on the survey"
     )
-    ax.plot(table.esda, table.row, "D", color=ORANGE, ms=5.5, zorder=3, label="esda, on the survey")
-    ax.hlines(table.row, table.low, table.high, color=BLUE, alpha=0.3, linewidth=3)
+    ax.hlines(table.row, table.low, table.high, color=CORRECTED, alpha=0.3, linewidth=3)
     for steady, fill, label in (
-        (True, BLUE, "noisymoran, on the survey, with its 95% interval"),
+        (True, CORRECTED, "noisymoran, on the survey, with its 95% interval"),
         (False, "white", "the same, where a very noisy map needs LatentMoran"),
     ):
         part = table[table.steady == steady]
-        ax.plot(part.ours, part.row, "o", color=BLUE, ms=7, mfc=fill, mew=1.5, label=label)
+        ax.plot(part.ours, part.row, "o", color=CORRECTED, ms=7, mfc=fill, mew=1.5, label=label)
     ax.set_yticks(table.row, table.index)
     ax.set(xlabel="Moran's I", ylim=(-0.7, len(table) - 0.3))
     ax.set_title("Rhode Island's 801 block groups: the survey against the census")

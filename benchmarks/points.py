@@ -1,5 +1,7 @@
 """Values that are summaries of a few points in each polygon, against those of all the points."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from common import DATA, covers, in_parallel, moran, print_table, replicates
@@ -9,8 +11,10 @@ from scipy.spatial import KDTree
 from noisymoran import CorrectedMoran
 
 CELL = ["column", "row"]
+MEASURES = {"price": "price", "sqft_living": "area", "bedrooms": "bedrooms"}
 
 
+@cache
 def read_sales():
     sales = pd.read_csv(DATA / "truth" / "king_county_sales.csv")
     return sales.assign(dear=(sales.price > sales.price.median()).astype(int))
@@ -34,11 +38,11 @@ def compare_with_all(seed):
 
     cases = {
         f"Mean {label}": (whole[name].mean(), cells[name].mean(), {"se": cells[name].sem()})
-        for name, label in (("price", "price"), ("sqft_living", "area"), ("bedrooms", "bedrooms"))
+        for name, label in MEASURES.items()
     }
     trials = {"population": cells.size(), "distribution": "binomial"}
     cases["Share above the median price"] = whole.dear.mean(), cells.dear.sum(), trials
-    for name, label in (("price", "price"), ("sqft_living", "area"), ("bedrooms", "bedrooms")):
+    for name, label in MEASURES.items():
         se = {"se": cells[name].apply(bootstrap_se)}
         cases[f"Median {label}"] = whole[name].median(), cells[name].median(), se
     rows = []

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 from common import DATA, covers, in_parallel, moran, print_table, real_map, replicates
 from libpysal.graph import Graph
-from points import CELL, read_sales, sampled_cells
+from points import CELL, MEASURES, read_sales, sampled_cells
 from scipy import sparse
 
 from noisymoran import CorrectedMoran, LatentMoran
@@ -76,15 +76,10 @@ def house_sales(count):
     for seed in range(count):
         cells, w = sampled_cells(sales, seed)
         means, errors = cells.mean(), cells.sem()
-        for name in ("price", "sqft_living", "bedrooms"):
+        for name in MEASURES:
             true = moran(whole.loc[means.index, name].to_numpy(), w)
             se = {"se": errors[name].to_numpy()}
             yield "King County's house sales", true, means[name].to_numpy(), w, se
-
-
-def is_steady(m):
-    """The manual's rule: if not, LatentMoran is reported."""
-    return m.reliability >= 0.5 and m.I_range[0] <= m.I <= m.I_range[1]
 
 
 def analyse(case):
@@ -95,9 +90,10 @@ def analyse(case):
         group += ", reliability " + ("under 0.9" if m.reliability < 0.9 else "0.9 or more")
     row = {"group": group, "true": true, "reliability": m.reliability}
     row |= {"esda": m.I_observed - true, "I": m.I - true, "I_blend": blend.I_blend - true}
-    steady = is_steady(m)
+    # The manual's rule: where this fails, LatentMoran is reported.
+    steady = m.reliability >= 0.5 and m.I_range[0] <= m.I <= m.I_range[1]
     row |= {"steady": steady, "rule": row["I" if steady else "I_blend"]}
-    by_rule = (m if steady else blend).ci_robust
+    row["low"], row["high"] = by_rule = (m if steady else blend).ci_robust
     for name, ends in (("ci", m.ci), ("ci_robust", m.ci_robust), ("by rule", by_rule)):
         row |= {name: covers(ends, true), f"{name} width": ends[1] - ends[0]}
     return row

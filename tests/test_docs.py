@@ -26,7 +26,8 @@ MODULES = [
 ]
 
 
-def run_examples(page, **names):
+def run_examples(page):
+    names = {}
     for example in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S):
         exec(example, names)
     return names

@@ -209,12 +209,13 @@ def test_false_alarms_with_small_counts_and_a_covariate(rng):
 
 @quiet
 def test_the_guides_recipe_for_hot_spots_of_change(towns, rng):
+    code = recipe("6-hot-spots", "change_se")
     lasting, labels = 0.001 * towns.people * np.exp(1.5 * LOW), []
     for rise in [2.5] + [1] * 40:
         towns["events"], towns["later_people"] = rng.poisson(lasting), 2 * towns.people
         towns["later_events"] = rng.poisson(2 * lasting * rise**HIGH)
         names = {"stl": towns, "np": np, "CorrectedG_Local": CorrectedG_Local}
-        exec(recipe("6-hot-spots", "change_se"), names)
+        exec(code, names)
         labels.append(names["rising"].sites)
     assert (labels[0]["cluster"][HIGH] == "Hot spot").mean() > 0.7
     alarms = np.array([sites["p_weighted"] <= 0.05 for sites in labels[1:]])

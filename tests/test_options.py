@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import field
+from helpers import ROOT, field
 from libpysal.weights import lat2W
 
 import noisymoran as nm
@@ -43,7 +43,7 @@ EXAMPLES = {
 
 
 def table_of_the_manual():
-    page = (Path(__file__).parents[1] / "docs" / "errors.md").read_text("utf-8")
+    page = (ROOT / "docs" / "errors.md").read_text("utf-8")
     section = page.split("## Which class takes which")[1].split("##")[0]
     rows = [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("|")]
     return [
@@ -200,7 +200,7 @@ nm.correlogram(gdf, "y", se="se", by="year")  # wrong
 def test_mypy_sees_the_options(tmp_path):
     pytest.importorskip("mypy")
     (tmp_path / "user.py").write_text(SCRIPT)
-    config = Path(__file__).parents[1] / "pyproject.toml"
+    config = ROOT / "pyproject.toml"
     command = [sys.executable, "-m", "mypy", "--config-file", config, "user.py"]
     said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     wrong = [k for k, line in enumerate(SCRIPT.splitlines(), 1) if line.endswith("# wrong")]

@@ -64,8 +64,7 @@ def compare(
         ``{"deaths": {"population": "people"}, "income": {"moe": "margin"}}``.
     kind : {"se", "variance", "cv_percent", "moe", "limits", "population"}
         What the columns of errors hold. It is needed if any is given by its name alone.
-        With "population" the
-        values are event counts.
+        With "population" the values are event counts.
     w : W, Graph, sparse matrix, rule or path, optional
         As for `CorrectedMoran.from_dataframe`.
     by : str or list, optional

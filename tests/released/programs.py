@@ -19,11 +19,12 @@ import numpy as np
 import pandas as pd
 from libpysal.graph import Graph
 from libpysal.weights import lat2W
+from scipy import stats
 
 import noisymoran as nm
 
 MODULES = "corrected geary sampled plan latent comparison bounds margins errors cli"
-MODULES += " local bivariate change lags"
+MODULES += " local bivariate change lags getisord local_bivariate"
 SIDS = libpysal.examples.get_path("sids2.shp")
 RATES = ["--events", "SID74", "--population", "BIR74"]
 
@@ -245,6 +246,90 @@ CALLS |= {
     "command, sampled raster": lambda: raster_command("--budget", "600"),
     "command, hot spots": lambda: saved_sites("gpkg", geopandas.read_file),
     "command, hot spots as CSV": lambda: saved_sites("csv", pd.read_csv),
+}
+
+
+# From here to `command`: programs written against 0.3.0.
+def tallies(side=20):
+    """Counts, from 0 to about 60, and the populations behind them."""
+    people = np.round(3000 * np.exp(1.2 * np.sin(np.arange(side**2) ** 2)))
+    return np.round(people * (4 + 2 * waves(side).ravel()) / 1000 - 1).clip(0), people
+
+
+def hidden_counts(kind, below, **options):
+    events, people = tallies()
+    shown = np.where(events < below, np.nan, events)
+    return kind(shown, lat2W(20, 20), population=people, seed=1, **options)
+
+
+def exact_limits(kind):
+    events, people = tallies()
+    low = np.nan_to_num(stats.gamma.ppf(0.025, events))
+    high = stats.gamma.ppf(0.975, events + 1)
+    return kind(events / people, lat2W(20, 20), limits=(low / people, high / people), seed=1)
+
+
+def own_errors(kind):
+    """Shares whose standard errors follow their own estimates."""
+    events, people = tallies()
+    share = events / people
+    return kind(share, lat2W(20, 20), se=np.sqrt(share * (1 - share) / people), seed=1)
+
+
+def guided(**options):
+    guide = waves(40).ravel() + 0.3 * np.cos(np.arange(1600.0) ** 2)
+    return grid(nm.SampledMoran, 40, guide=guide, **options)
+
+
+def after_reading_everything(result):
+    attributes(result)
+    return result.to_dict()
+
+
+def regions_of(result):
+    return pd.DataFrame(result.regions).drop(columns="geometry"), result.site_regions.fillna(0)
+
+
+def births(kind, **options):
+    return kind.from_dataframe(nc(), "NWBIR74", population="BIR74", seed=1, **options)
+
+
+RESULTS |= {
+    "moran, relative errors": lambda: nm.CorrectedMoran(
+        5 + waves(9).ravel(), lat2W(9, 9), cv_percent=4, error_uncertainty=0.1, seed=1
+    ),
+    "moran, exact limits": lambda: exact_limits(nm.CorrectedMoran),
+    "moran, own errors": lambda: own_errors(nm.CorrectedMoran),
+    "moran, suppressed": lambda: hidden_counts(nm.CorrectedMoran, 5, suppressed_below=5),
+    "moran, blanks as zero": lambda: hidden_counts(nm.CorrectedMoran, 1, missing_events="zero"),
+    "moran, few replicates": lambda: nm.CorrectedMoran(
+        waves(9).ravel(), lat2W(9, 9), replicates=versions(5), replicate_scale=1 / 5, seed=1
+    ),
+    "geary, residuals": lambda: sids(nm.CorrectedGeary, covariates="NWR74"),
+    "gi*": lambda: grid(nm.CorrectedG_Local, 9, holes=True),
+    "gi, binary": lambda: grid(nm.CorrectedG_Local, 9, "B", 99, False),
+    "gi*, own weight": lambda: grid(nm.CorrectedG_Local, 9, star=0.5),
+    "gi*, own errors": lambda: own_errors(nm.CorrectedG_Local),
+    "gi*, Poisson": lambda: births(nm.CorrectedG_Local, permutations=99),
+    "gi*, residuals": lambda: sids(nm.CorrectedG_Local, covariates="NWR74", seed=1),
+    "local, residuals": lambda: grid(nm.CorrectedMoran_Local, 9, covariates=np.arange(81.0)),
+    "local, exact limits": lambda: exact_limits(nm.CorrectedMoran_Local),
+    "local pair": lambda: nm.CorrectedMoran_Local_BV.from_dataframe(
+        nc(), "NWR74", "SID74", se=(20, None), population=(None, "BIR74"), seed=1
+    ),
+    "sampled, guided": lambda: guided(budget=600),
+    "sampled, guided to a tolerance": lambda: guided(tolerance=0.05),
+}
+CALLS |= {
+    "to_dict, Moran": lambda: after_reading_everything(grid(nm.CorrectedMoran, 9)),
+    "to_dict, Geary": lambda: after_reading_everything(grid(nm.CorrectedGeary, 9)),
+    "to_dict, sample": lambda: after_reading_everything(grid(nm.SampledMoran, 9)),
+    "regions": lambda: regions_of(births(nm.CorrectedG_Local)),
+    "command, covariates": lambda: command(SIDS, *RATES, "--covariates", "NWR74,AREA"),
+    "command, guide": lambda: command(SIDS, *RATES, "--budget", "90", "--guide", "NWR74"),
+    "command, relative errors": lambda: command(
+        SIDS, "NWR74", "--cv-percent", "10", "--error-uncertainty", "0.1"
+    ),
 }
 
 

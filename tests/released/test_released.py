@@ -11,7 +11,8 @@ import programs
 import pytest
 from programs import plain, quietly
 
-RECORDS = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")}
+HERE = Path(__file__).parent
+RECORDS = {path.stem: json.loads(path.read_text()) for path in HERE.glob("*.json")}
 ROUNDING = 1e-9
 # A maximum is flat, so rounding in the likelihood moves it by about the square root of itself.
 ROUNDING_OF_A_FIT = 1e-6
@@ -23,6 +24,8 @@ CORRECTED = {
         "z_het": 4.225128609369655,
         "p_het": 2.388043571829869e-05,
     },
+    # Its shares include zeros without an error.
+    ("0.3.0", "gi*, own errors"): json.loads((HERE / "corrected" / "gi-star.json").read_text()),
 }
 
 

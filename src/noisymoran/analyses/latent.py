@@ -21,6 +21,7 @@ from noisymoran.core.ratio.finding import MORAN
 from noisymoran.core.ratio.forms import moran_form, off_diagonal
 from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.types import Matrix, Vector
+from noisymoran.core.weighted.vague import vague_sites
 from noisymoran.display.advice import why_unsteady
 from noisymoran.display.progress import progress
 from noisymoran.errors import InputError, warn
@@ -84,9 +85,10 @@ def analyse_latent(
 ) -> LatentAnalysis:
     # Each site keeps four bytes of every draw, for its interval.
     check_draws(draws, len(sites.values), size=4)
-    # Work in units of the values' standard deviation.
-    centring = centring_of(sites.values)
-    spread = float(centre(sites.values, centring).std())
+    # Work in units of the values' standard deviation, which a vague site must not set.
+    telling = sites.values[~vague_sites(sites.values, sites.null_variance)]
+    centring = centring_of(telling)
+    spread = float(centre(telling, centring).std())
     centring = Centring(centring.origin, centring.unit * spread, centring.remainder / spread)
     z, variance = centre(sites.values, centring), sites.null_variance / centring.unit**2
 

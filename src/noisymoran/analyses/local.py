@@ -157,11 +157,11 @@ def _score(sites: Sites, settings: Settings) -> tuple[Scored, list[int]]:
     basis = constant_basis(len(centred)) if sites.basis is None else sites.basis
     left = centred if sites.basis is None else residuals(centred, basis)
     spread = math.sqrt(left @ left / len(left))
-    null, doubts = null_of(sites, centred, unit, settings.transformation)
+    weighed, null_unit, null, doubts = null_of(sites, settings.transformation, is_local=True)
     rng = settings.stream(0)
     seeds = rng.integers(1 << 63, size=2).tolist()
     if counts := sites.counts:
-        mass, true_variance = counts.population, null.true_variance * unit**2
+        mass, true_variance = counts.population, null.true_variance * null_unit**2
         of_counts = about_one_rate(
             sites.values, mass, counts.binomial, true_variance, null.precision
         )
@@ -170,8 +170,8 @@ def _score(sites: Sites, settings: Settings) -> tuple[Scored, list[int]]:
         scores = count_scores(of_counts, rng)
         expected = scores.expected
     else:
-        scores, mass = value_scores(centred, null), null.precision
-        expected = sites.values - (centred - scores.expected) * unit
+        scores, mass = value_scores(weighed, null), null.precision
+        expected = sites.values - (weighed - scores.expected) * null_unit
     reliability = reliability_of(sites.variance / (unit * spread) ** 2, basis)
     z = left / spread
     return Scored(

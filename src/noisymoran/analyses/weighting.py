@@ -1,28 +1,47 @@
 """Fit the null of the precision-weighted tests to the sites."""
 
+from typing import NamedTuple
+
 from noisymoran.core.ratio.forms import moran_form
-from noisymoran.core.ratio.regression import constant_basis, residuals
+from noisymoran.core.ratio.regression import constant_basis
+from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.types import Vector
 from noisymoran.core.weighted.null import NullMap, fit_null
-from noisymoran.core.weighted.variances import ErrorVariances, at_the_mean
+from noisymoran.core.weighted.vague import vague_sites
+from noisymoran.core.weighted.variances import (
+    ErrorVariances,
+    variances_to_weigh_by,
+    with_zeros_like_their_neighbours,
+)
 from noisymoran.errors import warn
 from noisymoran.inputs.variables.sites import Sites
 
 _MOSTLY = 0.5
 
 
-def null_of(sites: Sites, z: Vector, unit: float, transformation: str) -> tuple[NullMap, list[str]]:
-    """For the centred values `z`, in their `unit`; and the warnings, for the summary."""
-    variance = sites.variance / unit**2
+class FittedNull(NamedTuple):
+    #: The centred values, and the unit that they and the null are in.
+    z: Vector
+    unit: float
+    null: NullMap
+    doubts: list[str]
+
+
+def null_of(sites: Sites, transformation: str, *, is_local: bool = False) -> FittedNull:
+    vague = vague_sites(sites.values, sites.null_variance)
+    centring = centring_of(sites.values[~vague])
+    z = centre(sites.values, centring)
+    variance = sites.variance / centring.unit**2
     basis = constant_basis(len(z)) if sites.basis is None else sites.basis
     if sites.counts:
         # One pooled rate is the null itself, unless covariates make the rates differ.
-        pooled = sites.null_variance / unit**2
+        pooled = sites.null_variance / centring.unit**2
         errors = ErrorVariances(pooled if sites.basis is None else variance, pooled)
     else:
         form = sites.weights.prepare(moran_form, transformation)
-        left = z if sites.basis is None else residuals(z, basis)
-        errors = at_the_mean(z, variance, form.strength * left - form.links @ left)
+        errors = variances_to_weigh_by(z, variance, form, sites.basis, vague)
+        if is_local:
+            errors = with_zeros_like_their_neighbours(errors, form.links)
     doubts = []
     if errors.piled > _MOSTLY:
         doubts.append(
@@ -31,4 +50,4 @@ def null_of(sites: Sites, z: Vector, unit: float, transformation: str) -> tuple[
             "rates, pass the counts to from_rates (--events and --population)."
         )
         warn(doubts[0])
-    return fit_null(z, errors, basis), doubts
+    return FittedNull(z, centring.unit, fit_null(z, errors, basis), doubts)

@@ -28,7 +28,22 @@ def value_scores(y: Vector, null: NullMap) -> Scores:
     spread = np.sqrt(null.true_variance + errors.at_mean + null.mean_variance)
     stated = np.where(errors.stated > 0, errors.stated, errors.at_mean)
     own = deviations / np.sqrt(np.maximum(stated, 1e-300))
-    return Scores(deviations / spread, deviations / spread, null.precision * spread, own, null.mean)
+    scores = deviations / spread
+    if errors.skew:
+        skewness = errors.skew * errors.at_mean**2 / spread**3
+        if errors.vague is not None:
+            skewness[errors.vague] = 0.0
+        scores = _without_skew(scores, skewness)
+    return Scores(scores, scores, null.precision * spread, own, null.mean)
+
+
+def _without_skew(scores: Vector, skewness: Vector) -> Vector:
+    """Wilson and Hilferty's cube root, in a form that also holds where there is no skew.
+
+    Small places are more skewed than large ones, so their plain scores cannot be swapped.
+    """
+    root = np.cbrt(1 + skewness * scores / 2)
+    return 3 * scores / (root**2 + root + 1) + skewness / 6
 
 
 def count_scores(null: CountNull, rng: np.random.Generator) -> Scores:

@@ -30,13 +30,10 @@ class NullMap:
 
 def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
     """The true variance solves the equation of restricted likelihood, with the stated errors."""
-    weighed, spread = np.minimum(errors.at_mean, errors.ceiling), float(y.var())
-    positive = weighed.copy() if weighed.min() > 0 else weighed[weighed > 0]
-    precise = _quantile(positive, _PRECISE) if len(positive) else spread
-    if len(positive) < len(weighed):
-        weighed[weighed == 0] = precise
-    # Errors far below the values' rounding would overflow the squared precisions.
-    np.maximum(weighed, max(precise / _MOST_WEIGHT, 1e-40 * spread), out=weighed)
+    ordinary = slice(None) if errors.vague is None else ~errors.vague
+    spread = float(y[ordinary].var())
+    weighed = errors.at_mean.copy()
+    weighed[ordinary] = _within_limits(errors.at_mean[ordinary], errors.ceiling, spread)
     precision = np.empty(len(y))
 
     @cache
@@ -54,6 +51,16 @@ def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
             most *= 4
         true_variance = root_of(excess, most, xtol=1e-10 * weighed.min(), rtol=1e-10)
     return NullMap(*fit(true_variance), true_variance, errors, precision, basis)
+
+
+def _within_limits(variance: Vector, ceiling: float, spread: float) -> Vector:
+    weighed = np.minimum(variance, ceiling)
+    positive = weighed.copy() if weighed.min() > 0 else weighed[weighed > 0]
+    precise = _quantile(positive, _PRECISE) if len(positive) else spread
+    if len(positive) < len(weighed):
+        weighed[weighed == 0] = precise
+    # Errors far below the values' rounding would overflow the squared precisions.
+    return np.maximum(weighed, max(precise / _MOST_WEIGHT, 1e-40 * spread), out=weighed)
 
 
 def _quantile(values: Vector, share: float) -> float:

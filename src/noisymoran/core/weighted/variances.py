@@ -8,14 +8,19 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from noisymoran.core.compiled import kernel, summing_kernel
-from noisymoran.core.types import Vector
+from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.regression import residuals
+from noisymoran.core.types import Mask, Matrix, Vector
 from noisymoran.core.weighted.roots import root_of
 
 _STEEPEST = 8.0
 # Values that pile up at one end are counts of zero, and a count's variance has the power 1.
 _SHARE_OF_A_PILE = 0.05
+# A place that expects this many events has none once in twenty times.
+_MOST_EXPECTED_BY_A_ZERO = 3
 
 
 class ErrorVariances(NamedTuple):
@@ -26,6 +31,54 @@ class ErrorVariances(NamedTuple):
     ceiling: float = np.inf
     #: The share of the sites that tie at the end where the variances are least.
     piled: float = 0.0
+    #: The sites to which the ceiling does not apply, if there are any.
+    vague: Mask | None = None
+    #: Where zeros show that the values come from small counts: an error's skewness, for each unit
+    #: of its standard error at the mean.
+    skew: float = 0.0
+    #: Those zeros, whose variance of zero hides their size; if there are any.
+    hidden: Mask | None = None
+
+
+def variances_to_weigh_by(
+    y: Vector, variance: Vector, form: Form, basis: Matrix | None, vague: Mask
+) -> ErrorVariances:
+    """Vague sites keep their stated variances, and play no part in the others'."""
+    if not vague.any():
+        left = y if basis is None else residuals(y, basis)
+        return at_the_mean(y, variance, form.strength * left - form.links @ left)
+    kept = ~vague
+    left = y[kept]
+    if basis is not None:
+        left = left - basis[kept] @ np.linalg.lstsq(basis[kept], left)[0]
+    links = form.links[kept][:, kept]
+    of_kept = at_the_mean(y[kept], variance[kept], links.sum(axis=1) * left - links @ left)
+    at_mean = variance.copy()
+    at_mean[kept] = of_kept.at_mean
+    hidden = None
+    if of_kept.hidden is not None:
+        hidden = np.zeros(len(y), bool)
+        hidden[kept] = of_kept.hidden
+    return of_kept._replace(stated=variance, at_mean=at_mean, vague=vague, hidden=hidden)
+
+
+def with_zeros_like_their_neighbours(
+    errors: ErrorVariances, links: sparse.csr_array
+) -> ErrorVariances:
+    """One size for all the zeros is right on average, which is enough for a global test.
+
+    In a local test it would make hot spots wherever the places are a little larger than that.
+    """
+    if errors.hidden is None:
+        return errors
+    counted = np.ones(len(errors.at_mean)) if errors.vague is None else 1.0 * ~errors.vague
+    capped = np.minimum(errors.at_mean, errors.ceiling)
+    total, weight = links @ (counted * capped), links @ counted
+    zeros = errors.hidden & (weight > 0)
+    at_mean = errors.at_mean.copy()
+    least = errors.ceiling / _MOST_EXPECTED_BY_A_ZERO
+    at_mean[zeros] = np.maximum(total[zeros] / weight[zeros], least)
+    return errors._replace(at_mean=at_mean)
 
 
 def at_the_mean(y: Vector, variance: Vector, contrasts: Vector) -> ErrorVariances:
@@ -68,7 +121,10 @@ def at_the_mean(y: Vector, variance: Vector, contrasts: Vector) -> ErrorVariance
     reach += logs
     at_mean = np.zeros(len(y))
     at_mean[hidden], at_mean[noisy] = ceiling, np.exp(reach, out=reach)
-    return ErrorVariances(variance, at_mean, ceiling, piled)
+    if not len(of_hidden):
+        return ErrorVariances(variance, at_mean, ceiling, piled)
+    skew = sign * min(power, 1.0) / typical
+    return ErrorVariances(variance, at_mean, ceiling, piled, skew=skew, hidden=hidden)
 
 
 @kernel

@@ -22,7 +22,8 @@ from noisymoran.inputs.arguments.settings import read_settings
 from noisymoran.inputs.arguments.types import Seed, SpatialWeights, Values, WeightsOrRule
 from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.sites import read_sites
-from noisymoran.inputs.weights.self_weights import with_self_weights
+from noisymoran.inputs.weights.objects import read_weights
+from noisymoran.inputs.weights.self_weights import before_star, with_self_weights
 
 
 class CorrectedG_Local(LocalResult):
@@ -113,7 +114,7 @@ class CorrectedG_Local(LocalResult):
         )
         gives_draws = check_flag("keep_simulations", keep_simulations)
         variable = describe(y, options).with_errors_required()
-        sites = read_sites(variable, w, settings.nan_policy)
+        sites = read_sites(variable, before_star(read_weights(w), star), settings.nan_policy)
         weights = with_self_weights(sites.weights, star, transformation)
         analysis = analyse_getis_ord(sites, weights, settings)
 

@@ -9,7 +9,13 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import eigs, splu
 
 from noisymoran.core.compiled import kernel
-from noisymoran.core.ratio.forms import off_diagonal, row_of_each_entry, symmetrise, unsigned
+from noisymoran.core.ratio.forms import (
+    off_diagonal,
+    row_of_each_entry,
+    symmetrise,
+    transform,
+    unsigned,
+)
 from noisymoran.core.types import Matrix, Positions, Vector
 
 MODELS = ("pairwise", "sar")
@@ -60,8 +66,19 @@ class Precision:
         return self.terms[0] + rho * (self.terms[1] + rho * self.terms[2])
 
 
+def _pair_weights(weights: sparse.csr_array) -> sparse.csr_array:
+    """Links that are equal within each row are binary weights, perhaps transformed.
+
+    A Graph forgets what it was before a transformation, and must give the model that its W gives.
+    """
+    first_of_row = weights.data[weights.indptr[row_of_each_entry(weights)]]
+    if first_of_row.all() and np.allclose(weights.data, first_of_row, rtol=1e-12, atol=0):
+        weights = transform(weights, "b")
+    return off_diagonal(symmetrise(weights))
+
+
 def pairwise_precision(weights: sparse.csr_array) -> Precision:
-    links = off_diagonal(symmetrise(weights))
+    links = _pair_weights(weights)
     degree = links.sum(axis=1)
     # An island counts as having one neighbour, of the usual weight.
     diagonal = sparse.diags_array(np.where(degree > 0, degree, links.data.mean()), format="csr")
@@ -83,7 +100,7 @@ def sar_log_determinant(lag: sparse.csc_array, rho: float) -> float:
 
 def least_squares_rho(weights: sparse.csr_array, z: Vector) -> float:
     """The rho that minimises the squared residuals `z_i - rho z_j` over neighbouring pairs."""
-    links = off_diagonal(symmetrise(weights))
+    links = _pair_weights(weights)
     return float(z @ (links @ z) / (z * z @ links.sum(axis=1)))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import weakref
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -88,6 +89,9 @@ def _read_w(w: W) -> tuple[Weights, Callable[[W], bool]]:
         ) from None
     indptr = np.cumsum([0, *counts])
     entries, doubts = _latest(copies, in_force, w.transform, indices, indptr)
+    transformed = None
+    if in_force is not None and in_force is not entries and np.isfinite(in_force).all():
+        transformed = checked_matrix(in_force, indices.copy(), indptr.copy())
     matrix = checked_matrix(entries, indices, indptr)
     if matrix.nnz < sum(counts):
         doubts.append(
@@ -102,7 +106,11 @@ def _read_w(w: W) -> tuple[Weights, Callable[[W], bool]]:
         except ValueError:  # rows held as arrays have no single truth value
             return False
 
-    return Weights(matrix, pd.Index(order), doubts=tuple(doubts)), unchanged
+    weights = Weights(matrix, pd.Index(order), doubts=tuple(doubts))
+    if transformed is None:
+        return weights, unchanged
+    as_they_stand = Weights(transformed, weights.ids, doubts=weights.doubts)
+    return replace(weights, in_force=as_they_stand), unchanged
 
 
 def _held_by(w: W) -> dict[str, Rows]:

@@ -37,6 +37,8 @@ class Weights:
     rebuild: Callable[[Mask], Weights] | None = None
     #: Whether a row's neighbours depend on which other rows are in use.
     follows_rows: bool = False
+    #: A W that carries a transformation has those weights too. A Graph has those alone.
+    in_force: Weights | None = None
     _prepared: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @property

@@ -12,6 +12,13 @@ from noisymoran.inputs.arguments.checks import check_positive
 from noisymoran.inputs.weights.record import Weights
 
 
+def before_star(weights: Weights, star: Any) -> Weights:
+    """As in esda, a diagonal is added to the weights in force, or taken from them."""
+    has_diagonal = bool(weights.matrix.diagonal().any())
+    stays = star is None or (isinstance(star, bool | np.bool_) and star == has_diagonal)
+    return weights if stays else weights.in_force or weights
+
+
 def with_self_weights(weights: Weights, star: Any, transformation: str) -> Weights:
     matrix = weights.matrix
     if not isinstance(star, Real | np.bool_ | None):

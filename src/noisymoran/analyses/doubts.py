@@ -11,12 +11,13 @@ from noisymoran.core.ratio.assumption import (
     share_that_neighbours_allow,
 )
 from noisymoran.core.ratio.attainable import outer_range
+from noisymoran.core.ratio.drivers import Drivers
 from noisymoran.core.ratio.finding import Finding, Totals
 from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.robust import largest_share
 from noisymoran.display.advice import LEAST_RELIABILITY, way_out
 from noisymoran.errors import warn
-from noisymoran.inputs.frames.site_ids import site_at
+from noisymoran.inputs.frames.site_ids import Labels, site_at
 from noisymoran.inputs.variables.measurements import ErrorFacts
 from noisymoran.inputs.variables.sites import MapFacts, Sites
 
@@ -27,17 +28,38 @@ _FEW_SITES, _MUCH_NOISE = 5, 1 / 3
 _WIDE = 0.2
 
 
+def doubt_of_drivers(drivers: Drivers, labels: Labels, letter: str, estimate: float) -> str:
+    """`labels` are those of the sites in use."""
+    names = ", ".join(repr(site_at(labels, site)) for site in drivers.sites)
+    without = drivers.without
+    with_them = "undefined" if math.isnan(estimate) else f"{estimate:.3f}"
+    return (
+        f"Very large errors at {len(drivers.sites)} of the {len(labels):,} sites drive the "
+        f"correction: {names}. The corrected {letter} is {with_them} with those sites, and "
+        f"{without.corrected:.3f} without them (standard error {without.se:.3f}). Check their "
+        "errors; then leave them out, or merge each with a neighbour."
+    )
+
+
 def warn_of_doubts(
-    finding: Finding, totals: Totals, form: Form | None, facts: MapFacts, sites: Sites | None
+    finding: Finding,
+    totals: Totals,
+    form: Form | None,
+    facts: MapFacts,
+    sites: Sites | None,
+    of_drivers: str = "",
 ) -> MapFacts:
     """Returns `facts` with what the summary must repeat."""
     refutation = refutation_of(finding, totals, form, facts.errors)
-    imprecision, culprits = _imprecision(finding), _noisiest(finding, sites)
+    imprecision = _imprecision(finding)
+    culprits = of_drivers or _noisiest(finding, sites)
     if refutation or imprecision:
         advice = facts.errors.question if totals.sums.v else "These weights allow that."
         remedy = _CUT_OFF if facts.errors.doubt else way_out(finding, form).advice
         parts = imprecision, refutation, advice, culprits, remedy
         warn(" ".join(filter(None, parts)))
+    elif of_drivers:
+        warn(of_drivers)
     if math.isnan(finding.tests.randomisation.z) and not totals.regression:
         warn(
             f"Every arrangement of these values gives the same {finding.statistic.letter}, so the "

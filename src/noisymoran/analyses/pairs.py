@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from noisymoran.analyses.doubts import refutation_of
+from noisymoran.analyses.doubts import doubt_of_drivers, refutation_of
 from noisymoran.analyses.whole_map import total
 from noisymoran.core.local.statistics import noise_in_products
+from noisymoran.core.ratio.correction import Correction
+from noisymoran.core.ratio.drivers import NoisyValues, find_drivers
 from noisymoran.core.ratio.effective_size import (
     SpatialTest,
     SpatialTests,
@@ -25,7 +27,7 @@ from noisymoran.core.ratio.significance import PermutationTest, permutation_test
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.ratio.two_maps import NoisyMap, correct_two, smoothing_link
 from noisymoran.core.simulation.against_fixed import permute_against
-from noisymoran.core.types import Vector
+from noisymoran.core.types import Mask, Vector
 from noisymoran.display.progress import progress
 from noisymoran.errors import warn
 from noisymoran.inputs.arguments.settings import Settings
@@ -96,14 +98,35 @@ class PairAnalysis:
         return permutation_test(simulation, self.moran.found.corrected, self.moran.found.stretch)
 
 
-def analyse_pair(pair: Pair, settings: Settings) -> PairAnalysis:
-    doubts: list[str] = []
+def _correct_pair(pair: Pair, settings: Settings, doubts: list[str]) -> PairAnalysis:
     x, x_unit = _alone("x", pair.x, settings, doubts)
     y, y_unit = _alone("y", pair.y, settings, doubts)
     facts = pair.facts(settings.transformation)
     covariance = np.zeros(facts.n) if pair.covariance is None else pair.covariance / x_unit / y_unit
     weights = pair.x.weights.transformed(settings.transformation)
-    analysis = PairAnalysis(settings, facts, weights, x, y, covariance)
+    return PairAnalysis(settings, facts, weights, x, y, covariance)
+
+
+def _doubt_of_drivers(pair: Pair, estimate: float, settings: Settings) -> str:
+    def estimate_on(keep: Mask) -> Correction | None:
+        x = pair.x.subset(keep)
+        y = pair.y.subset(keep)
+        if x is None or y is None:
+            return None
+        covariance = None if pair.covariance is None else pair.covariance[keep]
+        return _correct_pair(Pair(x, y, covariance, pair.names), settings, []).moran.found
+
+    variables = [NoisyValues(one.values, one.variance) for one in (pair.x, pair.y)]
+    drivers = find_drivers(variables, estimate, estimate_on)
+    return "" if drivers is None else doubt_of_drivers(drivers, pair.x.labels(), "I", estimate)
+
+
+def analyse_pair(pair: Pair, settings: Settings) -> PairAnalysis:
+    doubts: list[str] = []
+    analysis = _correct_pair(pair, settings, doubts)
+    facts = analysis.facts
+    if of_drivers := _doubt_of_drivers(pair, analysis.moran.found.corrected, settings):
+        doubts.append(of_drivers)
     if abs(correlation := analysis.correlation.found.corrected) > 1 + 1e-6:
         doubts.append(
             f"The corrected correlation, {correlation:.3f}, lies outside [-1, 1]. Noise can do "

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from noisymoran.analyses.doubts import warn_of_doubts
+from noisymoran.analyses.doubts import doubt_of_drivers, warn_of_doubts
 from noisymoran.analyses.raster_sums import sum_raster
 from noisymoran.analyses.weighting import null_of
 from noisymoran.core.caching import cached
-from noisymoran.core.ratio.correction import correct, over_draws, ying_ratio
+from noisymoran.core.ratio.correction import Correction, correct, over_draws, ying_ratio
 from noisymoran.core.ratio.covariance import Covariance, noise_of
+from noisymoran.core.ratio.drivers import NoisyValues, find_drivers
 from noisymoran.core.ratio.finding import Finding, Statistic, Totals, find
 from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import independent_noise
@@ -30,7 +31,7 @@ from noisymoran.core.ratio.significance import ZTest
 from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.simulation.batched import permute_batched
 from noisymoran.core.simulation.permutations import permute
-from noisymoran.core.types import Interval, Matrix, Vector
+from noisymoran.core.types import Interval, Mask, Matrix, Vector
 from noisymoran.core.weighted.score import weighted_test
 from noisymoran.display.advice import way_out
 from noisymoran.display.progress import progress
@@ -102,8 +103,7 @@ class MapAnalysis:
         """The precision-weighted test, and any doubts about it."""
         self.need_independence("p_weighted")
         sites, form = self.sites("p_weighted"), self.form("p_weighted")
-        z = centre(sites.values, self.centring)
-        null, doubts = null_of(sites, z, self.centring.unit, self.settings.transformation)
+        z, _, null, doubts = null_of(sites, self.settings.transformation)
         return weighted_test(form, z, null, self.settings.two_tailed), doubts
 
     @property
@@ -158,20 +158,49 @@ class MapAnalysis:
 def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> MapAnalysis:
     form = sites.weights.prepare(statistic.build_form, settings.transformation)
     centring = centring_of(sites.values)
-    totals, drawn = total(form, sites, centring, settings.n_jobs), None
-    if sites.draws is not None:
-        draws = _deviations(sites.draws, centring, sites.basis)
-        drawn = over_draws(form, draws, totals.sums, settings.confidence)
+    totals = total(form, sites, centring, settings.n_jobs)
+    drawn = _over_draws(form, sites, centring, totals, settings.confidence)
     if sites.basis is not None:
         settings = replace(settings, permutations=0)
     finding = find(statistic, totals, settings.confidence, settings.two_tailed, drawn)
-    facts = warn_of_doubts(finding, totals, form, sites.facts(settings.transformation), sites)
+    of_drivers = _doubt_of_drivers(finding, sites, settings)
+    facts = sites.facts(settings.transformation)
+    facts = warn_of_doubts(finding, totals, form, facts, sites, of_drivers)
     analysis = MapAnalysis(settings, facts, totals, finding, sites, centring)
     if not settings.permutations:
         return analysis
     method = permute_batched if settings.shuffles == "shared" else permute
     simulation = analysis.simulate(method, "Permutations", stream=0)
     return replace(analysis, finding=finding.with_permutations(simulation))
+
+
+def _over_draws(
+    form: Form, sites: Sites, centring: Centring, totals: Totals, confidence: float
+) -> Correction | None:
+    if sites.draws is None:
+        return None
+    draws = _deviations(sites.draws, centring, sites.basis)
+    return over_draws(form, draws, totals.sums, confidence)
+
+
+def _doubt_of_drivers(finding: Finding, sites: Sites, settings: Settings) -> str:
+    statistic = finding.statistic
+    estimate = finding.correction.corrected
+
+    def estimate_on(keep: Mask) -> Correction | None:
+        rest = sites.subset(keep)
+        if rest is None:
+            return None
+        form = rest.weights.prepare(statistic.build_form, settings.transformation)
+        centring = centring_of(rest.values)
+        totals = total(form, rest, centring, settings.n_jobs)
+        drawn = _over_draws(form, rest, centring, totals, settings.confidence)
+        return drawn or correct(totals.sums, totals.noise, totals.scale, settings.confidence)
+
+    drivers = find_drivers([NoisyValues(sites.values, sites.variance)], estimate, estimate_on)
+    if drivers is None:
+        return ""
+    return doubt_of_drivers(drivers, sites.labels(), statistic.letter, estimate)
 
 
 def _deviations(values: np.ndarray, centring: Centring, basis: Matrix | None) -> np.ndarray:

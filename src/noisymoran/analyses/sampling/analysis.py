@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from noisymoran.analyses.doubts import two_causes
+from noisymoran.analyses.doubts import doubt_of_drivers, two_causes
 from noisymoran.analyses.whole_map import MapAnalysis, analyse_sites
 from noisymoran.core.ratio.attainable import range_near
 from noisymoran.core.ratio.correction import UNBOUNDED, Correction, normal_quantile
+from noisymoran.core.ratio.drivers import NoisyValues, find_drivers
 from noisymoran.core.ratio.finding import MORAN, Finding
 from noisymoran.core.ratio.robust import Intervals, about_estimate
 from noisymoran.core.ratio.sums import centre, centring_of
@@ -21,6 +22,7 @@ from noisymoran.core.types import Interval, Mask, Positions, Vector
 from noisymoran.display.progress import progress
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.settings import Effort, Settings
+from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.variables.description import Variable
 from noisymoran.inputs.variables.measurements import ErrorFacts, Measurements, null_variance
 from noisymoran.inputs.variables.omissions import (
@@ -129,6 +131,7 @@ def analyse_sample(
         finding = finding.with_permutations(simulation)
     by_noise = effort.tolerance is not None and is_hopeless(found, effort.tolerance)
     shortfall = _shortfall(found.half_width, effort.tolerance, by_noise)
+    of_drivers = _doubts_of_drivers(sample, measured, labels, found.corrected, settings.confidence)
     return SampleAnalysis(
         effort=effort,
         facts=MapFacts(
@@ -144,9 +147,24 @@ def analyse_sample(
         sites=sample.sites[usable],
         n_evaluated=len(sample.sites),
         converged=not shortfall,
-        doubts=_warned(_doubts(found, measured.about) + shortfall),
+        doubts=_warned(_doubts(found, measured.about) + of_drivers + shortfall),
         sites_saved=None if terms.guide is None else _saved(found, terms.n, len(sample.sites)),
     )
+
+
+def _doubts_of_drivers(
+    sample: Sample, measured: Measurements, labels: pd.Index, corrected: float, confidence: float
+) -> list[str]:
+    usable = _usable(measured)
+
+    def estimate_on(keep: Mask) -> SampleEstimate | None:
+        notes = np.full(len(usable), Note.MISSING_VALUE)
+        notes[np.flatnonzero(usable)[keep]] = Note.NONE
+        return estimate_from(sample, measured._replace(notes=notes), confidence)
+
+    variable = NoisyValues(measured.values[usable], measured.variance[usable])
+    drivers = find_drivers([variable], corrected, estimate_on)
+    return [] if drivers is None else [doubt_of_drivers(drivers, labels[usable], "I", corrected)]
 
 
 def _saved(found: SampleEstimate, n: float, evaluated: int) -> int:

@@ -13,7 +13,7 @@ from scipy import sparse
 from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import Noise, Quadratic
 from noisymoran.core.ratio.regression import constant_basis, residuals
-from noisymoran.core.types import Matrix, Vector
+from noisymoran.core.types import Mask, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,10 @@ class Covariance:
 
     matrix: sparse.csr_array | Matrix
     deviations: Matrix | None = None
+
+    def subset(self, keep: Mask) -> "Covariance":
+        deviations = None if self.deviations is None else self.deviations[keep]
+        return Covariance(self.matrix[keep][:, keep], deviations)
 
 
 class Products(NamedTuple):

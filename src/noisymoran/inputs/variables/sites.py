@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from noisymoran.core.ratio.covariance import Covariance
+from noisymoran.core.ratio.regression import basis_of
 from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.cells.notes import Note
@@ -15,6 +16,7 @@ from noisymoran.inputs.variables.covariates import incomplete, read_covariates, 
 from noisymoran.inputs.variables.description import Variable
 from noisymoran.inputs.variables.measurements import Counts, ErrorFacts, Measurements, null_variance
 from noisymoran.inputs.variables.omissions import (
+    MIN_SITES,
     check_enough,
     extremes,
     report_omissions,
@@ -92,6 +94,35 @@ class Sites:
         """The place of each site in use among the caller's rows."""
         rows = np.arange(len(self.index)) if self.order is None else self.order
         return rows if self.used is None else rows[self.used]
+
+    def labels(self) -> pd.Index:
+        """What the caller calls each site in use."""
+        return self.index[self.callers_rows()]
+
+    def subset(self, keep: Mask) -> "Sites | None":
+        """Some of the sites, with the links among them; None if they make no map."""
+        values = self.values[keep]
+        weights = self.weights.subset(keep)
+        basis = None if self.basis is None else basis_of(self.basis[keep])
+        fitted = 1 if basis is None else basis.shape[1]
+        if len(values) - fitted < MIN_SITES - 1 or not np.ptp(values):
+            return None
+        if weights.islands == weights.n:
+            return None
+        used = np.ones(len(self.index), bool) if self.used is None else self.used.copy()
+        used[np.flatnonzero(used)] = keep
+        counts = self.counts and self.counts._replace(population=self.counts.population[keep])
+        return replace(
+            self,
+            values=values,
+            variance=self.variance[keep],
+            weights=weights,
+            used=used,
+            counts=counts,
+            covariance=self.covariance and self.covariance.subset(keep),
+            draws=None if self.draws is None else self.draws[keep],
+            basis=basis,
+        )
 
     def callers_values(self) -> Vector:
         """The values in the caller's row order, with NaN at the sites left out."""

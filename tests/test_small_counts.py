@@ -146,10 +146,9 @@ def test_several_variables_take_them_for_their_counts(towns):
         assert both.n == one.n
 
 
-@pytest.mark.parametrize("option", [{"suppressed_below": 10}, {"missing_events": "zero"}])
-def test_the_options_need_counts(option):
+def test_blanks_as_zero_need_counts():
     with pytest.raises(InputError, match="is for counts"):
-        CorrectedMoran(field(SIDE), LINKS, se=0.1, **option)
+        CorrectedMoran(field(SIDE), LINKS, se=0.1, missing_events="zero")
 
 
 @pytest.mark.parametrize(
@@ -202,6 +201,7 @@ def test_high_shares_are_not_called_cut_off(rng):
     assert "cut off" not in doubts(rng.binomial(40, shares), 40, distribution="binomial")
 
 
+@pytest.mark.filterwarnings("ignore:Very large errors")
 def test_expected_counts_give_standardised_ratios(rng):
     """As with lip cancer in Scotland, the ratios are many times higher in the small places."""
     expected = np.sort(np.exp(rng.normal(2, 1, SIDE**2)))

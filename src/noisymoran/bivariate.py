@@ -48,7 +48,8 @@ class CorrectedMoran_BV(Result):
     moe_level, limits_level, distribution, error_uncertainty : one, or a pair
         As for `CorrectedMoran` and its ``from_rates``.
     suppressed_below, missing_events : one, or a pair
-        As for `CorrectedMoran`. They apply only to a variable that is a count.
+        As for `CorrectedMoran`. Beside a count, one value passes over a variable that is not
+        a count.
     covariance, error_correlation : array_like, Series or scalar, optional
         The covariance or correlation of the errors of x and y at each site. Give one if both
         variables come from the same sample.

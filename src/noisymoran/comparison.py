@@ -190,5 +190,5 @@ def _options_of_each(
         if "confidence" in own:
             raise InputError("The table has one confidence level. Pass confidence= to compare.")
         variables[column] = common | dict(own)
-    for_counts_only(list(variables.values()))
+    for_counts_only(list(variables.values()), [*common, "missing_events"])
     return variables

@@ -68,7 +68,7 @@ class CorrectedMoran(RatioResult):
     suppressed_below : int, optional
         Give 10, for example, if the publisher hides counts under 10. A site is then left out if its
         population is so small that its count had over a 5% chance of being hidden, even if the
-        count is shown.
+        count is shown. It also takes rates with a stated error, which reveals the population.
     missing_events : {"omit", "zero"}
         Leave out the sites whose count is blank or a dash, or take it as no events.
     covariance : sparse or dense matrix, or DataFrame

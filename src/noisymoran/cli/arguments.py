@@ -189,7 +189,7 @@ def _conflict(args: argparse.Namespace) -> str | None:
             args.table or is_table_file(args.map or ""),
             ("encoding", "decimal", "sheet", "member"),
         ),
-        "--events": (rates or args.example, ("distribution", "suppressed_below", "missing_events")),
+        "--events": (rates or args.example, ("distribution", "missing_events")),
         "--budget or --tolerance": (sampling, ("design", "guide")),
         "--local FILE": (args.local is not None, ("local_statistic",)),
         "a raster": (raster, ("nodata", "error_nodata")),

@@ -24,6 +24,7 @@ _FOR_MAPS = (
     "where",
     "missing",
     "replicates",
+    "suppressed_below",
 )
 
 

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from noisymoran.errors import InputError, warn
-from noisymoran.inputs.arguments.checks import check_flag, keeps
+from noisymoran.inputs.arguments.checks import check_count, check_flag, keeps
 from noisymoran.inputs.arguments.keywords import option
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import read_column
 from noisymoran.inputs.frames.site_ids import Labels
+from noisymoran.inputs.variables.hidden_rates import doubt_of_hidden_rates, without_small_places
 from noisymoran.inputs.variables.measurements import ErrorFacts, Measurements
 from noisymoran.inputs.variables.shared.matrices import Between, read_between
 from noisymoran.inputs.variables.shared.replicates import Versions, read_draws, read_replicates
 from noisymoran.inputs.variables.stated import (
     KINDS,
-    OF_SMALL_COUNTS,
     Cells,
     Populations,
     RelativeErrors,
@@ -50,6 +50,7 @@ class Variable:
     shared: Between | Versions | None = None
     modelled: bool = False
     covariates: Any = None
+    suppressed_below: int | None = None
 
     def with_errors_required(self) -> "Variable":
         if not (self.errors.keyword or isinstance(self.shared, Versions)):
@@ -60,8 +61,12 @@ class Variable:
         """From the cells of the values and of the sources, at the same sites."""
         values = read_column(cells, self.label, labels, self.keep_codes)
         found = self.errors.measure(values, of_sources, labels, self.keep_codes)
-        about = self.about._replace(reading=found.about.reading, doubt=found.about.doubt)
-        found = found._replace(about=about)
+        doubt = found.about.doubt
+        if isinstance(self.errors, Spread):
+            doubt = doubt_of_hidden_rates(found, self.suppressed_below)
+            if self.suppressed_below:
+                found = without_small_places(found, self.suppressed_below, labels)
+        found = found._replace(about=self.about._replace(reading=found.about.reading, doubt=doubt))
         if found.notes is None or not self.keep_open_ended:
             return found
         at_bound = (found.notes == Note.OPEN_ENDED) & ~np.isnan(found.values)
@@ -83,11 +88,16 @@ def describe(values: Any, options: Mapping[str, Any], label: str = "y") -> Varia
             f"Rates get their variance from the counts. Remove {extra[0]}=, or pass the rates "
             "themselves as the values."
         )
-    of_counts = [name for name in _given(options, OF_SMALL_COUNTS) if options[name] != "omit"]
-    if of_counts and "population" not in stated:
+    if options.get("missing_events") not in (None, "omit") and "population" not in stated:
         raise InputError(
-            f"{of_counts[0]}= is for counts. Pass those as the values, with population= (--events "
+            "missing_events= is for counts. Pass those as the values, with population= (--events "
             "and --population)."
+        )
+    threshold = options.get("suppressed_below")
+    if threshold is not None and not stated and shared != ["covariance"]:
+        raise InputError(
+            "suppressed_below= needs the size of each place. Give counts with population=, or "
+            "rates with their errors, such as se= or limits=."
         )
     if len(stated) > 1:
         raise InputError(f"{_EXACTLY_ONE}; got {' and '.join(stated)}.")
@@ -117,6 +127,9 @@ def describe(values: Any, options: Mapping[str, Any], label: str = "y") -> Varia
         about=_about(type(errors) if stated or not shared else Variances, options),
         modelled=modelled,
         covariates=options.get("covariates"),
+        suppressed_below=None
+        if threshold is None
+        else check_count("suppressed_below", threshold, 1),
     )
     return _with_shared(variable, shared[0], options) if shared else variable
 

@@ -64,10 +64,10 @@ def report_omissions(
         )
     if measured.about.doubt:
         sentences.append(measured.about.doubt)
-    elif measured.counts and Note.SUPPRESSED in found and Note.SMALL_POPULATION not in found:
+    elif Note.SUPPRESSED in found and Note.SMALL_POPULATION not in found:
         sentences.append(
-            "With population=, suppressed_below= (--suppressed-below) chooses the sites by their "
-            "size, so that chance plays no part."
+            "For counts and rates, suppressed_below= (--suppressed-below) chooses the sites by "
+            "their size, so that chance plays no part."
         )
     if measured.codes:
         sentences.append(say_codes(measured.codes))

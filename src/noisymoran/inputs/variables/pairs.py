@@ -108,5 +108,6 @@ def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str,
         for stated, source in zip(own, pair, strict=True):
             if source is not None:
                 stated[name] = source
-    for_counts_only(own)
+    shared = [name for name in PAIRED if not isinstance(options.get(name), tuple | list)]
+    for_counts_only(own, [*shared, "missing_events"])
     return own

@@ -97,6 +97,16 @@ def doubt_of_cut(events: Vector, population: Vector, binomial: bool, threshold: 
     )
 
 
+def is_a_cliff(edge: float, counts: Vector, population: Vector) -> bool:
+    """Whether many counts are just above `edge`, and far fewer below it than the sizes imply."""
+    below = int((counts < edge).sum())
+    if (counts < edge + math.sqrt(edge + 1)).sum() - below < _AT_THE_EDGE:
+        return False
+    rate = counts.sum() / population.sum()
+    implied = _at_most(round(edge) - 1, rate, population, False).sum()
+    return bool(implied >= _IMPLIED_WHERE_KNOWN + _AT_THE_EDGE * below)
+
+
 def doubt_of_zeros(events: Vector, population: Vector, filled: Mask, labels: Labels) -> str:
     """What to say if some blanks that were `filled` with zeros cannot be zeros."""
     given = ~np.isnan(events) & ~filled

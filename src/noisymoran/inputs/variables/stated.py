@@ -1,6 +1,6 @@
 """The ways to state an error: a class for each, which turns its columns into variances."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -214,9 +214,13 @@ KINDS: dict[str, type[Stated]] = {
 }
 
 
-def for_counts_only(variables: Sequence[dict[str, Any]]) -> None:
-    """An option of counts that was given for several variables passes over those that are not."""
-    others = [own for own in variables if own.get("population") is None]
-    for own in others if len(others) < len(variables) else ():
+def for_counts_only(variables: Sequence[dict[str, Any]], shared: Collection[str]) -> None:
+    """An option of small counts that several variables share goes to those that are counts, or
+    else to those that state an error."""
+    takers = [own for own in variables if own.get("population") is not None]
+    if not takers:
+        takers = [own for own in variables if any(own.get(kind) is not None for kind in KINDS)]
+    for own in variables if takers else ():
         for name in OF_SMALL_COUNTS:
-            own.pop(name, None)
+            if name in shared and not any(own is taker for taker in takers):
+                own.pop(name, None)

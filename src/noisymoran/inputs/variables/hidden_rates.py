@@ -1,0 +1,83 @@
+"""Rates that come with an error in place of their counts, and are hidden where those are small."""
+
+import math
+
+import numpy as np
+
+from noisymoran.core.types import Vector
+from noisymoran.inputs.cells.notes import Note
+from noisymoran.inputs.cells.numbers import refuse
+from noisymoran.inputs.frames.site_ids import Labels
+from noisymoran.inputs.variables import small_counts
+from noisymoran.inputs.variables.measurements import Measurements
+
+# Publishers' usual thresholds; and the share of the rates that must be missing to suspect one.
+_ROUND_NUMBERS = (5, 10, 20, 30, 50)
+_MANY_MISSING = 0.05
+# Rounded errors can put the least implied count a little over the threshold.
+_ROUNDING = 1.25
+# Below this, a whole table's counts thin out to nothing.
+_LOWEST_CUT = 3.5
+# Age adjustment makes about this share of the rates imply a count well under the threshold.
+_STRAGGLERS = 0.02
+
+
+def without_small_places(found: Measurements, threshold: int, labels: Labels) -> Measurements:
+    """Choose the sites by their size, as for counts, so that chance plays no part."""
+    refuse(
+        found.values < 0,
+        "suppressed_below is for rates, but the values are negative",
+        labels,
+        "Remove suppressed_below (--suppressed-below).",
+    )
+    notes = np.zeros(len(found.values), np.int8) if found.notes is None else found.notes.copy()
+    sizes = np.where(notes == Note.NONE, _sizes_behind(found), np.nan)
+    small = small_counts.too_small(found.values * sizes, sizes, threshold)
+    # A zero that hides its size had under `threshold` events, which a kept place seldom has.
+    small |= (notes == Note.NONE) & (found.values == 0) & np.isnan(sizes)
+    notes[small] = Note.SMALL_POPULATION
+    counts = found.counts
+    if counts and (kept := notes == Note.NONE).any():
+        counts = counts._replace(
+            pooled_variance=np.average(found.values[kept], weights=sizes[kept])
+        )
+    return found._replace(notes=notes, counts=counts)
+
+
+def doubt_of_hidden_rates(found: Measurements, threshold: int | None) -> str:
+    """What to say if the implied counts stop short, above any `threshold` that was given."""
+    if found.notes is None or (found.values < 0).any():
+        return ""
+    if np.count_nonzero(found.notes) < _MANY_MISSING * len(found.notes):
+        return ""
+    sizes = _sizes_behind(found)
+    known = (found.values > 0) & ~np.isnan(sizes)
+    if not known.any():
+        return ""
+    sizes = sizes[known]
+    counts = found.values[known] * sizes
+    for share in (_STRAGGLERS, 0.0):
+        edge = float(np.quantile(counts, share, method="lower"))
+        cut = next((number for number in _ROUND_NUMBERS if edge <= _ROUNDING * number), None)
+        if cut is None or edge <= max(_LOWEST_CUT, _ROUNDING * (threshold or 0)):
+            continue
+        # An error that is one share of every value implies the same count everywhere.
+        counts_vary = np.quantile(counts, 0.75) > edge + math.sqrt(edge + 1)
+        if counts_vary and small_counts.is_a_cliff(edge, counts, sizes):
+            return (
+                "The values look like rates whose small counts are hidden: many are missing, and "
+                f"the counts that the other errors imply stop short at about {edge:.0f}. The "
+                "small places that remain were high by chance, which can pass for clustering. If "
+                f"so, give the publisher's threshold, as in suppressed_below={cut} "
+                "(--suppressed-below)."
+            )
+    return ""
+
+
+def _sizes_behind(found: Measurements) -> Vector:
+    """A rate of k events has the variance rate² / k, which gives its population away. That is NaN
+    where the rate is zero, or exact."""
+    if found.counts:
+        return found.counts.population
+    telling = (found.values > 0) & (found.variance > 0)
+    return np.divide(found.values, found.variance, out=np.full(len(telling), np.nan), where=telling)

@@ -3,7 +3,7 @@
 import numpy as np
 from common import lattice, print_table, timed
 
-from noisymoran.core.ratio.forms import moran_form
+from noisymoran.core.ratio.quadratic_forms import moran_form
 from noisymoran.core.simulation import batched, shuffles
 from noisymoran.core.simulation.lanes import SINGLE_LANES, aligned_rows
 from noisymoran.core.simulation.pair_layout import layout_of

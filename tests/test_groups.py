@@ -13,7 +13,7 @@ from libpysal.graph import Graph
 
 from noisymoran import InputError, NoisyMoranWarning, compare, join_table, plot_comparison
 from noisymoran.cli import main
-from noisymoran.core.ratio.multiple import holm
+from noisymoran.core.ratio.multiple_testing import holm
 
 SHAPEFILE, GAL = map(libpysal.examples.get_path, ("sids2.shp", "sids2.gal"))
 RATES = {"events": {"population": "births"}}

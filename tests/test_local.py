@@ -21,7 +21,7 @@ from noisymoran import (
 )
 from noisymoran.core.local.counts import about_one_rate
 from noisymoran.core.local.scores import count_scores
-from noisymoran.core.ratio.multiple import false_discovery
+from noisymoran.core.ratio.multiple_testing import false_discovery
 from noisymoran.core.simulation.conditional import Conditional
 
 pytestmark = pytest.mark.filterwarnings("ignore:The alternative hypothesis:DeprecationWarning")

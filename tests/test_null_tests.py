@@ -9,7 +9,7 @@ from libpysal.weights import lat2W
 from scipy import linalg, sparse, stats
 
 from noisymoran import CorrectedGeary, CorrectedMoran, InputError, NoisyMoranWarning
-from noisymoran.core.ratio.exact import probability_positive
+from noisymoran.core.ratio.exact_test import probability_positive
 
 quiet = pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
 

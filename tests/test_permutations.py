@@ -19,7 +19,7 @@ from scipy import sparse, stats
 
 from noisymoran import CorrectedMoran, NotAvailableError
 from noisymoran.core import compiled
-from noisymoran.core.ratio.forms import moran_form
+from noisymoran.core.ratio.quadratic_forms import moran_form
 from noisymoran.core.simulation import shuffles
 from noisymoran.core.simulation.pair_layout import layout_of
 from noisymoran.core.simulation.permutations import flip_signs, permute
@@ -169,7 +169,7 @@ def test_long_run_shows_progress_and_can_be_interrupted():
 @pytest.mark.parametrize(("module", "shown"), [("io", False), ("ipykernel.iostream", True)])
 def test_progress_is_for_notebooks_and_not_for_logs(module, shown, monkeypatch):
     stream = type("Stream", (io.StringIO,), {"__module__": module})()
-    monkeypatch.setattr("noisymoran.display.progress.PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("noisymoran.progress.PATIENCE_SECONDS", 0)
     monkeypatch.setattr(sys, "stderr", stream)
     analyse(0)
     assert ("Permutations" in stream.getvalue()) == shown

@@ -461,7 +461,7 @@ def test_a_statistic_beyond_the_weights_is_noticed(monkeypatch):
     with pytest.warns(NoisyMoranWarning, match="beyond what these weights permit.*modelled"):
         m = CorrectedMoran(y, wide, se=0.3)
     assert m.I_range[1] < m.I < 1
-    monkeypatch.setattr("noisymoran.core.ratio.attainable.attainable_range", None)
+    monkeypatch.setattr("noisymoran.core.ratio.attainable_range.attainable_range", None)
     assert m.I_observed < CorrectedMoran(y, wide, se=0.05).I  # the range is not found again
 
 

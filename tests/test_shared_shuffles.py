@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 from noisymoran import CorrectedGeary, CorrectedMoran, InputError
-from noisymoran.core.ratio.forms import geary_form, moran_form
+from noisymoran.core.ratio.quadratic_forms import geary_form, moran_form
 from noisymoran.core.simulation import batched, shuffles
 from noisymoran.core.simulation.pair_layout import layout_of
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from noisymoran.analyses.two_results import comparable, doubts_of
+from noisymoran.analyses.comparability import comparable, doubts_of
 from noisymoran.bases.result import Result, plain
 from noisymoran.core.ratio.correction import UNBOUNDED, normal_quantile
 from noisymoran.core.ratio.nulls import normal_p

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from noisymoran.analyses.rows import (
+from noisymoran.analyses.result_tables import (
     Row,
     Unusable,
     note_subject,
@@ -29,7 +29,7 @@ from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.types import WeightsOrRule
 from noisymoran.inputs.frames.groups import groups_of, places_lacking, weights_of_part
 from noisymoran.inputs.frames.named_columns import take_columns
-from noisymoran.inputs.frames.site_ids import naming_sites_of
+from noisymoran.inputs.ids.labels import naming_sites_of
 from noisymoran.inputs.variables.alignment import Aligned
 from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.sites import read_rows

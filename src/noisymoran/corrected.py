@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 from noisymoran.analyses.whole_map import analyse_raster
 from noisymoran.bases.permutations import Simulated, permutations_of
 from noisymoran.bases.ratio import RatioResult
-from noisymoran.core.ratio.attainable import attainable_range
+from noisymoran.core.ratio.attainable_range import attainable_range
 from noisymoran.core.ratio.finding import MORAN, Finding
 from noisymoran.core.ratio.robust import Intervals
 from noisymoran.core.ratio.significance import permutation_test
@@ -195,7 +195,7 @@ class CorrectedMoran(RatioResult):
         if permuted := finding.permuted:
             shuffled = permuted.approximation
             self.EI_sim, self.VI_sim, self.seI_sim = shuffled.mean, shuffled.variance, shuffled.se
-        self.I_ying = self._whole("I_ying").ying_ratio()
+        self.I_ying = self._whole_map("I_ying").ying_ratio()
         self.z2ss = finding.sum_of_squares
 
     @classmethod
@@ -248,7 +248,7 @@ class CorrectedMoran(RatioResult):
     @property
     def z(self) -> Vector:
         """The values in use, or their residuals, standardised as in esda."""
-        return self._whole("z").standardised()
+        return self._whole_map("z").standardised()
 
     @cached_property
     def p_het_sim(self) -> float:
@@ -256,7 +256,7 @@ class CorrectedMoran(RatioResult):
 
         Like `p_sim` it is the smaller tail: double it for a two-tailed test.
         """
-        analysis = self._whole("p_het_sim")
+        analysis = self._whole_map("p_het_sim")
         analysis.need_independence("p_het_sim")
         permutations_of(self, "p_het_sim")
         return analysis.simulate(flip_signs, "Sign flips", stream=1).p
@@ -264,7 +264,7 @@ class CorrectedMoran(RatioResult):
     @cached_property
     def I_range(self) -> Interval:
         """The least and greatest Moran's I that any map can have under these weights."""
-        return attainable_range(self._whole("I_range").form("I_range"))
+        return attainable_range(self._whole_map("I_range").form("I_range"))
 
     def to_esda(self) -> Moran:
         """An `esda.Moran` of the observed values, for tools that need esda's own class.
@@ -277,7 +277,9 @@ class CorrectedMoran(RatioResult):
             )
         from esda import Moran
 
-        weights = self._whole("to_esda").sites("to_esda").weights.to_libpysal(self.transformation)
+        weights = (
+            self._whole_map("to_esda").sites("to_esda").weights.to_libpysal(self.transformation)
+        )
         # esda would draw its permutations from the global random state.
         moran = Moran(self.y, weights, self.transformation, 0, self.two_tailed)
         if permuted := self._permuted:
@@ -306,7 +308,7 @@ class CorrectedMoran(RatioResult):
         `scatter_kwds` style the points and `fitline_kwds` the corrected slope. Error bars
         span one standard error each way, on at most 300 sites.
         """
-        analysis = self._whole("plot_scatter")
+        analysis = self._whole_map("plot_scatter")
         sites, finding = analysis.sites("plot_scatter"), analysis.finding
         weights = sites.weights.transformed(self.transformation)
         # Weights that sum to n make the slope equal I under every transformation.

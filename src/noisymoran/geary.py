@@ -84,7 +84,7 @@ class CorrectedGeary(RatioResult):
             shuffled = permuted.approximation
             self.EC_sim, self.VC_sim, self.seC_sim = shuffled.mean, shuffled.variance, shuffled.se
         self.xn = range(self.n)
-        self.den = 2 * finding.sum_of_squares * (self.n - 1) / self._whole("den").totals.scale
+        self.den = 2 * finding.sum_of_squares * (self.n - 1) / self._whole_map("den").totals.scale
 
     @property
     def y2(self) -> Vector:

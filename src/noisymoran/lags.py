@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from noisymoran.analyses.rows import Row, note_subject, row_of, row_or_reason, tabulate
+from noisymoran.analyses.result_tables import Row, note_subject, row_of, row_or_reason, tabulate
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, about, each_warning_once
 from noisymoran.inputs.arguments import keywords
@@ -14,7 +14,7 @@ from noisymoran.inputs.arguments.checks import check_flag
 from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.types import WeightsOrRule
 from noisymoran.inputs.frames.named_columns import take_weights
-from noisymoran.inputs.frames.site_ids import naming_sites_of
+from noisymoran.inputs.ids.labels import naming_sites_of
 from noisymoran.inputs.weights.lags import by_distance, by_order, read_distances, read_orders
 from noisymoran.inputs.weights.record import Weights
 
@@ -74,7 +74,7 @@ def correlogram(
     def analyse(weights: Weights) -> Row:
         m = CorrectedMoran.from_dataframe(gdf, column, weights, **passed)
         note_subject(subjects, column, m)
-        links = m._whole("links").sites("links").weights.matrix.nnz
+        links = m._whole_map("links").sites("links").weights.matrix.nnz
         return {"n": m.n, "links": links, "n_islands": m.n_islands or 0} | row_of(m)
 
     with each_warning_once(), naming_sites_of(gdf):

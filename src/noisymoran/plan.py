@@ -22,7 +22,8 @@ from noisymoran.inputs.arguments import checks, keywords
 from noisymoran.inputs.arguments.refusals import takes
 from noisymoran.inputs.arguments.settings import MIN_BUDGET, read_sampling
 from noisymoran.inputs.arguments.types import FilePath, Seed, SpatialWeights, Values
-from noisymoran.inputs.variables.alignment import Aligned, align_values, match_returns, positions_in
+from noisymoran.inputs.ids.positions import positions_in
+from noisymoran.inputs.variables.alignment import Aligned, align_values, match_returns
 from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.guides import read_guide
 from noisymoran.inputs.weights.objects import read_weights

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from noisymoran.analyses.advice import why_unsteady
 from noisymoran.core.latent import posterior
 from noisymoran.core.latent.fitting import Fit, Surface, fit
 from noisymoran.core.latent.likelihood import Likelihood
@@ -18,15 +19,14 @@ from noisymoran.core.latent.precision import (
     sar_precision,
 )
 from noisymoran.core.ratio.finding import MORAN
-from noisymoran.core.ratio.forms import moran_form, off_diagonal
+from noisymoran.core.ratio.quadratic_forms import moran_form, off_diagonal
 from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.core.weighted.vague import vague_sites
-from noisymoran.display.advice import why_unsteady
-from noisymoran.display.progress import progress
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.settings import Settings
 from noisymoran.inputs.variables.sites import Sites
+from noisymoran.progress import progress
 
 MAX_DRAWS = 1_000_000
 _LEAST_RATIO = 0.2

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisymoran.analyses.weighting import null_of
+from noisymoran.analyses.cluster_labels import Cluster
+from noisymoran.analyses.weighting import fit_weighted_null
 from noisymoran.core.local.counts import about_a_regression, about_one_rate
 from noisymoran.core.local.hot_spots import HotSpots, find_hot_spots, with_neighbours
 from noisymoran.core.local.scores import Scores, count_scores, value_scores
@@ -19,17 +20,16 @@ from noisymoran.core.local.statistics import (
     reliability_of,
 )
 from noisymoran.core.ratio.correction import normal_quantile
-from noisymoran.core.ratio.forms import off_diagonal
+from noisymoran.core.ratio.quadratic_forms import off_diagonal
 from noisymoran.core.ratio.regression import constant_basis, residuals
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.simulation.conditional import Conditional
 from noisymoran.core.types import Mask, Matrix, Positions, Vector
-from noisymoran.display.clusters import Cluster
-from noisymoran.display.progress import progress
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.settings import Settings
 from noisymoran.inputs.variables.sites import Sites
 from noisymoran.inputs.weights.record import Weights
+from noisymoran.progress import progress
 
 # Links times permutations: about half a minute.
 _MOST_PRODUCTS, _ALWAYS_ALLOWED = 200_000_000_000, 9999
@@ -122,8 +122,8 @@ def analyse_local_moran(
 ) -> LocalAnalysis:
     """For one variable, `x` is `y` and the errors' `covariance` is their variance."""
     weights = y.weights.transformed(settings.transformation)
-    around, seeds = _score(y, settings)
-    own = around if x is y else _score(x, settings)[0]
+    around, seeds = _standardise(y, settings)
+    own = around if x is y else _standardise(x, settings)[0]
     scale, shared = 1 - 1 / len(own.z), np.zeros(len(own.z)) if covariance is None else covariance
     noise = noise_in_products(weights, shared / own.spread / around.spread, around.basis)
     least = min(own.reliability, around.reliability)
@@ -137,27 +137,29 @@ def analyse_local_moran(
             f"right. {y.errors.question}".strip()
         )
         warn(doubts[-1])
-    return _test(statistics, y.weights, around, own, seeds, settings, doubts)
+    return _test_sites(statistics, y.weights, around, own, seeds, settings, doubts)
 
 
 def analyse_getis_ord(sites: Sites, starred: Weights, settings: Settings) -> LocalAnalysis:
     """The `starred` weights have a diagonal, for Gi*."""
     weights = starred.transformed(settings.transformation)
-    scored, seeds = _score(sites, settings)
+    scored, seeds = _standardise(sites, settings)
     y = sites.values if sites.basis is None else sites.values.mean() + scored.z * scored.spread
     total = y.sum() - y * (not weights.diagonal().any())
     statistics = LocalStatistics(weights, y, 1 / np.where(total == 0, np.nan, total))
-    return _test(statistics, starred, scored, None, seeds, settings, scored.doubts)
+    return _test_sites(statistics, starred, scored, None, seeds, settings, scored.doubts)
 
 
-def _score(sites: Sites, settings: Settings) -> tuple[Scored, list[int]]:
+def _standardise(sites: Sites, settings: Settings) -> tuple[Scored, list[int]]:
     """And the seeds of esda's permutations and of ours."""
     centring = centring_of(sites.values)
     centred, unit = centre(sites.values, centring), centring.unit
     basis = constant_basis(len(centred)) if sites.basis is None else sites.basis
     left = centred if sites.basis is None else residuals(centred, basis)
     spread = math.sqrt(left @ left / len(left))
-    weighed, null_unit, null, doubts = null_of(sites, settings.transformation, is_local=True)
+    weighed, null_unit, null, doubts = fit_weighted_null(
+        sites, settings.transformation, is_local=True
+    )
     rng = settings.stream(0)
     seeds = rng.integers(1 << 63, size=2).tolist()
     if counts := sites.counts:
@@ -179,7 +181,7 @@ def _score(sites: Sites, settings: Settings) -> tuple[Scored, list[int]]:
     ), seeds
 
 
-def _test(
+def _test_sites(
     statistics: LocalStatistics,
     weights: Weights,
     around: Scored,

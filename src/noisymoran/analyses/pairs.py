@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from noisymoran.analyses.doubts import doubt_of_drivers, refutation_of
-from noisymoran.analyses.whole_map import total
+from noisymoran.analyses.estimate_checks import doubt_of_drivers, refutation_of
+from noisymoran.analyses.whole_map import add_up_sites
 from noisymoran.core.local.statistics import noise_in_products
 from noisymoran.core.ratio.correction import Correction
 from noisymoran.core.ratio.drivers import NoisyValues, find_drivers
@@ -20,7 +20,7 @@ from noisymoran.core.ratio.effective_size import (
     shows_distance,
     spatial_test,
 )
-from noisymoran.core.ratio.finding import MORAN, find
+from noisymoran.core.ratio.finding import MORAN, estimate_and_test
 from noisymoran.core.ratio.regression import constant_basis
 from noisymoran.core.ratio.robust import Estimate
 from noisymoran.core.ratio.significance import PermutationTest, permutation_test
@@ -28,11 +28,11 @@ from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.ratio.two_maps import NoisyMap, correct_two, smoothing_link
 from noisymoran.core.simulation.against_fixed import permute_against
 from noisymoran.core.types import Mask, Vector
-from noisymoran.display.progress import progress
 from noisymoran.errors import warn
 from noisymoran.inputs.arguments.settings import Settings
 from noisymoran.inputs.variables.pairs import Pair
 from noisymoran.inputs.variables.sites import MapFacts, Sites
+from noisymoran.progress import progress
 
 _NO_DISTANCES = (
     "These weights link too many sites alike, or too few, to show which are near each other. "
@@ -99,8 +99,8 @@ class PairAnalysis:
 
 
 def _correct_pair(pair: Pair, settings: Settings, doubts: list[str]) -> PairAnalysis:
-    x, x_unit = _alone("x", pair.x, settings, doubts)
-    y, y_unit = _alone("y", pair.y, settings, doubts)
+    x, x_unit = _as_noisy_map("x", pair.x, settings, doubts)
+    y, y_unit = _as_noisy_map("y", pair.y, settings, doubts)
     facts = pair.facts(settings.transformation)
     covariance = np.zeros(facts.n) if pair.covariance is None else pair.covariance / x_unit / y_unit
     weights = pair.x.weights.transformed(settings.transformation)
@@ -137,14 +137,14 @@ def analyse_pair(pair: Pair, settings: Settings) -> PairAnalysis:
     return replace(analysis, facts=replace(facts, doubts=(*facts.doubts, *doubts)))
 
 
-def _alone(
+def _as_noisy_map(
     name: str, sites: Sites, settings: Settings, doubts: list[str]
 ) -> tuple[NoisyMap, float]:
     """One variable, and the unit that it is now in. Adds to `doubts`."""
     form = sites.weights.prepare(MORAN.build_form, settings.transformation)
     centring = centring_of(sites.values)
-    totals = total(form, sites, centring, settings.n_jobs)
-    finding = find(MORAN, totals, settings.confidence, True)
+    totals = add_up_sites(form, sites, centring, settings.n_jobs)
+    finding = estimate_and_test(MORAN, totals, settings.confidence, True)
     reliability, bounded = finding.correction.reliability, math.isfinite(finding.correction.ci[0])
     if refutation := refutation_of(finding, totals, form, sites.errors):
         doubts.append(f"For {name}: {refutation}")

@@ -19,12 +19,12 @@ from noisymoran.core.ratio.covariance import Products, centred_noise
 from noisymoran.core.ratio.noise import Noise, independent_noise
 from noisymoran.core.ratio.sums import SUM_COUNT, Centring, Sums, centre, merge, unit_for
 from noisymoran.core.types import Matrix, Vector
-from noisymoran.display.progress import progress
 from noisymoran.errors import InputError
 from noisymoran.inputs.rasters.decoding import Decoder
 from noisymoran.inputs.rasters.layers import Raster
 from noisymoran.inputs.rasters.lazy_chunks import LazyChunks
 from noisymoran.inputs.variables.omissions import check_enough
+from noisymoran.progress import progress
 
 # A tile's copies stay in cache, and bound the memory that a large chunk needs.
 _TILE = 256

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from noisymoran.analyses.cluster_labels import LABELS, NOT_FOUND
 from noisymoran.analyses.local import LocalAnalysis
 from noisymoran.core.local.regions import number_regions
 from noisymoran.core.types import Positions, Vector
-from noisymoran.display.clusters import LABELS, NOT_FOUND
 
 
 def find_regions(analysis: LocalAnalysis) -> tuple[pd.DataFrame, Positions]:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from noisymoran.core.ratio.forms import moran_form
+from noisymoran.core.ratio.quadratic_forms import moran_form
 from noisymoran.core.ratio.regression import constant_basis
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.types import Vector
@@ -27,7 +27,7 @@ class FittedNull(NamedTuple):
     doubts: list[str]
 
 
-def null_of(sites: Sites, transformation: str, *, is_local: bool = False) -> FittedNull:
+def fit_weighted_null(sites: Sites, transformation: str, *, is_local: bool = False) -> FittedNull:
     vague = vague_sites(sites.values, sites.null_variance)
     centring = centring_of(sites.values[~vague])
     z = centre(sites.values, centring)

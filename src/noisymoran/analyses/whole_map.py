@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from noisymoran.analyses.doubts import doubt_of_drivers, warn_of_doubts
+from noisymoran.analyses.advice import way_out
+from noisymoran.analyses.estimate_checks import doubt_of_drivers, warn_of_doubts
 from noisymoran.analyses.raster_sums import sum_raster
-from noisymoran.analyses.weighting import null_of
+from noisymoran.analyses.weighting import fit_weighted_null
 from noisymoran.core.caching import cached
 from noisymoran.core.ratio.correction import Correction, correct, over_draws, ying_ratio
 from noisymoran.core.ratio.covariance import Covariance, noise_of
 from noisymoran.core.ratio.drivers import NoisyValues, find_drivers
-from noisymoran.core.ratio.finding import Finding, Statistic, Totals, find
-from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.finding import Finding, Statistic, Totals, estimate_and_test
 from noisymoran.core.ratio.noise import independent_noise
 from noisymoran.core.ratio.nulls import Simulation, Traces
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.regression import residuals
 from noisymoran.core.ratio.robust import (
     Intervals,
@@ -33,12 +34,11 @@ from noisymoran.core.simulation.batched import permute_batched
 from noisymoran.core.simulation.permutations import permute
 from noisymoran.core.types import Interval, Mask, Matrix, Vector
 from noisymoran.core.weighted.score import weighted_test
-from noisymoran.display.advice import way_out
-from noisymoran.display.progress import progress
 from noisymoran.errors import NotAvailableError
 from noisymoran.inputs.arguments.settings import Settings
 from noisymoran.inputs.rasters.layers import Raster
 from noisymoran.inputs.variables.sites import MapFacts, Sites
+from noisymoran.progress import progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ class MapAnalysis:
         """The precision-weighted test, and any doubts about it."""
         self.need_independence("p_weighted")
         sites, form = self.sites("p_weighted"), self.form("p_weighted")
-        z, _, null, doubts = null_of(sites, self.settings.transformation)
+        z, _, null, doubts = fit_weighted_null(sites, self.settings.transformation)
         return weighted_test(form, z, null, self.settings.two_tailed), doubts
 
     @property
@@ -158,11 +158,11 @@ class MapAnalysis:
 def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> MapAnalysis:
     form = sites.weights.prepare(statistic.build_form, settings.transformation)
     centring = centring_of(sites.values)
-    totals = total(form, sites, centring, settings.n_jobs)
+    totals = add_up_sites(form, sites, centring, settings.n_jobs)
     drawn = _over_draws(form, sites, centring, totals, settings.confidence)
     if sites.basis is not None:
         settings = replace(settings, permutations=0)
-    finding = find(statistic, totals, settings.confidence, settings.two_tailed, drawn)
+    finding = estimate_and_test(statistic, totals, settings.confidence, settings.two_tailed, drawn)
     of_drivers = _doubt_of_drivers(finding, sites, settings)
     facts = sites.facts(settings.transformation)
     facts = warn_of_doubts(finding, totals, form, facts, sites, of_drivers)
@@ -193,7 +193,7 @@ def _doubt_of_drivers(finding: Finding, sites: Sites, settings: Settings) -> str
             return None
         form = rest.weights.prepare(statistic.build_form, settings.transformation)
         centring = centring_of(rest.values)
-        totals = total(form, rest, centring, settings.n_jobs)
+        totals = add_up_sites(form, rest, centring, settings.n_jobs)
         drawn = _over_draws(form, rest, centring, totals, settings.confidence)
         return drawn or correct(totals.sums, totals.noise, totals.scale, settings.confidence)
 
@@ -208,7 +208,7 @@ def _deviations(values: np.ndarray, centring: Centring, basis: Matrix | None) ->
     return z if basis is None else residuals(z, basis)
 
 
-def total(form: Form, sites: Sites, centring: Centring, n_jobs: int) -> Totals:
+def add_up_sites(form: Form, sites: Sites, centring: Centring, n_jobs: int) -> Totals:
     values, covariance, basis, unit = sites.values, sites.covariance, sites.basis, centring.unit
     regression = None
     if basis is not None:
@@ -242,6 +242,6 @@ def analyse_raster(statistic: Statistic, raster: Raster, settings: Settings) -> 
         n_nodata=math.prod(raster.shape) - n,
         errors=raster.about,
     )
-    finding = find(statistic, totals, settings.confidence, settings.two_tailed)
+    finding = estimate_and_test(statistic, totals, settings.confidence, settings.two_tailed)
     facts = warn_of_doubts(finding, totals, None, facts, None)
     return MapAnalysis(replace(settings, permutations=0), facts, totals, finding, None, centring)

@@ -10,6 +10,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from scipy.special import ndtr
 
+from noisymoran.analyses.cluster_labels import LABELS, Cluster
 from noisymoran.analyses.local import LocalAnalysis
 from noisymoran.analyses.regions import find_regions
 from noisymoran.bases import mapped
@@ -20,8 +21,8 @@ from noisymoran.core.types import Matrix, Vector
 from noisymoran.display import cluster_plots, clusters, maps
 from noisymoran.display.report import Summary
 from noisymoran.inputs.arguments.checks import check_flag, check_fraction, check_room
+from noisymoran.inputs.shapes import has_geometry
 from noisymoran.inputs.variables.sites import MapFacts
-from noisymoran.inputs.weights.geometry import has_geometry
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,7 +102,7 @@ class LocalResult(Result):
         """
         level, fdr = check_fraction("crit_value", crit_value), check_flag("fdr", fdr)
         kinds = self._analysis.clusters(level, fdr)
-        return self._for_callers_rows(clusters.LABELS[kinds], clusters.Cluster.OMITTED.value)
+        return self._for_callers_rows(LABELS[kinds], Cluster.OMITTED.value)
 
     def _for_callers_rows(self, values: np.ndarray, elsewhere: Any) -> np.ndarray:
         sites = self._analysis.sites

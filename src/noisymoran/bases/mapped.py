@@ -12,8 +12,8 @@ from geopandas import GeoDataFrame
 from noisymoran.display import maps
 from noisymoran.display.site_tables import with_results
 from noisymoran.errors import InputError
-from noisymoran.inputs.frames.redrawn import sites_of_rows
-from noisymoran.inputs.weights.geometry import has_geometry
+from noisymoran.inputs.ids.redrawn import sites_of_rows
+from noisymoran.inputs.shapes import has_geometry
 
 #: A map, and a row of results for each of its rows.
 Placed = tuple[GeoDataFrame, pd.DataFrame]

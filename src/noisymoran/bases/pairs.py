@@ -13,7 +13,7 @@ from noisymoran.inputs.arguments import keywords
 from noisymoran.inputs.arguments.refusals import shows
 from noisymoran.inputs.arguments.types import SpatialWeights, WeightsOrRule
 from noisymoran.inputs.frames.named_columns import take_pair, take_weights
-from noisymoran.inputs.frames.site_ids import naming_sites_of
+from noisymoran.inputs.ids.labels import naming_sites_of
 
 Kind = TypeVar("Kind", bound=Result)
 

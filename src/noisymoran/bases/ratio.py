@@ -13,7 +13,7 @@ from noisymoran.bases import permutations as permuting
 from noisymoran.bases.permutations import Simulated
 from noisymoran.bases.result import Result
 from noisymoran.core.ratio.correction import Correction
-from noisymoran.core.ratio.exact import MAX_EXACT_SITES, tail_probabilities
+from noisymoran.core.ratio.exact_test import MAX_EXACT_SITES, tail_probabilities
 from noisymoran.core.ratio.finding import MORAN, Finding
 from noisymoran.core.ratio.nulls import true_variance
 from noisymoran.core.ratio.regression import constant_basis
@@ -81,7 +81,7 @@ class RatioResult(Result):
             self.p_sim = permuted.p
             self.z_sim, self.p_z_sim = permuted.approximation.z, permuted.approximation.p
 
-    def _whole(self, wanted: str) -> MapAnalysis:
+    def _whole_map(self, wanted: str) -> MapAnalysis:
         if self._analysis is None:
             raise NotAvailableError(
                 f"{wanted} needs the value of every site, and this is a sample. Raise the budget "
@@ -147,22 +147,22 @@ class RatioResult(Result):
     @property
     def y(self) -> Vector:
         """The values in use, in the order of the weights."""
-        return self._whole("y").sites("y").values.copy()
+        return self._whole_map("y").sites("y").values.copy()
 
     @property
     def variance(self) -> Vector:
         """The error variance of each value in `y`."""
-        return self._whole("variance").sites("variance").variance.copy()
+        return self._whole_map("variance").sites("variance").variance.copy()
 
     @property
     def z_weighted(self) -> float:
         """The score of the test that weighs each site by its precision."""
-        return self._whole("z_weighted").weighted[0].z
+        return self._whole_map("z_weighted").weighted[0].z
 
     @property
     def p_weighted(self) -> float:
         """The p-value to report where independent errors differ, computed when first read."""
-        return self._whole("p_weighted").weighted[0].p
+        return self._whole_map("p_weighted").weighted[0].p
 
     def p_exact(self, alternative: str | None = None, null: str = "equal") -> float:
         """The exact p-value for independent Gaussian values, on up to 5,000 sites.
@@ -180,7 +180,7 @@ class RatioResult(Result):
         float
             Accurate in the far tail. Where it would underflow, 2.2e-308.
         """
-        analysis = self._whole("p_exact")
+        analysis = self._whole_map("p_exact")
         finding, totals = analysis.finding, analysis.totals
         default = "less" if finding.statistic.neutral else "greater"
         tails = ("greater", "less", "two-sided")
@@ -207,13 +207,13 @@ class RatioResult(Result):
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
-        found = self._finding, self.ci_robust, self._whole("summary").way_out
+        found = self._finding, self.ci_robust, self._whole_map("summary").way_out
         return summarise_corrected(self.name, self._facts, *found, *self._weighted())
 
     def _weighted(self) -> tuple[ZTest | None, list[str]]:
         """The weighted test and any doubts about it, where it is the one to report."""
         is_best = self.recommended_test == "p_weighted"
-        return self._whole("p_weighted").weighted if is_best else (None, [])
+        return self._whole_map("p_weighted").weighted if is_best else (None, [])
 
     def _scalars(self) -> dict[str, Any]:
         scalars = vars(self) | {"ci_robust": self.ci_robust}
@@ -237,7 +237,7 @@ class RatioResult(Result):
             Residuals have the first only.
         """
         max_scale = checks.check_positive("max_scale", max_scale)
-        analysis = self._whole("plot_sensitivity")
+        analysis = self._whole_map("plot_sensitivity")
         if analysis.held is not None and analysis.held.draws is not None:
             raise NotAvailableError(
                 "Draws state no errors to vary, so there is no sensitivity plot."

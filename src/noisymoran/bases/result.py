@@ -11,15 +11,16 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 import pandas as pd
 
-from noisymoran.display.report import Summary, subject
+from noisymoran.analyses.subjects import subject
+from noisymoran.display.report import Summary
 from noisymoran.errors import NotAvailableError, warn
 from noisymoran.inputs.arguments import keywords
 from noisymoran.inputs.arguments.refusals import shows
 from noisymoran.inputs.arguments.types import SpatialWeights, Values, WeightsOrRule
 from noisymoran.inputs.frames.named_columns import take_columns, take_weights
-from noisymoran.inputs.frames.places import Places
 from noisymoran.inputs.frames.publishers import doubt_of_source
-from noisymoran.inputs.frames.site_ids import naming_sites_of
+from noisymoran.inputs.ids.labels import naming_sites_of
+from noisymoran.inputs.ids.places import Places
 from noisymoran.inputs.variables.sites import MapFacts
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from noisymoran.cli.arguments import build_parser, parse
-from noisymoran.core.collector import collector_paused
+from noisymoran.core.garbage_collection import collector_paused
 from noisymoran.errors import InputError
 
 __all__ = ["build_parser", "main"]

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from noisymoran.analyses.cluster_labels import Cluster
 from noisymoran.bases.local import LocalResult
 from noisymoran.cli.arguments import SPREADS, Default, as_number, sampling_options
 from noisymoran.cli.report import Groups, Report
 from noisymoran.cli.site_files import write_sites
 from noisymoran.comparison import compare
 from noisymoran.corrected import CorrectedMoran
-from noisymoran.display.clusters import Cluster
 from noisymoran.errors import (
     EvaluationError,
     InputError,
@@ -23,9 +23,9 @@ from noisymoran.errors import (
     warn,
 )
 from noisymoran.getisord import CorrectedG_Local
-from noisymoran.inputs.frames.column_names import fold
+from noisymoran.inputs.column_names import fold
 from noisymoran.inputs.frames.groups import groups_of, weights_of_part
-from noisymoran.inputs.frames.site_ids import naming_sites_of
+from noisymoran.inputs.ids.labels import naming_sites_of
 from noisymoran.inputs.variables.stated import OF_SMALL_COUNTS
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, is_weights_file, weights_for

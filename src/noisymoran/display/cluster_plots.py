@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame, GeoSeries
 
+from noisymoran.analyses.cluster_labels import NOT_FOUND, Cluster
 from noisymoran.core.types import Vector
 from noisymoran.display import style
-from noisymoran.display.clusters import NOT_FOUND, Cluster, tally
+from noisymoran.display.clusters import tally
 from noisymoran.display.maps import dissolved, outline
 
 if TYPE_CHECKING:

@@ -1,11 +1,11 @@
-"""Hot spots in words: their labels, and their summary."""
+"""Hot spots in words."""
 
-from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from noisymoran.analyses.cluster_labels import NOT_FOUND, Cluster
 from noisymoran.core.types import Positions, Vector
 from noisymoran.display.maps import place_name
 from noisymoran.display.report import Row, Summary, number
@@ -13,24 +13,6 @@ from noisymoran.display.summaries import reliability_of_two, summary_of_map
 from noisymoran.inputs.variables.sites import MapFacts
 
 _LISTED = 3
-
-
-class Cluster(StrEnum):
-    HIGH_HIGH = "High-High"
-    AMONG_HIGH = "Uncertain, high neighbours"
-    LOW_HIGH = "Low-High"
-    LOW_LOW = "Low-Low"
-    AMONG_LOW = "Uncertain, low neighbours"
-    HIGH_LOW = "High-Low"
-    HOT = "Hot spot"
-    COLD = "Cold spot"
-    INSIGNIFICANT = "Insignificant"
-    ISLAND = "Island"
-    OMITTED = "Omitted"
-
-
-LABELS = np.array([label.value for label in Cluster], object)
-NOT_FOUND = [label.value for label in (Cluster.INSIGNIFICANT, Cluster.ISLAND, Cluster.OMITTED)]
 
 
 class Wording(NamedTuple):

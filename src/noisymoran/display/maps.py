@@ -13,8 +13,8 @@ from geopandas import GeoDataFrame
 from geopandas.array import GeometryArray, from_shapely
 
 from noisymoran.core.types import Positions
-from noisymoran.inputs.frames.column_names import find_column
-from noisymoran.inputs.frames.site_ids import squash, usual_keys
+from noisymoran.inputs.column_names import find_column
+from noisymoran.inputs.ids.spelling import squash, usual_keys
 
 _PLACE_NAME = re.compile(r"\w*name\w*|nom\w?|nombre|\w+nm|county|district|municipality|place|city")
 

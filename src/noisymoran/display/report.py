@@ -9,7 +9,7 @@ from typing import Any
 from noisymoran.core.types import Interval
 
 Row = tuple[str, str]
-_WIDTH, _NAMED = 88, 4
+_WIDTH = 88
 NO_TEST = "no valid test"
 
 
@@ -42,16 +42,6 @@ def lay_out(title: str, rows: Sequence[Row], notes: Sequence[str]) -> Summary:
         f"<strong>{escape(title)}</strong><table>{cells}</table>{paragraphs}</div>"
     )
     return summary
-
-
-def subject(name: str | None, covariates: Sequence[str | None]) -> str | None:
-    """What a result is of, for a title: the variable, or its residuals."""
-    if not covariates:
-        return name
-    named = [x for x in covariates if x is not None][:_NAMED]
-    if rest := len(covariates) - len(named):
-        named.append(f"{rest:,}{' other' * bool(named)} covariate{'s' * (rest > 1)}")
-    return f"the residuals{f' of {name}' if name else ''} on {', '.join(named)}"
 
 
 def number(value: float) -> str:

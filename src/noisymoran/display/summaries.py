@@ -2,22 +2,14 @@
 
 import math
 
+from noisymoran.analyses.subjects import subject
 from noisymoran.core.latent.outcome import Parameters, TrueMoran
 from noisymoran.core.ratio.effective_size import SpatialTests
 from noisymoran.core.ratio.finding import Finding
 from noisymoran.core.ratio.robust import Estimate
 from noisymoran.core.ratio.significance import PermutationTest, ZTest
 from noisymoran.core.types import Interval
-from noisymoran.display.report import (
-    Row,
-    Summary,
-    if_exact,
-    interval,
-    lay_out,
-    number,
-    p_value,
-    subject,
-)
+from noisymoran.display.report import Row, Summary, if_exact, interval, lay_out, number, p_value
 from noisymoran.display.verdicts import describe_tests, disagrees
 from noisymoran.inputs.arguments.settings import Effort
 from noisymoran.inputs.variables.omissions import count_reasons

@@ -10,7 +10,7 @@ import pandas as pd
 from noisymoran.core.types import Interval, Vector
 from noisymoran.display import style
 from noisymoran.display.report import ends_to_report, level_of, p_value, subject_in
-from noisymoran.inputs.frames.column_names import get_column
+from noisymoran.inputs.column_names import get_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

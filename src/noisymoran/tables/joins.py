@@ -13,13 +13,13 @@ from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.checks import check_choice
 from noisymoran.inputs.arguments.types import FilePath, Marks
 from noisymoran.inputs.cells.text import without_marks
-from noisymoran.inputs.frames.column_names import fold, get_column
+from noisymoran.inputs.column_names import fold, get_column
 from noisymoran.inputs.frames.groups import count_lacking
 from noisymoran.inputs.frames.levels import LEVEL_OF_TITLE
-from noisymoran.tables.geographies import describe_level, levels_differ
-from noisymoran.tables.ids import Ids
+from noisymoran.inputs.ids.choosing_keys import On, choose_ids, key_names, no_match
+from noisymoran.inputs.ids.geographies import describe_level, levels_differ
+from noisymoran.inputs.ids.join_keys import Ids
 from noisymoran.tables.maps import read_map
-from noisymoran.tables.matching import On, choose_ids, key_names, no_match
 from noisymoran.tables.repeats import refuse_repeats
 from noisymoran.tables.selection import Where, check_where, select_rows
 

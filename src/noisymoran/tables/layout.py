@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from noisymoran.core.types import Mask, Positions
 from noisymoran.errors import InputError
-from noisymoran.inputs.frames.column_names import fold
+from noisymoran.inputs.column_names import fold
 from noisymoran.tables.grid import Grid, holds_text
 
 IsKey = Callable[[str], bool]

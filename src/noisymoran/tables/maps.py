@@ -15,9 +15,9 @@ from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.types import FilePath
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import as_cells, read_column, refuse
-from noisymoran.inputs.frames.column_names import get_column
-from noisymoran.inputs.frames.site_ids import squash
-from noisymoran.inputs.weights.geometry import has_geometry
+from noisymoran.inputs.column_names import get_column
+from noisymoran.inputs.ids.spelling import squash
+from noisymoran.inputs.shapes import has_geometry
 from noisymoran.tables.paths import is_table_file
 
 _DEGREES = r"(decimal|intpt)?(lon|lng|long|longitude)(dd)?", r"(decimal|intpt)?lat(itude)?(dd)?"

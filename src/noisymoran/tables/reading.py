@@ -17,13 +17,13 @@ from noisymoran.errors import InputError, about
 from noisymoran.inputs.arguments.checks import check_choice
 from noisymoran.inputs.arguments.types import FilePath, Marks
 from noisymoran.inputs.cells.text import without_marks
-from noisymoran.inputs.frames.column_names import fold
+from noisymoran.inputs.column_names import fold
 from noisymoran.inputs.frames.levels import LEVEL_OF_TITLE, level_in
-from noisymoran.inputs.frames.site_ids import is_usual_key, names_whole_id
+from noisymoran.inputs.ids.geographies import spelled_id
+from noisymoran.inputs.ids.spelling import is_usual_key, names_whole_id
 from noisymoran.tables.archives import ZIP, read_content
 from noisymoran.tables.decimals import settle_marks, with_decimal_points
 from noisymoran.tables.delimited import as_utf8, read_delimited
-from noisymoran.tables.geographies import spelled_id
 from noisymoran.tables.grid import Grid
 from noisymoran.tables.layout import keep_data
 from noisymoran.tables.selection import Where, select_rows

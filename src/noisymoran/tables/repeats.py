@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from noisymoran.errors import InputError
-from noisymoran.inputs.frames.column_names import find_column, fold
-from noisymoran.inputs.frames.long_tables import telling_apart
-from noisymoran.tables.ids import Ids
+from noisymoran.inputs.column_names import find_column, fold
+from noisymoran.inputs.ids.join_keys import Ids
+from noisymoran.inputs.ids.long_tables import telling_apart
 from noisymoran.tables.selection import some_values
 
 _OF_AN_ERROR = re.compile(r"\b(low(er)?|[lu]c[il]|ci|se|moe|cv)\b|confidence|margin|error")

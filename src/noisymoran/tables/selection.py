@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from noisymoran.errors import InputError
-from noisymoran.inputs.frames.column_names import get_column
-from noisymoran.inputs.frames.site_ids import comparable
+from noisymoran.inputs.column_names import get_column
+from noisymoran.inputs.ids.spelling import comparable
 
 #: For each column, the value to keep, or a list of them.
 Where = Mapping[Hashable, Any]

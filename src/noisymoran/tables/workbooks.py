@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from noisymoran.errors import InputError
-from noisymoran.inputs.frames.column_names import unknown_column
+from noisymoran.inputs.column_names import unknown_column
 from noisymoran.tables.archives import ZIP, check_size
 from noisymoran.tables.grid import Grid
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from noisymoran.analyses.doubts import doubt_of_drivers, two_causes
+from noisymoran.analyses.estimate_checks import doubt_of_drivers, two_causes
 from noisymoran.analyses.whole_map import MapAnalysis, analyse_sites
-from noisymoran.core.ratio.attainable import range_near
+from noisymoran.core.ratio.attainable_range import range_near
 from noisymoran.core.ratio.correction import UNBOUNDED, Correction, normal_quantile
 from noisymoran.core.ratio.drivers import NoisyValues, find_drivers
 from noisymoran.core.ratio.finding import MORAN, Finding
@@ -19,7 +19,6 @@ from noisymoran.core.sampling.estimate import SampleEstimate, estimate
 from noisymoran.core.sampling.growth import is_hopeless
 from noisymoran.core.sampling.small_map import SmallMap
 from noisymoran.core.types import Interval, Mask, Positions, Vector
-from noisymoran.display.progress import progress
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.settings import Effort, Settings
 from noisymoran.inputs.cells.notes import Note
@@ -33,6 +32,7 @@ from noisymoran.inputs.variables.omissions import (
 )
 from noisymoran.inputs.variables.sites import MapFacts, read_sites
 from noisymoran.inputs.weights.record import Weights
+from noisymoran.progress import progress
 
 _FEW_DRAWS = 60
 _AT_RANDOM = "The estimate assumes that they are missing at random, whatever their values."
@@ -122,7 +122,7 @@ def analyse_sample(
     terms = sample.terms(usable)
     under_null = null_variance(measured.variance, measured.counts)
     small = SmallMap(terms, usable, y, under_null[usable], found)
-    finding = small.find(settings.confidence, settings.two_tailed)
+    finding = small.estimate_and_test(settings.confidence, settings.two_tailed)
     if settings.permutations and terms.guide is None:
         with progress("Permutations", settings.permutations) as advance:
             simulation = small.permute(

@@ -22,7 +22,6 @@ from noisymoran.core.sampling.estimate import SampleEstimate
 from noisymoran.core.sampling.growth import GUIDED_PILOT_DRAWS, PILOT_DRAWS, grow
 from noisymoran.core.sampling.windows import GridFrame
 from noisymoran.core.types import Positions, Vector
-from noisymoran.display.progress import progress
 from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.settings import DEFAULT_BUDGET, Effort, Settings
 from noisymoran.inputs.rasters.cells import RasterCells
@@ -36,8 +35,9 @@ from noisymoran.inputs.variables.omissions import (
     report_omissions,
     with_unlocated,
 )
-from noisymoran.inputs.variables.stated import Stated
+from noisymoran.inputs.variables.stated import ErrorStatement
 from noisymoran.inputs.weights.record import Weights
+from noisymoran.progress import progress
 
 MAX_SAMPLED_CELLS = 50_000_000
 
@@ -69,7 +69,7 @@ def survey_map(
         draw = partial(frame.draw, effort.design, settings.seed, effort.budget or math.inf)
         # By n draws nine sites in ten are known, and the rest buy an exact answer.
         pilot = PILOT_DRAWS if frame.guide is None else GUIDED_PILOT_DRAWS
-        sample = _choose(draw, measure_at, weights.n, weights.n, settings, effort, pilot)
+        sample = _choose_sample(draw, measure_at, weights.n, weights.n, settings, effort, pilot)
         if sample is None:
             cells, labelled = cells_at(np.arange(weights.n)), replace(weights, ids=labels)
             found = analyse_every_site(lookup.variable, cells, labelled, settings, effort)
@@ -98,7 +98,7 @@ def _rows_in_use(
         return rows, weights, None
     values = lookup.values.at(rows.to_numpy())
     if lookup.has_costly_errors:
-        variable, sources = replace(lookup.variable, errors=Stated()), []
+        variable, sources = replace(lookup.variable, errors=ErrorStatement()), []
     else:
         variable, sources = lookup.variable, lookup.cells_at(rows.to_numpy())[1]
     measured = variable.measure(values, sources, lookup.labels)
@@ -140,7 +140,7 @@ def survey_raster(raster: Raster, settings: Settings, effort: Effort) -> SampleA
     def measure_at(sample: Sample) -> Measurements:
         return cells.first(len(sample.sites))
 
-    sample = _choose(draw, measure_at, n, len(planned.members), settings, effort)
+    sample = _choose_sample(draw, measure_at, n, len(planned.members), settings, effort)
     if sample is None:
         return as_census(analyse_raster(MORAN, raster, settings), None, n, effort)
     measured, labels = measure_at(sample), pd.Index(sample.sites)
@@ -149,7 +149,7 @@ def survey_raster(raster: Raster, settings: Settings, effort: Effort) -> SampleA
     return analyse_sample(sample, measured, labels, None, raster.description, settings, effort)
 
 
-def _choose(
+def _choose_sample(
     draw: Callable[[int | None], Sample],
     measure_at: Callable[[Sample], Measurements],
     n: int,

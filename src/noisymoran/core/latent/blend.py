@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from noisymoran.core.ratio.attainable import cut_to_range
+from noisymoran.core.ratio.attainable_range import cut_to_range
 from noisymoran.core.ratio.correction import normal_quantile
-from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import independent_noise
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.robust import about_estimate, range_of, span
 from noisymoran.core.ratio.sums import Sums
 from noisymoran.core.types import Interval

@@ -13,8 +13,8 @@ from noisymoran.core.ratio.correction import (
     correct,
     tails,
 )
-from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import independent_noise
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.sums import Centring, Sums
 from noisymoran.core.types import Interval, Vector
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import eigs, splu
 
 from noisymoran.core.compiled import kernel
-from noisymoran.core.ratio.forms import (
+from noisymoran.core.ratio.quadratic_forms import (
     off_diagonal,
     row_of_each_entry,
     symmetrise,

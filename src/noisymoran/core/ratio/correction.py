@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import Noise
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.sums import Sums
 from noisymoran.core.types import Interval, Matrix
 

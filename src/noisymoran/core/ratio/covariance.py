@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import Noise, Quadratic
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.regression import constant_basis, residuals
 from noisymoran.core.types import Mask, Matrix, Vector
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from scipy import sparse
 
 from noisymoran.core.ratio.correction import Correction, correct
-from noisymoran.core.ratio.forms import Form, geary_form, moran_form
 from noisymoran.core.ratio.noise import Noise
 from noisymoran.core.ratio.nulls import (
     Moments,
@@ -18,6 +17,7 @@ from noisymoran.core.ratio.nulls import (
     null_moments,
     shared_moments,
 )
+from noisymoran.core.ratio.quadratic_forms import Form, geary_form, moran_form
 from noisymoran.core.ratio.significance import (
     AnalyticTests,
     PermutationTest,
@@ -88,7 +88,7 @@ class Finding:
         return replace(self, permuted=permutation_test(simulation, c.corrected, c.stretch))
 
 
-def find(
+def estimate_and_test(
     statistic: Statistic,
     totals: Totals,
     confidence: float,

@@ -8,10 +8,10 @@ from functools import cached_property, partial
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from noisymoran.core.ratio.attainable import range_near
+from noisymoran.core.ratio.attainable_range import range_near
 from noisymoran.core.ratio.correction import UNBOUNDED, Correction, fieller_offsets, normal_quantile
-from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import Noise, Quadratic
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.types import Interval
 
 #: An interval as a function of its half-width in standard errors, which is 1.96 at 95%.

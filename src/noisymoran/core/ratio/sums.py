@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from noisymoran.core.compiled import kernel, map_on_threads
-from noisymoran.core.ratio.forms import Form, unsigned
+from noisymoran.core.ratio.quadratic_forms import Form, unsigned
 from noisymoran.core.types import Matrix, Vector
 
 # Fixed, so that rounding does not depend on the number of threads.

@@ -14,8 +14,8 @@ from scipy import linalg, sparse
 
 from noisymoran.core.ratio.correction import UNBOUNDED, Correction, correct
 from noisymoran.core.ratio.covariance import Covariance, noise_of
-from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.noise import Noise
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.regression import constant_basis
 from noisymoran.core.ratio.robust import Intervals, RobustRatio, about_estimate, range_of
 from noisymoran.core.ratio.sums import Centring, sum_sites

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from noisymoran.core.ratio.correction import Correction, normal_quantile
 from noisymoran.core.ratio.finding import MORAN, Finding
-from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.nulls import Moments, NullMoments, Simulation, null_moments
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.significance import analytic_tests
 from noisymoran.core.ratio.sums import centre, centring_of, sum_sites
 from noisymoran.core.sampling.estimate import SampleEstimate, Terms
@@ -33,7 +33,7 @@ class SmallMap:
         """The values, by the whole map's estimated mean and spread."""
         return (self._centred - self._found.mean) / math.sqrt(self._found.spread)
 
-    def find(self, confidence: float, two_tailed: bool) -> Finding:
+    def estimate_and_test(self, confidence: float, two_tailed: bool) -> Finding:
         found, small = self._found, null_moments(self._sums, self._sums, self._form.scale)
 
         def on_whole_map(moments: Moments) -> Moments:

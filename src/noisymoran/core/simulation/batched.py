@@ -10,8 +10,8 @@ import threading
 import numpy as np
 
 from noisymoran.core.compiled import kernel, map_on_threads
-from noisymoran.core.ratio.forms import Form, unsigned
 from noisymoran.core.ratio.nulls import Simulation
+from noisymoran.core.ratio.quadratic_forms import Form, unsigned
 from noisymoran.core.simulation.lanes import (
     SINGLE_LANES,
     aligned_rows,

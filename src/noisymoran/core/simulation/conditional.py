@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from noisymoran.core.compiled import kernel, map_on_threads
-from noisymoran.core.ratio.forms import unsigned
+from noisymoran.core.ratio.quadratic_forms import unsigned
 from noisymoran.core.simulation.lanes import (
     LANES,
     load,

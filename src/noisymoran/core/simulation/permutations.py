@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from noisymoran.core.compiled import kernel, map_on_threads
-from noisymoran.core.ratio.forms import Form
 from noisymoran.core.ratio.nulls import Simulation
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.simulation.lanes import (
     LANES,
     aligned_rows,

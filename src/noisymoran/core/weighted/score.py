@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from noisymoran.core.compiled import dot, kernel
-from noisymoran.core.ratio.forms import Form, unsigned
 from noisymoran.core.ratio.nulls import Moments, normal_p
+from noisymoran.core.ratio.quadratic_forms import Form, unsigned
 from noisymoran.core.ratio.significance import ZTest
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.core.weighted.null import NullMap, unshrunk

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from noisymoran.core.compiled import kernel, summing_kernel
-from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.regression import residuals
 from noisymoran.core.types import Mask, Matrix, Vector
 from noisymoran.core.weighted.roots import root_of

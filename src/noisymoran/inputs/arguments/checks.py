@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from noisymoran.core.ratio.forms import TRANSFORMATIONS
+from noisymoran.core.ratio.quadratic_forms import TRANSFORMATIONS
 from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.types import Seed
 

@@ -12,7 +12,7 @@ from noisymoran.core.types import Mask, Vector
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.cells.notes import API_CODES, Note, codes_among, is_code
 from noisymoran.inputs.cells.text import read_cell, split_flag, split_interval
-from noisymoran.inputs.frames.site_ids import Labels, site_at
+from noisymoran.inputs.ids.labels import Labels, site_at
 
 
 class Column(NamedTuple):

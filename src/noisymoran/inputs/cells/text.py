@@ -10,7 +10,7 @@ import pandas as pd
 
 from noisymoran.inputs.arguments.types import Marks
 from noisymoran.inputs.cells.notes import Note, note_of_mark
-from noisymoran.inputs.frames.column_names import fold
+from noisymoran.inputs.column_names import fold
 
 _MARGIN_SIGN = re.compile(r"^(?:±|\+/-|\+-)\s*")
 _NUMBER = re.compile(

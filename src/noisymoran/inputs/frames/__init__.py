@@ -1,1 +1,1 @@
-"""Find columns, ids, groups and places in the caller's DataFrame."""
+"""Take named columns, groups and their weights from the caller's DataFrame."""

@@ -12,11 +12,13 @@ from scipy.sparse.csgraph import connected_components
 
 from noisymoran.core.types import Positions
 from noisymoran.errors import InputError, UnusableMap, warn
-from noisymoran.inputs.frames.column_names import fold, get_column
-from noisymoran.inputs.frames.site_ids import label_at, names_whole_id
-from noisymoran.inputs.variables.alignment import align_to_weights, positions_in
+from noisymoran.inputs.column_names import fold, get_column
+from noisymoran.inputs.ids.labels import label_at
+from noisymoran.inputs.ids.positions import positions_in
+from noisymoran.inputs.ids.spelling import names_whole_id
+from noisymoran.inputs.shapes import has_geometry
+from noisymoran.inputs.variables.alignment import align_to_weights
 from noisymoran.inputs.variables.omissions import MIN_SITES
-from noisymoran.inputs.weights.geometry import has_geometry
 from noisymoran.inputs.weights.objects import read_weights
 from noisymoran.inputs.weights.record import Weights
 

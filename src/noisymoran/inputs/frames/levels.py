@@ -8,7 +8,7 @@ import pandas as pd
 
 from noisymoran.errors import warn
 from noisymoran.inputs.arguments.keywords import option
-from noisymoran.inputs.frames.column_names import fold
+from noisymoran.inputs.column_names import fold
 
 #: Its key in a table's `attrs`.
 LEVEL_OF_TITLE = "noisymoran_level_of_title"

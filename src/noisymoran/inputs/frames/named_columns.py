@@ -9,7 +9,7 @@ import pandas as pd
 
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.cells.text import without_marks
-from noisymoran.inputs.frames.column_names import fold, get_column
+from noisymoran.inputs.column_names import fold, get_column
 from noisymoran.inputs.frames.levels import LEVEL_OF_TITLE, settle_level
 from noisymoran.inputs.variables.pairs import BETWEEN, PAIRED, split_options
 from noisymoran.inputs.variables.shared.distances import between_sites, is_function

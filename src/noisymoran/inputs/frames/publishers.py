@@ -3,7 +3,7 @@
 import re
 from collections.abc import Hashable, Iterable
 
-from noisymoran.inputs.frames.site_ids import squash
+from noisymoran.inputs.ids.spelling import squash
 
 # The values' own name, and that of another column which must stand beside it, if any.
 _MODELLED = [

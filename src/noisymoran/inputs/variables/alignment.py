@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_numeric_dtype
 
 from noisymoran.core.types import Positions
 from noisymoran.errors import InputError
 from noisymoran.inputs.cells.numbers import as_cells
-from noisymoran.inputs.frames.site_ids import label_at
+from noisymoran.inputs.ids.positions import describe_mismatch, order_by_label, positions_in
 from noisymoran.inputs.weights.record import Weights
 
 
@@ -39,12 +38,13 @@ def align_values(data: Any, name: str, ids: pd.Index, ids_are_positions: bool) -
     cells, index = _unpack(data, name, len(ids), "w has")
     if index is None or index.equals(ids):
         return Aligned(cells, None, index)
-    order = _order_by_label(index, ids)
+    order = order_by_label(index, ids)
     if ids_are_positions if order is None else (order == np.arange(len(ids))).all():
         return Aligned(cells, None, index)
     if order is None:
         raise InputError(
-            f"The index of {name} does not match the weights' ids: {_mismatch(index, ids)}. "
+            f"The index of {name} does not match the weights' ids: "
+            f"{describe_mismatch(index, ids)}. "
             "Set the index to the ids, as in gdf.set_index('GEOID'); or, if the rows are in "
             "the order of the weights, pass each column's to_numpy() to match by position."
         )
@@ -75,17 +75,17 @@ def align_companion(
         return align_values(data, name, ids, ids_are_positions)
     if index is None or index.equals(values.index):
         return Aligned(cells, values.order)
-    order = _order_by_label(index, values.index)
+    order = order_by_label(index, values.index)
     if order is None:
         raise InputError(
             f"The index of {name} does not match that of the values: "
-            f"{_mismatch(index, values.index)}. Take both from one frame; or, if the rows are "
-            f"in the same order, pass {name}.to_numpy() to match by position."
+            f"{describe_mismatch(index, values.index)}. Take both from one frame; or, if the rows "
+            f"are in the same order, pass {name}.to_numpy() to match by position."
         )
     return Aligned(cells, order if values.order is None else order[values.order])
 
 
-def beside(data: Any, name: str, values: Aligned, weights: Weights) -> Aligned:
+def align_with_values(data: Any, name: str, values: Aligned, weights: Weights) -> Aligned:
     # Comparing the ids reads them all, which a small sample of a large map should not have to.
     by_position = not _is_scalar(data) and weights.ids_are_positions
     return align_companion(data, name, values, weights.ids, by_position)
@@ -105,38 +105,6 @@ def _unpack(data: Any, name: str, n: int, holder: str) -> tuple[np.ndarray, pd.I
             "site, with NaN where it is unknown, or build the weights from the same rows."
         )
     return cells, data.index if isinstance(data, pd.Series) else None
-
-
-def _order_by_label(index: pd.Index, wanted: pd.Index) -> Positions | None:
-    if not (index.is_unique and wanted.is_unique) or index.nlevels != wanted.nlevels:
-        return None
-    order = positions_in(index, wanted)
-    return None if (order < 0).any() else order
-
-
-def positions_in(index: pd.Index, wanted: pd.Index) -> Positions:
-    """Where each of `wanted` is in a unique `index`, or -1. 37009 and '37009' are one label."""
-    if is_numeric_dtype(index.dtype) != is_numeric_dtype(wanted.dtype):
-        numbered = _as_integers(index), _as_integers(wanted)
-        if all(labels.is_unique for labels in numbered):
-            index, wanted = numbered
-    return index.get_indexer(wanted)
-
-
-def _as_integers(labels: pd.Index) -> pd.Index:
-    digits = labels.inferred_type == "string" and all(str(x).isdecimal() for x in labels)
-    return pd.Index([int(label) for label in labels]) if digits else labels
-
-
-def _mismatch(index: pd.Index, wanted: pd.Index) -> str:
-    for labels in (index, wanted):
-        if not labels.is_unique:
-            return f"the label {label_at(labels, int(labels.duplicated().argmax()))!r} repeats"
-    absent = ~wanted.to_flat_index().isin(index.to_flat_index())
-    return (
-        f"{absent.sum():,} of {len(wanted):,} labels are absent (first: "
-        f"{label_at(wanted, int(absent.argmax()))!r}; the index starts with {label_at(index, 0)!r})"
-    )
 
 
 def match_returns(
@@ -165,11 +133,12 @@ def match_returns(
         found = order >= 0
         if found.all() or found.sum() == len(index):
             return np.ma.masked_array(cells[order], mask=~found)
-        by_position = _order_by_label(index, pd.Index(positions))
+        by_position = order_by_label(index, pd.Index(positions))
         if by_position is not None and len(index) == len(ids):
             return cells[by_position]
     raise InputError(
-        f"The index of {name} does not match the plan's ids: {_mismatch(index, ids)}. Index it by "
+        f"The index of {name} does not match the plan's ids: "
+        f"{describe_mismatch(index, ids)}. Index it by "
         "id, as in table.set_index('id'), reading ids as text if they have leading zeros; or, "
         f"if the rows are in the order of plan.sites, pass {name}.to_numpy()."
     )

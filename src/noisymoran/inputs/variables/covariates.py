@@ -15,7 +15,7 @@ from noisymoran.inputs.arguments.checks import check_room
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import read_column
 from noisymoran.inputs.cells.text import read_cell
-from noisymoran.inputs.variables.alignment import Aligned, beside
+from noisymoran.inputs.variables.alignment import Aligned, align_with_values
 from noisymoran.inputs.variables.omissions import MIN_SITES
 from noisymoran.inputs.weights.record import Weights
 
@@ -42,7 +42,7 @@ def read_covariates(
     labels, found = values.labels(weights.ids), []
     for key, column in _columns(data):
         name, title = f"covariate {key!r}", key if isinstance(key, str) else None
-        cells = beside(column, name, values, weights).all()
+        cells = align_with_values(column, name, values, weights).all()
         if isinstance(column.dtype, pd.CategoricalDtype) or _holds_names(cells, name):
             codes = pd.factorize(np.where(cells.astype(str) == "", None, cells))[0]  # type: ignore[call-overload]
             found.append(Covariate(np.where(codes < 0, np.nan, codes), True, title))

@@ -14,18 +14,18 @@ from noisymoran.inputs.arguments.checks import check_count, check_flag, keeps
 from noisymoran.inputs.arguments.keywords import option
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import read_column
-from noisymoran.inputs.frames.site_ids import Labels
+from noisymoran.inputs.ids.labels import Labels
 from noisymoran.inputs.variables.hidden_rates import doubt_of_hidden_rates, without_small_places
 from noisymoran.inputs.variables.measurements import ErrorFacts, Measurements
-from noisymoran.inputs.variables.shared.matrices import Between, read_between
-from noisymoran.inputs.variables.shared.replicates import Versions, read_draws, read_replicates
+from noisymoran.inputs.variables.shared.matrices import CovarianceTable, read_covariance_table
+from noisymoran.inputs.variables.shared.replicates import MapVersions, read_draws, read_replicates
 from noisymoran.inputs.variables.stated import (
     KINDS,
     Cells,
+    ErrorStatement,
     Populations,
     RelativeErrors,
     Spread,
-    Stated,
     Variances,
 )
 
@@ -39,7 +39,7 @@ class Variable:
     #: These two are as they came: arrays, Series, functions or raster layers.
     values: Any
     sources: dict[str, Any]
-    errors: Stated
+    errors: ErrorStatement
     #: For the result, where the values came as a named Series; and for messages.
     name: str | None
     label: str
@@ -47,13 +47,13 @@ class Variable:
     keep_codes: bool
     about: ErrorFacts
     #: How the sites' errors covary, if they do.
-    shared: Between | Versions | None = None
+    shared: CovarianceTable | MapVersions | None = None
     modelled: bool = False
     covariates: Any = None
     suppressed_below: int | None = None
 
     def with_errors_required(self) -> "Variable":
-        if not (self.errors.keyword or isinstance(self.shared, Versions)):
+        if not (self.errors.keyword or isinstance(self.shared, MapVersions)):
             raise InputError(f"{_EXACTLY_ONE}; got none. For exact values, pass variance=0.")
         return self
 
@@ -106,7 +106,7 @@ def describe(values: Any, options: Mapping[str, Any], label: str = "y") -> Varia
     if options.get("replicate_scale") is not None and shared != ["replicates"]:
         raise InputError("replicate_scale goes with replicates=. Give both, or neither.")
 
-    errors, sources, name = Stated(), {}, name_of(values)
+    errors, sources, name = ErrorStatement(), {}, name_of(values)
     for keyword in stated:
         errors = KINDS[keyword].of(*(option(options, x) for x in KINDS[keyword].settings))
         sources = errors.sources(options[keyword])
@@ -144,7 +144,7 @@ def describe_draws(draws: Any, options: Mapping[str, Any]) -> Variable:
     return replace(variable, values=mean, shared=versions, modelled=True)
 
 
-def _about(kind: type[Stated], options: Mapping[str, Any]) -> ErrorFacts:
+def _about(kind: type[ErrorStatement], options: Mapping[str, Any]) -> ErrorFacts:
     if (given := options.get("error_uncertainty")) is None:
         return ErrorFacts(kind.uncertainty, kind.question)
     if isinstance(given, bool) or not isinstance(given, Real) or not 0 <= float(given) < 1:
@@ -175,7 +175,7 @@ def _with_shared(variable: Variable, keyword: str, options: Mapping[str, Any]) -
             f"covariance holds the variances on its diagonal. Remove {variable.errors.keyword}=, "
             "or pass correlations as error_correlation=."
         )
-    between = read_between(options[keyword], keyword)
+    between = read_covariance_table(options[keyword], keyword)
     if keyword == "covariance":
         diagonal = {"covariance": between.labelled(between.table.diagonal())}
         variable = replace(variable, errors=Variances(), sources=diagonal)

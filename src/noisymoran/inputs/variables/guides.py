@@ -8,7 +8,7 @@ from noisymoran.core.types import Vector
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.cells.notes import say_codes
 from noisymoran.inputs.cells.numbers import read_column
-from noisymoran.inputs.variables.alignment import Aligned, beside
+from noisymoran.inputs.variables.alignment import Aligned, align_with_values
 from noisymoran.inputs.weights.record import Weights
 
 
@@ -22,7 +22,7 @@ def read_guide(
         raise InputError(f"A guide needs the paired design. Remove design={design!r}, or guide=.")
     if callable(guide):
         raise InputError("guide must be known at every site. Pass its values, and not a function.")
-    cells = beside(guide, "guide", values, weights).all()
+    cells = align_with_values(guide, "guide", values, weights).all()
     numbers, _, codes = read_column(cells, "guide", values.labels(weights.ids), keep_codes)
     if codes:
         warn(f"In the guide, {say_codes(codes)}")

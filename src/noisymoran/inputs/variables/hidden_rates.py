@@ -7,7 +7,7 @@ import numpy as np
 from noisymoran.core.types import Vector
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import refuse
-from noisymoran.inputs.frames.site_ids import Labels
+from noisymoran.inputs.ids.labels import Labels
 from noisymoran.inputs.variables import small_counts
 from noisymoran.inputs.variables.measurements import Measurements
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from noisymoran.core.types import Advance, Positions, ignore_progress
 from noisymoran.errors import EvaluationError, InputError
 from noisymoran.inputs.cells.numbers import as_cells, as_objects
-from noisymoran.inputs.variables.alignment import Aligned, align_to_weights, beside
+from noisymoran.inputs.variables.alignment import Aligned, align_to_weights, align_with_values
 from noisymoran.inputs.variables.description import Variable
 from noisymoran.inputs.weights.record import Weights
 
@@ -92,7 +92,7 @@ class Lookup:
 
         self.values = source("y", y, lambda: values)
         self.companions = [
-            source(name, data, partial(beside, data, name, values, weights))
+            source(name, data, partial(align_with_values, data, name, values, weights))
             for name, data in variable.sources.items()
         ]
         self.has_costly_errors = any(map(_is_lazy, variable.sources.values()))

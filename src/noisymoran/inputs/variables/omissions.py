@@ -6,7 +6,7 @@ import pandas as pd
 from noisymoran.core.types import Mask, Vector
 from noisymoran.errors import InputError, UnusableMap, warn
 from noisymoran.inputs.cells.notes import REASONS, Note, say_codes
-from noisymoran.inputs.frames.site_ids import site_at
+from noisymoran.inputs.ids.labels import site_at
 from noisymoran.inputs.variables.measurements import Measurements
 
 #: The randomisation variance divides by n - 3.

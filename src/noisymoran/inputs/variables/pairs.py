@@ -12,7 +12,7 @@ from noisymoran.core.types import Vector
 from noisymoran.errors import InputError, about, warn
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import read_column, refuse
-from noisymoran.inputs.variables.alignment import Aligned, align_to_weights, beside
+from noisymoran.inputs.variables.alignment import Aligned, align_to_weights, align_with_values
 from noisymoran.inputs.variables.description import describe, name_of
 from noisymoran.inputs.variables.measurements import ErrorFacts
 from noisymoran.inputs.variables.sites import MapFacts, Sites, keep_usable, read_rows
@@ -49,7 +49,7 @@ def read_pair(x: Any, y: Any, w: Any, options: Mapping[str, Any], nan_policy: st
             "population=(None, people). For two exact variables, pass variance=0."
         )
     first = align_to_weights(x, "x", weights)
-    second = beside(y, "y", first, weights)
+    second = align_with_values(y, "y", first, weights)
     # Its uncertainty may be in its own order.
     index = y.index if isinstance(y, pd.Series) else first.index
     second = Aligned(second.cells, second.order, index)
@@ -78,7 +78,7 @@ def read_pair(x: Any, y: Any, w: Any, options: Mapping[str, Any], nan_policy: st
             "for each site. Errors that are shared between sites need CorrectedMoran."
         )
     between = read_column(
-        beside(options[name], name, first, weights).all(), name, labels, True
+        align_with_values(options[name], name, first, weights).all(), name, labels, True
     ).numbers
     spreads = np.sqrt(variables[0].measured.variance) * np.sqrt(variables[1].measured.variance)
     refuse(

@@ -5,7 +5,7 @@ import numpy as np
 from noisymoran.core.types import Vector
 from noisymoran.errors import warn
 from noisymoran.inputs.cells.numbers import refuse
-from noisymoran.inputs.frames.site_ids import Labels
+from noisymoran.inputs.ids.labels import Labels
 
 
 def check_counts(events: Vector, population: Vector, binomial: bool, labels: Labels) -> bool:

@@ -11,7 +11,7 @@ from noisymoran.core.ratio.regression import basis_of
 from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.cells.notes import Note
-from noisymoran.inputs.variables.alignment import Aligned, align_to_weights, beside
+from noisymoran.inputs.variables.alignment import Aligned, align_to_weights, align_with_values
 from noisymoran.inputs.variables.covariates import incomplete, read_covariates, regression_basis
 from noisymoran.inputs.variables.description import Variable
 from noisymoran.inputs.variables.measurements import Counts, ErrorFacts, Measurements, null_variance
@@ -136,7 +136,7 @@ class Sites:
         return table.reindex(range(len(self.index))).set_axis(self.index)
 
 
-class Read(NamedTuple):
+class MeasuredRows(NamedTuple):
     """One variable at every row of the weights, before any site is left out."""
 
     values: Aligned
@@ -153,7 +153,9 @@ def read_sites(variable: Variable, w: Any, nan_policy: str) -> Sites:
         )
     values, gaps = align_to_weights(variable.values, variable.label, weights), {}
     if shared:
-        rows = beside(shared.labelled(np.arange(weights.n)), shared.name, values, weights).all()
+        rows = align_with_values(
+            shared.labelled(np.arange(weights.n)), shared.name, values, weights
+        ).all()
         gaps[Note.MISSING_UNCERTAINTY] = shared.incomplete()[rows]
     read = read_rows(variable, values, weights)
     if variable.covariates is not None:
@@ -175,14 +177,17 @@ def read_sites(variable: Variable, w: Any, nan_policy: str) -> Sites:
     return replace(sites, variance=variance, covariance=covariance)
 
 
-def read_rows(variable: Variable, values: Aligned, weights: Weights) -> Read:
+def read_rows(variable: Variable, values: Aligned, weights: Weights) -> MeasuredRows:
     """`values` are the variable's own cells, matched to the weights."""
-    cells = [beside(data, name, values, weights).all() for name, data in variable.sources.items()]
-    return Read(values, variable.measure(values.all(), cells, values.labels(weights.ids)))
+    cells = [
+        align_with_values(data, name, values, weights).all()
+        for name, data in variable.sources.items()
+    ]
+    return MeasuredRows(values, variable.measure(values.all(), cells, values.labels(weights.ids)))
 
 
 def keep_usable(
-    variables: list[Read], gaps: dict[Note, Mask], weights: Weights, nan_policy: str
+    variables: list[MeasuredRows], gaps: dict[Note, Mask], weights: Weights, nan_policy: str
 ) -> list[Sites]:
     """Each variable on the sites that all of them have, less the `gaps` of other inputs."""
     measured = [variable.measured for variable in variables]

@@ -12,7 +12,7 @@ from scipy.special import betainc, gammaincc, gammainccinv
 from noisymoran.core.types import Mask, Vector
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import Column, refuse
-from noisymoran.inputs.frames.site_ids import Labels, site_at
+from noisymoran.inputs.ids.labels import Labels, site_at
 
 WITHHELD = (Note.SUPPRESSED, Note.UNRELIABLE, Note.TOO_FEW_CASES)
 #: A site is kept if its count has at most this chance of being hidden, at the pooled rate.

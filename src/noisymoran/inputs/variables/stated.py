@@ -12,7 +12,7 @@ from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.checks import check_choice, check_count, check_fraction
 from noisymoran.inputs.cells.notes import STANDARD_ERRORS_IN_MARGIN, Note
 from noisymoran.inputs.cells.numbers import Column, read_column, read_interval, refuse
-from noisymoran.inputs.frames.site_ids import Labels
+from noisymoran.inputs.ids.labels import Labels
 from noisymoran.inputs.variables import small_counts
 from noisymoran.inputs.variables.limit_families import family_of
 from noisymoran.inputs.variables.measurements import Counts, ErrorFacts, Measurements, merge_notes
@@ -24,7 +24,7 @@ OF_SMALL_COUNTS = ("suppressed_below", "missing_events")
 
 
 @dataclass(frozen=True)
-class Stated:
+class ErrorStatement:
     """On its own: no error was stated. It holds no data, so a raster's workers can be sent it."""
 
     keyword: ClassVar[str] = ""
@@ -52,7 +52,7 @@ class Stated:
 
 
 @dataclass(frozen=True)
-class Spread(Stated):
+class Spread(ErrorStatement):
     """One number for each site, which is so many standard errors."""
 
     noun: ClassVar[str] = ""
@@ -155,7 +155,7 @@ class Limits(Margins):
 
 
 @dataclass(frozen=True)
-class Populations(Stated):
+class Populations(ErrorStatement):
     """The values are counts, and stand for rates."""
 
     keyword, settings = "population", ("distribution", *OF_SMALL_COUNTS)
@@ -208,7 +208,7 @@ class Populations(Stated):
         return Measurements(rates, variance, notes, codes, counts, about=about)
 
 
-KINDS: dict[str, type[Stated]] = {
+KINDS: dict[str, type[ErrorStatement]] = {
     kind.keyword: kind
     for kind in (Variances, StandardErrors, RelativeErrors, Margins, Limits, Populations)
 }

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,11 @@ from noisymoran.core.types import Positions
 from noisymoran.errors import InputError, about
 from noisymoran.inputs.arguments.checks import check_choice
 from noisymoran.inputs.arguments.types import FilePath
-from noisymoran.inputs.frames.column_names import fold, get_column
-from noisymoran.inputs.frames.site_ids import comparable
+from noisymoran.inputs.ids.of_weights_files import FileIds, rows_of_map
+from noisymoran.inputs.shapes import has_geometry
 from noisymoran.inputs.weights.coordinates import centroids, in_space
 from noisymoran.inputs.weights.formats import Links, read_links
-from noisymoran.inputs.weights.geometry import has_geometry, located_shapes
+from noisymoran.inputs.weights.geometry import located_shapes
 from noisymoran.inputs.weights.record import Weights, matrix_of
 
 if TYPE_CHECKING:
@@ -77,7 +77,13 @@ def weights_from_file(
     with about(f"Cannot read the weights file {str(path)!r}"):
         links = read_links(path)
         doubts = list(links.doubts)
-        rows = rows_of_map(links, frame, id_column, doubts)
+        listed = FileIds(links.ids, links.n, links.id_column)
+        rows, counted_from_one = rows_of_map(listed, frame, id_column)
+    if counted_from_one:
+        doubts.append(
+            "Its ids were taken as row numbers from 1, as GeoDa and spdep count. If they "
+            "count from 0, pass weights_id='index' (--weights-id index)."
+        )
     a, b = rows[links.origins], rows[links.targets]
     # libpysal marks an island with a zero weight on itself.
     on_map = (a >= 0) & (b >= 0) & ((a != b) | (links.values != 0))
@@ -137,59 +143,3 @@ def _trend_with_distance(
         if logs.size and (np.ptp(logs, axis=1) > 1e-6).all():
             trends.append(float(np.corrcoef(logs)[0, 1]))
     return max(trends, key=abs)
-
-
-def rows_of_map(
-    links: Links, frame: pd.DataFrame, id_column: Hashable, doubts: list[str]
-) -> Positions:
-    """For each of the file's ids, its row in the map; -1 if it has none. Adds to `doubts`."""
-    ids = comparable(links.ids)
-    for candidates in _candidates(links, frame, id_column, first=0 if "0" in ids else 1):
-        matches = {}
-        for name, values in candidates.items():
-            keys = comparable(values)
-            if keys.is_unique and ids.is_unique:
-                rows = keys.get_indexer(ids)
-                # Either may cover more sites, and the file may leave its islands out.
-                needed = min(len(ids), len(keys) - max(links.n - len(ids), 0))
-                if (rows >= 0).sum() >= max(needed, len(ids) * (name == "position"), 2):
-                    matches[name] = rows
-        if len({rows.tobytes() for rows in matches.values()}) > 1:
-            raise InputError(
-                f"Its ids could be any of {list(matches)}, which disagree. Name one of them with "
-                "weights_id= (--weights-id)."
-            )
-        if list(matches) == ["position"] and not ids.isin(["0", str(len(frame))]).any():
-            doubts.append(
-                "Its ids were taken as row numbers from 1, as GeoDa and spdep count. If they "
-                "count from 0, pass weights_id='index' (--weights-id index)."
-            )
-        if matches:
-            return next(iter(matches.values()))
-    raise InputError(
-        f"Its ids ({', '.join(ids[:3])}, ...) match no column of the map. Check that it was "
-        "made for this map, with all its rows."
-    )
-
-
-def _candidates(
-    links: Links, frame: pd.DataFrame, id_column: Hashable, first: int
-) -> list[dict[Hashable, Any]]:
-    """What the ids might be, in rounds from the likeliest."""
-    columns = {name: column for name, column in frame.items() if column.dtype.name != "geometry"}
-    index, n = frame.index.to_flat_index(), len(frame)
-    # Row numbers mean nothing in a file that was made for a larger map.
-    position: dict[Hashable, Any] = {"position": range(first, first + n)} if links.n <= n else {}
-    if index.name is not None or index.dtype.kind != "i":
-        columns.setdefault(index.name or "index", index)
-    elif not index.is_monotonic_increasing and index.sort_values().equals(pd.RangeIndex(n)):
-        # After a sort, the file's row numbers may be the old ones.
-        columns.setdefault("index", index + first)
-    if id_column is None:
-        named = {k: ids for k, ids in columns.items() if fold(k) == fold(links.id_column)}
-        return [named, columns | position]
-    if id_column in columns:
-        return [{id_column: columns[id_column]}]
-    if id_column in ("position", "index"):
-        return [position if id_column == "position" else {"index": index}]
-    return [{id_column: get_column(frame, id_column)}]

@@ -10,16 +10,13 @@ from scipy import sparse
 
 from noisymoran.core.types import Mask
 from noisymoran.errors import InputError, UnusableMap
-from noisymoran.inputs.frames.site_ids import site_at
+from noisymoran.inputs.ids.labels import site_at
+from noisymoran.inputs.shapes import has_geometry
 from noisymoran.inputs.weights.contiguity import contiguity, main_parts
 from noisymoran.inputs.weights.coordinates import in_space
 from noisymoran.inputs.weights.nearest import nearest
 from noisymoran.inputs.weights.record import Weights, matrix_of
 from noisymoran.inputs.weights.repeats import doubt_of_repeats, number_places
-
-
-def has_geometry(frame: pd.DataFrame) -> bool:
-    return isinstance(frame, geopandas.GeoDataFrame) and frame.active_geometry_name in frame
 
 
 def located_shapes(frame: geopandas.GeoDataFrame) -> tuple[Mask, np.ndarray]:

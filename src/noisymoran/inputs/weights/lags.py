@@ -9,12 +9,13 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from noisymoran.core.ratio.forms import off_diagonal
+from noisymoran.core.ratio.quadratic_forms import off_diagonal
 from noisymoran.core.types import Mask, Positions, Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.checks import check_count, check_room
+from noisymoran.inputs.shapes import has_geometry
 from noisymoran.inputs.weights.coordinates import EARTH_RADIUS, in_space
-from noisymoran.inputs.weights.geometry import has_geometry, located_shapes
+from noisymoran.inputs.weights.geometry import located_shapes
 from noisymoran.inputs.weights.record import Weights, matrix_of
 from noisymoran.inputs.weights.repeats import doubt_of_repeats, number_places
 

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from noisymoran.core.collector import collector_paused
-from noisymoran.core.ratio.forms import transform
+from noisymoran.core.garbage_collection import collector_paused
+from noisymoran.core.ratio.quadratic_forms import transform
 from noisymoran.core.types import Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.checks import BY_POSITION

@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from noisymoran.core.types import Matrix, Positions
-from noisymoran.inputs.frames.long_tables import telling_apart
-from noisymoran.inputs.frames.site_ids import site_at
+from noisymoran.inputs.ids.labels import site_at
+from noisymoran.inputs.ids.long_tables import telling_apart
 
 # An outline that was drawn again, for another year, moves by less than this share of its width.
 _REDRAWN = 0.05

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from noisymoran.core.ratio.forms import off_diagonal
+from noisymoran.core.ratio.quadratic_forms import off_diagonal
 from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.checks import check_positive
 from noisymoran.inputs.weights.record import Weights

@@ -11,9 +11,10 @@ from scipy.spatial.distance import pdist, squareform
 
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.errors import InputError, warn
+from noisymoran.inputs.shapes import has_geometry
 from noisymoran.inputs.variables.shared.matrices import Square, least_allowed_eigenvalue
 from noisymoran.inputs.weights.coordinates import EARTH_RADIUS, in_space
-from noisymoran.inputs.weights.geometry import has_geometry, located_shapes
+from noisymoran.inputs.weights.geometry import located_shapes
 
 #: Weaker correlations may be cut off.
 NEGLIGIBLE = 1e-3

@@ -12,7 +12,7 @@ from noisymoran.core.ratio.covariance import Covariance
 from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.cells.numbers import refuse
-from noisymoran.inputs.frames.site_ids import Labels, site_at
+from noisymoran.inputs.ids.labels import Labels, site_at
 
 Square: TypeAlias = sparse.csr_array | Matrix
 # Enough for a matrix that has been through float32 or a text file.
@@ -20,7 +20,7 @@ _ROUNDING = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Between:
+class CovarianceTable:
     """The caller's covariances or correlations, with the labels of their rows if they had any."""
 
     name: str
@@ -56,7 +56,7 @@ class Between:
         return Covariance(matrix) if is_shared else None, variance
 
 
-def read_between(data: Any, name: str) -> Between:
+def read_covariance_table(data: Any, name: str) -> CovarianceTable:
     index = None
     if hasattr(data, "to_pandas") and getattr(data, "ndim", 0) == 2:  # xarray
         data = data.to_pandas()
@@ -80,7 +80,7 @@ def read_between(data: Any, name: str) -> Between:
             f"{name} must be a square matrix, with a row and a column for each site; got "
             f"{type(data).__name__} of shape {getattr(data, 'shape', ())}. {way}"
         )
-    return Between(name, matrix, index)
+    return CovarianceTable(name, matrix, index)
 
 
 def least_allowed_eigenvalue(largest_row_sum: float) -> float:

@@ -15,8 +15,8 @@ from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.checks import check_positive
 from noisymoran.inputs.cells.notes import say_codes
 from noisymoran.inputs.cells.numbers import read_column
-from noisymoran.inputs.frames.column_names import fold
-from noisymoran.inputs.frames.site_ids import Labels
+from noisymoran.inputs.column_names import fold
+from noisymoran.inputs.ids.labels import Labels
 
 #: The American Community Survey's successive-difference replicates.
 CENSUS_COLUMNS, CENSUS_SCALE = [f"var_rep{k}" for k in range(1, 81)], 4 / 80
@@ -25,7 +25,7 @@ _FEW_DRAWS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Versions:
+class MapVersions:
     """A row for each site, and a column for each version."""
 
     name: str
@@ -67,7 +67,7 @@ class Versions:
         return Covariance(sparse.diags_array(stated - own, format="csr"), deviations), stated
 
 
-def read_replicates(data: Any, scale: float | None, keep_codes: bool) -> Versions:
+def read_replicates(data: Any, scale: float | None, keep_codes: bool) -> MapVersions:
     if isinstance(data, pd.DataFrame) and set(CENSUS_COLUMNS) <= set(map(fold, data.columns)):
         data = data.loc[:, [fold(name) in CENSUS_COLUMNS for name in data.columns]]
         scale = CENSUS_SCALE if scale is None else scale
@@ -77,18 +77,18 @@ def read_replicates(data: Any, scale: float | None, keep_codes: bool) -> Version
             "* sum((replicate - value)**2): 4 / 80 for the American Community Survey, 1 / R for R "
             "bootstrap replicates, and (R - 1) / R for a jackknife."
         )
-    return Versions(
+    return MapVersions(
         "replicates",
         *_read_table(data, "replicates", keep_codes),
         check_positive("replicate_scale", scale),
     )
 
 
-def read_draws(data: Any, keep_codes: bool) -> Versions:
+def read_draws(data: Any, keep_codes: bool) -> MapVersions:
     table, index = _read_table(data, "draws", keep_codes)
     if (count := table.shape[1]) < _FEW_DRAWS:
         warn(f"With {count} draws the interval is too narrow. Take a few hundred.")
-    return Versions("draws", table, index, 1 / count)
+    return MapVersions("draws", table, index, 1 / count)
 
 
 def _read_table(data: Any, name: str, keep_codes: bool) -> tuple[Matrix, pd.Index | None]:

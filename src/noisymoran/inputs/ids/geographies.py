@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from noisymoran.inputs.frames.site_ids import squash
+from noisymoran.inputs.ids.spelling import squash
 
 
 class Geography(NamedTuple):

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from noisymoran.inputs.frames.site_ids import comparable, summary_levels
-from noisymoran.tables.geographies import COUNTIES, NOT_COUNTIES, level_by_numbering, same_level
+from noisymoran.inputs.ids.geographies import COUNTIES, NOT_COUNTIES, level_by_numbering, same_level
+from noisymoran.inputs.ids.spelling import comparable, summary_levels
 
 
 @dataclass(frozen=True, eq=False)

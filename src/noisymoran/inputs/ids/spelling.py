@@ -1,15 +1,12 @@
-"""The ids of sites: to link a table or a weights file to a map, and to name a site in a message."""
+"""The usual names of columns of ids, and one spelling for the ids themselves."""
 
 import re
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Iterable
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from noisymoran.inputs.frames.column_names import fold
+from noisymoran.inputs.column_names import fold
 
 _WHOLE_ID = re.compile(r"(aff)?geoid(fq)?\d{0,2}|fips|gisjoin")
 _AREA = r"(st|state|stco|co|cnty|county|(census)?tract|place|location|area|geo|geography|cbsa|puma)"
@@ -61,37 +58,3 @@ def _comparable(value: Any) -> str:
         text = "".join(filter(None, gisjoin.groups()))
     digits = re.fullmatch(r"(\d+)(?:\.0+)?", text)
     return (digits[1].lstrip("0") or "0") if digits else text
-
-
-Labels: TypeAlias = pd.Index | Sequence[Any] | np.ndarray
-
-_frame: ContextVar[pd.DataFrame | None] = ContextVar("frame", default=None)
-
-
-def label_at(labels: Labels, position: int) -> Any:
-    label = labels[position]
-    return label.item() if isinstance(label, np.generic) else label
-
-
-def site_at(labels: Labels, position: int) -> Any:
-    """Its label; or, if that is a mere row number of a frame that has ids, its id."""
-    label, frame = label_at(labels, position), _frame.get()
-    if frame is None or label not in frame.index:
-        return label
-    for key in usual_keys(frame.columns):
-        ids = frame[key]
-        if isinstance(ids, pd.Series) and ids.is_unique:
-            return label_at(ids.array, frame.index.get_loc(label))
-    return label
-
-
-@contextmanager
-def naming_sites_of(frame: Any) -> Iterator[None]:
-    numbered = isinstance(frame, pd.DataFrame) and frame.index.dtype.kind in "iu"
-    token = _frame.set(
-        frame if numbered and not frame.index.name and frame.index.is_unique else None
-    )
-    try:
-        yield
-    finally:
-        _frame.reset(token)

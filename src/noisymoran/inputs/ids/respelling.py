@@ -6,8 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from noisymoran.errors import InputError, warn
-from noisymoran.tables.geographies import as_codes
-from noisymoran.tables.ids import Ids
+from noisymoran.inputs.ids.geographies import as_codes
+from noisymoran.inputs.ids.join_keys import Ids
 
 #: The map's ids, the table's, and what was done to them.
 Spelling = tuple[Ids, Ids, list[str]]

@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from noisymoran.core.ratio.correction import UNBOUNDED
-from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.types import Interval, Vector
 
 #: The eigenvalues take a moment up to the first of these many links, and seconds up to the second.

@@ -2,9 +2,9 @@
 
 import math
 
-from noisymoran.core.ratio.attainable import MOST_LINKS, outer_range
+from noisymoran.core.ratio.attainable_range import MOST_LINKS, outer_range
 from noisymoran.core.ratio.finding import Statistic, Totals
-from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.sums import Sums
 
 #: Each check fires on at most one honest map in 200, and far fewer unless the truth is flat.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, optimize
 
-from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.types import Matrix, Vector
 
 #: The eigenvalues need a dense n × n matrix: 200 MB at this size.

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from noisymoran.analyses.subjects import subject
 from noisymoran.core.compiled import map_on_threads
-from noisymoran.core.ratio.multiple import holm
-from noisymoran.display.progress import progress
-from noisymoran.display.report import subject
+from noisymoran.core.ratio.multiple_testing import holm
 from noisymoran.errors import Held, InputError, UnusableMap, holding_warnings, warn
+from noisymoran.progress import progress
 
 Row = dict[str, float]
 

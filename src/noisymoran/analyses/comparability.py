@@ -8,8 +8,8 @@ from scipy.special import chdtr
 from noisymoran.analyses.whole_map import MapAnalysis
 from noisymoran.core.ratio.robust import Estimate
 from noisymoran.errors import InputError
-from noisymoran.inputs.frames.places import places_differ
-from noisymoran.inputs.variables.alignment import positions_in
+from noisymoran.inputs.ids.places import places_differ
+from noisymoran.inputs.ids.positions import positions_in
 
 # Independent errors make two measurements of a site differ by their variances at least. Variances
 # that were estimated make that figure rough, so only a large shortfall counts.

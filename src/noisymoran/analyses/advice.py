@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from noisymoran.core.ratio.attainable import range_near
+from noisymoran.core.ratio.attainable_range import range_near
 from noisymoran.core.ratio.correction import UNBOUNDED, Correction
 from noisymoran.core.ratio.finding import MORAN, Finding, Statistic
-from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.quadratic_forms import Form
 
 LEAST_RELIABILITY = 0.5
 

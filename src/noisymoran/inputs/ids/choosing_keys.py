@@ -7,8 +7,16 @@ from itertools import product
 import pandas as pd
 
 from noisymoran.errors import InputError
-from noisymoran.inputs.frames.column_names import find_column, fold, get_column, unknown_column
-from noisymoran.inputs.frames.site_ids import (
+from noisymoran.inputs.column_names import find_column, fold, get_column, unknown_column
+from noisymoran.inputs.ids.geographies import (
+    as_codes,
+    geography_of,
+    level_by_name,
+    spelled_id,
+)
+from noisymoran.inputs.ids.join_keys import Ids
+from noisymoran.inputs.ids.respelling import respelled
+from noisymoran.inputs.ids.spelling import (
     comparable,
     is_usual_key,
     names_whole_id,
@@ -16,14 +24,6 @@ from noisymoran.inputs.frames.site_ids import (
     summary_levels,
     usual_keys,
 )
-from noisymoran.tables.geographies import (
-    as_codes,
-    geography_of,
-    level_by_name,
-    spelled_id,
-)
-from noisymoran.tables.ids import Ids
-from noisymoran.tables.respelling import respelled
 
 #: A column, or several that spell the id: a list, or their names joined by "+".
 Key = str | Sequence[str]

@@ -8,9 +8,9 @@ from scipy.spatial import KDTree
 
 from noisymoran.core.types import Matrix, Positions
 from noisymoran.errors import InputError
-from noisymoran.inputs.frames.site_ids import label_at
-from noisymoran.inputs.variables.alignment import positions_in
-from noisymoran.inputs.weights.geometry import has_geometry
+from noisymoran.inputs.ids.labels import label_at
+from noisymoran.inputs.ids.positions import positions_in
+from noisymoran.inputs.shapes import has_geometry
 
 # Shares of the map's extent: what projecting and back can move a shape by, and mere rounding.
 _MOVED, _ROUNDING = 1e-6, 1e-12

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisymoran.core.ratio.assumption import (
+from noisymoran.analyses.advice import LEAST_RELIABILITY, way_out
+from noisymoran.core.ratio.attainable_range import outer_range
+from noisymoran.core.ratio.drivers import Drivers
+from noisymoran.core.ratio.finding import Finding, Totals
+from noisymoran.core.ratio.independence_checks import (
     beyond_the_weights,
     neighbours_too_alike,
     share_that_neighbours_allow,
 )
-from noisymoran.core.ratio.attainable import outer_range
-from noisymoran.core.ratio.drivers import Drivers
-from noisymoran.core.ratio.finding import Finding, Totals
-from noisymoran.core.ratio.forms import Form
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.robust import largest_share
-from noisymoran.display.advice import LEAST_RELIABILITY, way_out
 from noisymoran.errors import warn
-from noisymoran.inputs.frames.site_ids import Labels, site_at
+from noisymoran.inputs.ids.labels import Labels, site_at
 from noisymoran.inputs.variables.measurements import ErrorFacts
 from noisymoran.inputs.variables.sites import MapFacts, Sites
 

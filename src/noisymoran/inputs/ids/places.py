@@ -8,8 +8,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from noisymoran.core.types import Matrix
-from noisymoran.inputs.frames.site_ids import comparable, usual_keys
-from noisymoran.inputs.weights.geometry import has_geometry
+from noisymoran.inputs.ids.spelling import comparable, usual_keys
+from noisymoran.inputs.shapes import has_geometry
 
 
 class Places(NamedTuple):

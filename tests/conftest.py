@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -17,6 +18,26 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 DATA = Path(os.environ.get("NOISYMORAN_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def pytest_collection_finish():
+    """The libraries and the collected tests never die, so the collector need not visit them."""
+    gc.freeze()
+
+
+@pytest.fixture
+def plain_esda(monkeypatch):
+    """On 49 sites, esda's kernels run as plain Python far sooner than they compile."""
+    import esda.significance
+
+    for module in (esda.crand, esda.getisord, esda.moran, esda.significance):
+        for name, member in vars(module).items():
+            if hasattr(member, "py_func"):
+                monkeypatch.setattr(module, name, member.py_func)
+    monkeypatch.setattr(esda.crand, "boolean", bool)
+    state = np.random.get_state()  # noqa: NPY002 (uncompiled, they seed the global generator)
+    yield
+    np.random.set_state(state)  # noqa: NPY002
 
 
 @pytest.fixture(scope="session")

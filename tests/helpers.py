@@ -1,15 +1,19 @@
 """Maps, and dense formulas that share no code with the package."""
 
 import json
+from contextlib import contextmanager
 from pathlib import Path
 
 import geopandas
 import libpysal
 import numpy as np
+import pytest
 import shapely
 from libpysal.graph import Graph
 from libpysal.weights import KNN, Kernel, W, lat2W
 from scipy import ndimage, sparse
+
+from noisymoran import NoisyMoranWarning
 
 SLIDES = np.array([39, 41, 38, 45, 39, 42, 41, 42, 48, 49, 48, 51, 47, 51, 50, 55])
 ROOT = Path(__file__).parents[1]
@@ -88,6 +92,23 @@ def reference_map(name):
     return frame["CRIME" if name == "columbus" else "SIDR74"], Graph.build_contiguity(
         frame, rook=False
     )
+
+
+@contextmanager
+def notices(*kinds, match=None):
+    """As `pytest.warns`, for notices of these kinds. `match` is for facts, and not wording."""
+    with pytest.warns(NoisyMoranWarning, match=match) as caught:
+        yield caught
+    assert kinds_in(caught) == set(kinds)
+
+
+def kinds_in(caught):
+    """Of recorded warnings."""
+    return {one.kind for warning in caught for one in getattr(warning.message, "notices", ())}
+
+
+def kinds_of(result):
+    return {one.kind for one in result.notices}
 
 
 def share_covering(intervals, truth):

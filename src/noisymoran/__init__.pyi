@@ -26,8 +26,9 @@ from .margins import moe_product as moe_product
 from .margins import moe_proportion as moe_proportion
 from .margins import moe_ratio as moe_ratio
 from .margins import moe_sum as moe_sum
-from .plan import SamplingPlan as SamplingPlan
+from .notices import Notice as Notice
 from .sampled import SampledMoran as SampledMoran
+from .sampled import SamplingPlan as SamplingPlan
 from .tables.joins import join_table as join_table
 from .tables.reading import read_table as read_table
 

@@ -9,26 +9,37 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import pandas as pd
 
 from noisymoran.analyses.pairs import analyse_pair
-from noisymoran.bases import pairs
-from noisymoran.bases import permutations as permuting
-from noisymoran.bases.permutations import Simulated
-from noisymoran.bases.result import Result
+from noisymoran.bases.pairs import PairResult, both_counts
+from noisymoran.bases.permutations import PermutedResult, Simulated
 from noisymoran.core.ratio.correction import Correction
 from noisymoran.core.types import Interval
 from noisymoran.display import scatterplot
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_pair
-from noisymoran.inputs.arguments import keywords
-from noisymoran.inputs.arguments.refusals import takes
-from noisymoran.inputs.arguments.settings import read_settings
-from noisymoran.inputs.arguments.types import SpatialWeights, Values, WeightsOrRule
+from noisymoran.inputs.arguments import accepted, keywords
+from noisymoran.inputs.arguments.options import (
+    Options,
+    RunOptions,
+    VariableOptions,
+)
+from noisymoran.inputs.arguments.reading import (
+    read_pair_options,
+)
+from noisymoran.inputs.arguments.settings import settle
+from noisymoran.inputs.arguments.signatures import takes
+from noisymoran.inputs.arguments.types import (
+    SpatialWeights,
+    Values,
+    WeightsOrRule,
+)
 from noisymoran.inputs.variables.pairs import read_pair
+from noisymoran.notices import Notice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class CorrectedMoran_BV(Result):
+class CorrectedMoran_BV(PermutedResult, PairResult):
     """Bivariate Moran's I, the correlation and Lee's L, corrected for known errors.
 
     The errors are independent between sites. Give them as pairs, for x and for y, as in
@@ -85,6 +96,14 @@ class CorrectedMoran_BV(Result):
         ``x`` and ``y`` are the values in use, and ``zx`` and ``zy`` are standardised as in esda.
         The rest are as on `CorrectedMoran`.
 
+    References
+    ----------
+    Lee, S.-I. (2001). Developing a bivariate spatial association measure: an integration of
+    Pearson's r and Moran's I. *Journal of Geographical Systems* 3, 369–385.
+
+    Clifford, P., Richardson, S. and Hémon, D. (1989). Assessing the significance of the correlation
+    between two spatial processes. *Biometrics* 45, 123–134.
+
     Examples
     --------
     >>> import geopandas, libpysal
@@ -95,78 +114,116 @@ class CorrectedMoran_BV(Result):
     0.58 observed, 0.81 corrected
     """
 
-    p_sim = Simulated[float]()
-    z_sim = Simulated[float]()
-    p_z_sim = Simulated[float]()
     EI_sim = Simulated[float]()
     VI_sim = Simulated[float]()
     seI_sim = Simulated[float]()
     _title = "bivariate Moran's I"
-    sim = property(permuting.sim)
-    plot_simulation = permuting.plot_simulation
+    _keys = (
+        *PermutedResult._keys,
+        "error_uncertainty",
+        "reliability",
+        "den",
+        "I",
+        "I_observed",
+        "seI",
+        "ci",
+        "ci_robust",
+        "z_spatial",
+        "p_spatial",
+        "correlation",
+        "correlation_observed",
+        "se_correlation",
+        "correlation_ci",
+        "correlation_ci_robust",
+        "correlation_z_spatial",
+        "correlation_p_spatial",
+        "L",
+        "L_observed",
+        "seL",
+        "L_ci",
+        "L_ci_robust",
+        "EI_sim",
+        "VI_sim",
+        "seI_sim",
+    )
+    _accepted = accepted.PAIR
 
-    @takes(keywords.PairKeywords)
+    @takes(accepted.PAIR)
     def __init__(
         self,
         x: Values,
         y: Values,
         w: SpatialWeights,
-        transformation: str = "r",
-        permutations: int = 999,
-        **options: Unpack[keywords.PairKeywords],
+        transformation: str | None = RunOptions.transformation,
+        permutations: int | None = RunOptions.permutations,
+        **given: Unpack[keywords.Pair],
     ) -> None:
-        settings = read_settings(
-            options, transformation=transformation, permutations=permutations, two_tailed=False
-        )
-        pair = read_pair(x, y, w, options, settings.nan_policy)
-        analysis = analyse_pair(pair, settings)
+        options = read_pair_options(given, transformation=transformation, permutations=permutations)
+        self._analyse(x, y, w, options)
 
-        self.recommended_test = "p_spatial"
+    def _analyse(self, x: Values, y: Values, w: SpatialWeights, options: Options) -> None:
+        with self._keeping_notices():
+            settings = settle(options.run)
+            pair = read_pair(x, y, w, options)
+            analysis = analyse_pair(pair, settings)
+
         self._keep_facts(" and ".join(pair.names), analysis.facts, settings.confidence)
-        self._pair, self._analysis = pair, analysis
-        self._estimate, self.error_uncertainty = (
-            analysis.moran,
-            (pair.x.errors.uncertainty, pair.y.errors.uncertainty),
-        )
-        moran, pearson = analysis.moran.found, analysis.correlation.found
-        self.I, self.I_observed, self.seI = moran.corrected, moran.observed, moran.se
-        self.correlation, self.correlation_observed = pearson.corrected, pearson.observed
-        self.ci, self.correlation_ci, self.se_correlation = moran.ci, pearson.ci, pearson.se
+        self._keep_permutations(analysis.permuted)
+        self._pair = pair
+        self._analysis = analysis
+        self._estimate = analysis.moran
+        self.recommended_test = "p_spatial"
+        self.error_uncertainty = pair.x.errors.uncertainty, pair.y.errors.uncertainty
         self.reliability = analysis.x.reliability, analysis.y.reliability
-        self.x, self.y, self.den = pair.x.values.copy(), pair.y.values.copy(), self.n - 1.0
-        self.zx, self.zy = analysis.x.z * math.sqrt(self.den), analysis.y.z * math.sqrt(self.den)
-        self.permutations, self._permuted = settings.permutations, analysis.permuted
-        if permuted := analysis.permuted:
-            shuffled = permuted.approximation
-            self.p_sim = permuted.p
-            self.EI_sim, self.VI_sim, self.seI_sim = shuffled.mean, shuffled.variance, shuffled.se
-            self.z_sim, self.p_z_sim = shuffled.z, shuffled.p
+        moran = analysis.moran.found
+        self.I = moran.corrected
+        self.I_observed = moran.observed
+        self.seI = moran.se
+        self.ci = moran.ci
+        pearson = analysis.correlation.found
+        self.correlation = pearson.corrected
+        self.correlation_observed = pearson.observed
+        self.se_correlation = pearson.se
+        self.correlation_ci = pearson.ci
+        self.x = pair.x.values.copy()
+        self.y = pair.y.values.copy()
+        self.den = self.n - 1.0
+        self.zx = analysis.x.z * math.sqrt(self.den)
+        self.zy = analysis.y.z * math.sqrt(self.den)
+        if analysis.permuted:
+            self.EI_sim = analysis.permuted.approximation.mean
+            self.VI_sim = analysis.permuted.approximation.variance
+            self.seI_sim = analysis.permuted.approximation.se
 
-    if TYPE_CHECKING:
+    @classmethod
+    @takes(accepted.PAIR + accepted.IN_A_FRAME)
+    def from_dataframe(
+        cls,
+        gdf: pd.DataFrame,
+        x: Hashable,
+        y: Hashable,
+        w: WeightsOrRule = None,
+        **given: Unpack[keywords.PairInFrame],
+    ) -> Self:
+        """Analyse two columns of a table, as `CorrectedMoran.from_dataframe` does one.
 
-        @classmethod
-        def from_dataframe(  # type: ignore[override]
-            cls,
-            gdf: pd.DataFrame,
-            x: Hashable,
-            y: Hashable,
-            w: WeightsOrRule = None,
-            **options: Unpack[keywords.PairInFrame],
-        ) -> Self: ...
+        The pairs may name columns, as in ``se=("income_se", "rent_se")``.
+        """
+        return cls._from_two_columns(gdf, x, y, w, read_pair_options(given))
 
-        @classmethod
-        def from_rates(
-            cls,
-            events: Any,
-            population: Any,
-            w: SpatialWeights,
-            distribution: Any = "poisson",
-            **options: Unpack[keywords.PairOptions],
-        ) -> Self: ...
-
-    else:
-        from_dataframe = classmethod(pairs.from_dataframe)
-        from_rates = classmethod(pairs.from_rates)
+    @classmethod
+    @takes(accepted.PAIR)
+    def from_rates(
+        cls,
+        events: Any,
+        population: Any,
+        w: SpatialWeights,
+        distribution: Any = VariableOptions.distribution,
+        **given: Unpack[keywords.PairOfRates],
+    ) -> Self:
+        """Analyse two rates. `events` and `population` are pairs, for x and for y."""
+        x, y = both_counts(events)
+        return cls(x, y, w, population=population, distribution=distribution, **given)
 
     @property
     def p_spatial(self) -> float:
@@ -219,8 +276,8 @@ class CorrectedMoran_BV(Result):
         found = self._analysis
         statistics = {"I": found.moran, "Correlation": found.correlation, "Lee's L": found.lee}
         return summarise_pair(
+            self._heading,
             self._pair.names,
-            self._facts,
             statistics,
             (found.x.reliability, found.y.reliability),
             found.spatial,
@@ -228,10 +285,8 @@ class CorrectedMoran_BV(Result):
             covary=self._pair.covariance is not None,
         )
 
-    def _scalars(self) -> dict[str, Any]:
-        names = "L L_observed seL L_ci ci_robust correlation_ci_robust L_ci_robust"
-        names += " p_spatial z_spatial correlation_p_spatial correlation_z_spatial"
-        return vars(self) | {name: getattr(self, name) for name in names.split()}
+    def _notices_of_tests(self) -> tuple[Notice, ...]:
+        return self._analysis.notices_of_tests
 
     def plot_scatter(
         self,
@@ -253,5 +308,5 @@ class CorrectedMoran_BV(Result):
         ax.set_title("Bivariate Moran scatterplot")
         return scatterplot.draw_slopes(found.moran, ax, fitline_kwds, legend)
 
-    def _reference(self) -> tuple[Correction, str]:
+    def _plotted_statistic(self) -> tuple[Correction, str]:
         return self._estimate.found, "bivariate I"

@@ -1,18 +1,19 @@
 """Whether two true maps differ in their autocorrelation."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
-from noisymoran.analyses.comparability import comparable, doubts_of
-from noisymoran.bases.result import Result, plain
+from noisymoran.analyses.comparability import comparable, notices_of_difference
+from noisymoran.bases.result import Result, as_json
 from noisymoran.core.ratio.correction import UNBOUNDED, normal_quantile
 from noisymoran.core.ratio.nulls import normal_p
 from noisymoran.core.ratio.robust import robust_difference
 from noisymoran.core.types import Interval
 from noisymoran.display.report import Summary, if_exact, interval, lay_out, number, p_value
-from noisymoran.errors import warn
+from noisymoran.errors import warn_of
 from noisymoran.inputs.arguments.checks import check_fraction
+from noisymoran.notices import Notice, notice
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +35,8 @@ class Difference:
         The difference between esda's two numbers, which a change in the noise alone can make.
     names : (str, str)
         The names of the two variables. One that has no name is None.
+    notices : tuple of Notice
+        Reasons to take care with the comparison. ``doubts`` holds their texts.
     """
 
     estimate: float
@@ -48,6 +51,7 @@ class Difference:
     ci_robust: Interval = UNBOUNDED
     p_robust: float = math.nan
     names: tuple[str | None, str | None] = None, None
+    notices: tuple[Notice, ...] = ()
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
@@ -65,12 +69,14 @@ class Difference:
         )
         first, second = (f" ({name})" if name else "" for name in self.names)
         title = f"Difference in {self.statistic}: the first{first} less the second{second}"
-        exact = f"{if_exact(self.ci, self.confidence)}, and {p_value(self.p)}."
-        return lay_out(title, rows, [*self.doubts, note, *[exact] * math.isfinite(self.p)])
+        notes = [*self.doubts, note]
+        if math.isfinite(self.p):
+            notes.append(f"{if_exact(self.ci, self.confidence)}, and {p_value(self.p)}.")
+        return lay_out(title, rows, notes)
 
     def to_dict(self) -> dict[str, Any]:
         """The results by attribute name, fit for strict JSON: None where not finite."""
-        return {name: plain(value) for name, value in asdict(self).items()}
+        return {field.name: as_json(getattr(self, field.name)) for field in fields(self)}
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -105,20 +111,37 @@ def difference(a: Result, b: Result, *, confidence: float | None = None) -> Diff
     statistic, *estimates = comparable(a, b)
     first, second = (one.found for one in estimates)
     confidence = check_fraction("confidence", a.confidence if confidence is None else confidence)
-    estimate, se = first.corrected - second.corrected, math.hypot(first.se, second.se)
-    reach, doubts = normal_quantile(confidence) * se, doubts_of(a, b)
-    ci, z = (estimate - reach, estimate + reach), estimate / se if se else math.nan
+    estimate = first.corrected - second.corrected
+    se = math.hypot(first.se, second.se)
+    reach = normal_quantile(confidence) * se
+    ci = estimate - reach, estimate + reach
+    z = estimate / se if se else math.nan
+    notices = notices_of_difference(a, b)
     if UNBOUNDED in (first.ci, second.ci):
-        ci, z = UNBOUNDED, math.nan
-        doubts.append(
+        ci = UNBOUNDED
+        z = math.nan
+        text = (
             "One map is so noisy that its `ci` is unbounded, so even a large change may go unseen. "
             "The difference has no `p`: use `p_robust`."
         )
-    for doubt in doubts:
-        warn(doubt)
-    observed, p = first.observed - second.observed, normal_p(z, two_tailed=True)
-    names = a._subject, b._subject
-    robust = robust_difference(estimates[0].intervals, estimates[1].intervals, confidence)
+        notices.append(notice("imprecise", text))
+    for one in notices:
+        warn_of([one])
+    ci_robust, p_robust = robust_difference(
+        estimates[0].intervals, estimates[1].intervals, confidence
+    )
     return Difference(
-        estimate, se, ci, z, p, observed, confidence, statistic, tuple(doubts), *robust, names
+        estimate=estimate,
+        se=se,
+        ci=ci,
+        z=z,
+        p=normal_p(z, two_tailed=True),
+        observed=first.observed - second.observed,
+        confidence=confidence,
+        statistic=statistic,
+        doubts=tuple(one.text for one in notices),
+        ci_robust=ci_robust,
+        p_robust=p_robust,
+        names=(a._subject, b._subject),
+        notices=tuple(notices),
     )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, Unpack
 
@@ -11,36 +12,49 @@ import pandas as pd
 from scipy import sparse
 
 from noisymoran.analyses.result_tables import (
+    Figures,
     Row,
-    Unusable,
+    figures_of,
+    make_row,
     note_subject,
-    row_of,
-    row_or_reason,
-    run_all,
+    run_in_order,
     tabulate,
 )
 from noisymoran.core.types import Positions
 from noisymoran.corrected import CorrectedMoran
-from noisymoran.errors import InputError, about, each_warning_once, holding_warnings, warn
-from noisymoran.inputs.arguments import keywords
-from noisymoran.inputs.arguments.checks import check_choice, check_jobs
-from noisymoran.inputs.arguments.keywords import option
-from noisymoran.inputs.arguments.refusals import takes
-from noisymoran.inputs.arguments.types import WeightsOrRule
+from noisymoran.errors import (
+    InputError,
+    holding_warnings,
+    warn,
+)
+from noisymoran.inputs.arguments import accepted, checks, keywords
+from noisymoran.inputs.arguments.options import (
+    WAYS_TO_STATE_ERRORS,
+    Options,
+)
+from noisymoran.inputs.arguments.reading import (
+    read_options,
+    read_options_of_each,
+)
+from noisymoran.inputs.arguments.signatures import supported, takes
+from noisymoran.inputs.arguments.types import (
+    WeightsOrRule,
+)
 from noisymoran.inputs.frames.groups import groups_of, places_lacking, weights_of_part
 from noisymoran.inputs.frames.named_columns import take_columns
+from noisymoran.inputs.frames.publishers import warn_if_modelled
 from noisymoran.inputs.ids.labels import naming_sites_of
 from noisymoran.inputs.variables.alignment import Aligned
 from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.sites import read_rows
-from noisymoran.inputs.variables.stated import KINDS, for_counts_only
 from noisymoran.inputs.weights.record import Weights
-from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, weights_for
+from noisymoran.inputs.weights.rules import weights_for
 
+# On smaller maps the time goes in Python, where threads only get in each other's way.
 _WORTH_THREADS = 30_000
 
 
-@takes(keywords.RatioInFrame, permutations=0)
+@takes(accepted.MORAN + accepted.IN_A_FRAME, permutations=0)
 def compare(
     gdf: pd.DataFrame,
     columns: Mapping[Hashable, Any],
@@ -48,7 +62,7 @@ def compare(
     kind: str | None = None,
     w: WeightsOrRule = None,
     by: Hashable | list[Hashable] = None,
-    **options: Unpack[keywords.RatioInFrame],
+    **given: Unpack[keywords.Compare],
 ) -> pd.DataFrame:
     """Tabulate observed and corrected Moran's I, one row for each variable.
 
@@ -71,7 +85,7 @@ def compare(
         Analyse the rows of each value, such as a year or a region, as a map of their own. Given
         weights are cut down to each group, by the table's index. A group that is too small, or
         has no neighbours, gets an empty row and a warning.
-    **options
+    **given
         Passed to `CorrectedMoran`. With ``permutations``, the table gains ``p_sim`` and
         ``p_het_sim``.
 
@@ -85,6 +99,7 @@ def compare(
         report runs from ``ci_robust_low`` to ``ci_robust_high``. ``n_omitted`` counts the sites
         left out, and any places that a group lacks but others have. To print the columns that
         matter most, take ``table[["n", "I", "ci_robust_low", "ci_robust_high", "p_adjusted"]]``.
+        ``table.attrs["notices"]`` has every `Notice`, and its ``of(label)`` those of one row.
 
     Examples
     --------
@@ -95,100 +110,116 @@ def compare(
     >>> table["I"].round(2).to_dict()
     {'SID74': 0.46, 'NWBIR74': 0.73}
     """
-    common: dict[str, Any] = dict(options)
-    of_weights = {name: common.pop(name) for name in WEIGHTS_OPTIONS if name in common}
-    variables = _options_of_each(columns, kind, common)
-    n_jobs = check_jobs(option(options, "n_jobs"))
-    subjects: dict[str, str] = {}
-
-    def weights_of(frame: pd.DataFrame, source: Any) -> Weights:
-        with naming_sites_of(frame):
-            return weights_for(frame, source, **of_weights)
-
-    def analyse(frame: pd.DataFrame, column: Hashable, weights: Callable[[], Weights]) -> Row:
-        with naming_sites_of(frame):
-            y, resolved = take_columns(frame, column, variables[column])
-            result = CorrectedMoran(y, weights(), **resolved)
-        result._doubt_source(column, frame, resolved)
-        note_subject(subjects, column, result)
-        return row_of(result)
-
-    def of_column(column: Hashable, weights: Weights) -> Row:
-        with about(f"Column {column!r}"):
-            return analyse(gdf, column, lambda: weights)
-
-    def of_group(name: str, rows: Positions, lacking: int) -> list[Row | Unusable]:
-        frame, found = gdf.take(rows), []
-        weights = cache(partial(weights_of, frame, weights_of_part(gdf, rows, w)))
-        for column in variables:
-            with about(f"Column {column!r} in {name}"):
-                if lacking:
-                    warn(
-                        f"It lacks {lacking:,} places that other groups have; `n_omitted` has them."
-                    )
-                count = partial(_count_usable, frame, column, variables[column])
-                row = row_or_reason(partial(analyse, frame, column, weights), count)
-            (row.known if isinstance(row, Unusable) else row)["n_omitted"] += lacking
-            found.append(row)
-        return found
-
-    with each_warning_once() as held:
-        if by is None:
-            whole = weights_of(gdf, w)
-            # On small maps the time goes in Python, where threads only get in each other's way.
-            is_large = len(gdf) >= _WORTH_THREADS and not any(map(_draws, variables.values()))
-            tasks = [partial(of_column, column, whole) for column in variables]
-            rows = run_all(tasks, n_jobs if is_large else 1, held)
-            index = pd.Index(list(columns), name="variable", tupleize_cols=False)
-        else:
-            groups = groups_of(gdf, by)
-            parts = zip(groups.parts, places_lacking(gdf, groups).tolist(), strict=True)
-            each = [
-                partial(of_group, groups.describe(key), at, lacking) for (key, at), lacking in parts
-            ]
-            rows = [row for found in run_all(each, 1, held) for row in found]
-            labels = [(*key, column) for key, _ in groups.parts for column in variables]
-            index = pd.MultiIndex.from_tuples(labels, names=[*groups.names, "variable"])
-        return tabulate(rows, index, options.get("confidence", 0.95), subjects)
+    common = read_options(given)
+    variables = _read_variables(columns, kind, given)
+    table = _Comparison(gdf, variables, w, common)
+    with holding_warnings() as of_table:
+        rows, index = table.of_columns() if by is None else table.of_groups(by)
+    return tabulate(rows, index, common.run.confidence, table.subjects, of_table)
 
 
-def _draws(options: Mapping[str, Any]) -> bool:
-    """Permutations have threads of their own, and may share one generator."""
-    return bool(options.get("permutations")) or not isinstance(options.get("seed"), int | None)
-
-
-def _count_usable(frame: pd.DataFrame, column: Hashable, options: Mapping[str, Any]) -> Row:
-    """For a group that cannot be analysed."""
-    with holding_warnings():
-        y, resolved = take_columns(frame, column, options)
-        variable, unlinked = describe(y, resolved), sparse.csr_array((len(y), len(y)))
-        measured = read_rows(
-            variable, Aligned(y.to_numpy(), None, y.index), Weights(unlinked, y.index)
-        ).measured
-    omitted = 0 if measured.notes is None else int(np.count_nonzero(measured.notes))
-    return {"n": len(y) - omitted, "n_omitted": omitted}
-
-
-def _options_of_each(
-    columns: Any, kind: str | None, common: dict[str, Any]
-) -> dict[Hashable, dict[str, Any]]:
+def _read_variables(
+    columns: Any, kind: str | None, common: Mapping[str, Any]
+) -> dict[Hashable, Options]:
     if not isinstance(columns, Mapping) or not columns:
         raise InputError(
             "columns must map each variable to its uncertainty, as in {'income': 'income_se'}."
         )
     if kind is not None:
-        kind = check_choice("kind", kind, KINDS)
-    variables = {}
+        kind = checks.check_choice("kind", kind, WAYS_TO_STATE_ERRORS)
+    each = []
     for column, own in columns.items():
         if not isinstance(own, Mapping):
             if kind is None:
+                kinds = ", ".join(map(repr, WAYS_TO_STATE_ERRORS))
                 raise InputError(
                     f"Say what the uncertainty of {column!r} is: pass kind= as one of "
-                    f"{', '.join(map(repr, KINDS))}, or write {{{column!r}: {{'se': ...}}}}."
+                    f"{kinds}, or write {{{column!r}: {{'se': ...}}}}."
                 )
             own = {kind: own}
-        if "confidence" in own:
+        if own.get("confidence") is not None:
             raise InputError("The table has one confidence level. Pass confidence= to compare.")
-        variables[column] = common | dict(own)
-    for_counts_only(list(variables.values()), [*common, "missing_events"])
-    return variables
+        each.append(supported(f"Column {column!r}", own, (*accepted.MORAN, "missing")))
+    return dict(zip(columns, read_options_of_each(common, each), strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class _Comparison:
+    """Makes the rows of one table."""
+
+    frame: pd.DataFrame
+    variables: dict[Hashable, Options]
+    w: WeightsOrRule
+    common: Options
+    #: What a row is of, where that is more than its column.
+    subjects: dict[str, str] = field(default_factory=dict)
+
+    def of_columns(self) -> tuple[list[Row], pd.Index]:
+        weights = self._weights(self.frame, self.w)
+        tasks = [partial(self._row_of_column, column, weights) for column in self.variables]
+        is_large = len(self.frame) >= _WORTH_THREADS
+        on_threads = is_large and not any(map(_draws_at_random, self.variables.values()))
+        rows = run_in_order(tasks, self.common.run.n_jobs if on_threads else 1)
+        return rows, pd.Index(list(self.variables), name="variable", tupleize_cols=False)
+
+    def of_groups(self, by: Hashable | list[Hashable]) -> tuple[list[Row], pd.Index]:
+        groups = groups_of(self.frame, by)
+        lacking = places_lacking(self.frame, groups).tolist()
+        tasks = [
+            partial(self._rows_of_group, groups.describe(key), positions, count)
+            for (key, positions), count in zip(groups.parts, lacking, strict=True)
+        ]
+        rows = [row for of_group in run_in_order(tasks, n_jobs=1) for row in of_group]
+        labels = [(*key, column) for key, _ in groups.parts for column in self.variables]
+        return rows, pd.MultiIndex.from_tuples(labels, names=[*groups.names, "variable"])
+
+    def _row_of_column(self, column: Hashable, weights: Weights) -> Row:
+        return make_row(f"Column {column!r}", lambda: self._figures(self.frame, column, weights))
+
+    def _rows_of_group(self, name: str, positions: Positions, lacking: int) -> list[Row]:
+        part = self.frame.take(positions)
+        w = weights_of_part(self.frame, positions, self.w)
+        weights = cache(lambda: self._weights(part, w))
+
+        def analyse(column: Hashable) -> Figures:
+            if lacking:
+                text = f"It lacks {lacking:,} places that other groups have; `n_omitted` has them."
+                warn("lacking-places", text)
+            return self._figures(part, column, weights())
+
+        rows = []
+        for column, options in self.variables.items():
+            count = partial(_count_usable, part, column, options)
+            row = make_row(f"Column {column!r} in {name}", partial(analyse, column), count)
+            row.figures["n_omitted"] += lacking
+            rows.append(row)
+        return rows
+
+    def _weights(self, frame: pd.DataFrame, w: Any) -> Weights:
+        with naming_sites_of(frame):
+            return weights_for(frame, w, self.common.weights)
+
+    def _figures(self, frame: pd.DataFrame, column: Hashable, weights: Weights) -> Figures:
+        with naming_sites_of(frame):
+            y, options = take_columns(frame, column, self.variables[column])
+            result = CorrectedMoran._from_options([y, weights], options)
+        if options.variable.modelled is None:
+            warn_if_modelled(column, frame.columns)
+        note_subject(self.subjects, column, result)
+        return figures_of(result)
+
+
+def _draws_at_random(options: Options) -> bool:
+    """Permutations have threads of their own, and may share one generator."""
+    return options.run.permutations > 0 or not isinstance(options.run.seed, int | None)
+
+
+def _count_usable(frame: pd.DataFrame, column: Hashable, options: Options) -> Figures:
+    """For a group that cannot be analysed."""
+    with holding_warnings():
+        y, options = take_columns(frame, column, options)
+        unlinked = Weights(sparse.csr_array((len(y), len(y))), y.index)
+        values = Aligned(y.to_numpy(), None, y.index)
+        notes = read_rows(describe(y, options.variable), values, unlinked).measured.notes
+    omitted = 0 if notes is None else int(np.count_nonzero(notes))
+    return {"n": len(y) - omitted, "n_omitted": omitted}

@@ -2,34 +2,49 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
-from noisymoran.analyses.whole_map import analyse_raster
-from noisymoran.bases.permutations import Simulated, permutations_of
-from noisymoran.bases.ratio import RatioResult
-from noisymoran.core.ratio.attainable_range import attainable_range
-from noisymoran.core.ratio.finding import MORAN, Finding
-from noisymoran.core.ratio.robust import Intervals
+import pandas as pd
+
+from noisymoran.analyses.whole_map import analyse_raster, analyse_sites
+from noisymoran.bases.moran import MoranResult
+from noisymoran.core.ratio.finding import MORAN
 from noisymoran.core.ratio.significance import permutation_test
-from noisymoran.core.simulation.permutations import flip_signs
-from noisymoran.core.types import Interval, Vector
+from noisymoran.core.types import Vector
 from noisymoran.display import scatterplot
 from noisymoran.display.report import verdict
-from noisymoran.errors import NotAvailableError
-from noisymoran.inputs.arguments import keywords
-from noisymoran.inputs.arguments.refusals import takes
-from noisymoran.inputs.arguments.settings import read_settings
-from noisymoran.inputs.arguments.types import Layer, SpatialWeights, Values
+from noisymoran.errors import (
+    NotAvailableError,
+)
+from noisymoran.inputs.arguments import accepted, keywords
+from noisymoran.inputs.arguments.options import (
+    Options,
+    RunOptions,
+    VariableOptions,
+)
+from noisymoran.inputs.arguments.reading import (
+    read_options,
+)
+from noisymoran.inputs.arguments.settings import settle
+from noisymoran.inputs.arguments.signatures import takes
+from noisymoran.inputs.arguments.types import (
+    Layer,
+    SiteTable,
+    SpatialWeights,
+    Values,
+    WeightsOrRule,
+)
 from noisymoran.inputs.rasters.layers import read_raster
 from noisymoran.inputs.variables.description import describe
+from noisymoran.inputs.variables.sites import read_sites
 
 if TYPE_CHECKING:
     from esda import Moran
     from matplotlib.axes import Axes
 
 
-class CorrectedMoran(RatioResult):
+class CorrectedMoran(MoranResult):
     """Moran's I corrected for known errors in the values.
 
     Give exactly one of ``variance``, ``se``, ``cv_percent``, ``moe``, ``limits``,
@@ -150,6 +165,19 @@ class CorrectedMoran(RatioResult):
         The sites in use, and those among them without neighbours.
     omitted : Series
         The reason for each site left out, by label.
+    notices : tuple of Notice
+        Every reason to take care with the result, each of which was also a warning.
+
+    References
+    ----------
+    Moran, P. A. P. (1950). Notes on continuous stochastic phenomena. *Biometrika* 37, 17–23.
+
+    Ying, J. (2019). *Corrected Moran's I Statistic*. Master's thesis, University of Utah.
+
+    Zhang, T. and Lin, G. (2016). *On Moran's I coefficient under heterogeneity*.
+
+    Fieller, E. C. (1954). Some problems in interval estimation. *Journal of the Royal Statistical
+    Society B* 16, 175–185.
 
     Examples
     --------
@@ -161,46 +189,109 @@ class CorrectedMoran(RatioResult):
     0.231 observed, 0.456 corrected, standard error 0.207
     """
 
-    VI_rand = Simulated[float]()
-    seI_rand = Simulated[float]()
-    EI_sim = Simulated[float]()
-    VI_sim = Simulated[float]()
-    seI_sim = Simulated[float]()
+    _accepted = accepted.MORAN
 
-    @takes(keywords.RatioKeywords)
+    @takes(accepted.MORAN)
     def __init__(
         self,
         y: Values,
         w: SpatialWeights,
-        transformation: str = "r",
-        permutations: int = 999,
-        two_tailed: bool = True,
-        **options: Unpack[keywords.RatioKeywords],
+        transformation: str | None = RunOptions.transformation,
+        permutations: int | None = RunOptions.permutations,
+        two_tailed: bool | None = RunOptions.two_tailed,
+        **given: Unpack[keywords.Moran],
     ) -> None:
-        settings = read_settings(
-            options, transformation=transformation, permutations=permutations, two_tailed=two_tailed
+        options = read_options(
+            given, transformation=transformation, permutations=permutations, two_tailed=two_tailed
         )
-        self._read(describe(y, options).with_errors_required(), w, settings)
+        self._analyse(y, w, options)
 
-    def _keep_finding(self, finding: Finding, robust: Intervals) -> None:
-        super()._keep_finding(finding, robust)
-        correction, tests = finding.correction, finding.tests
-        self.I = correction.corrected
-        self.I_observed = correction.observed
-        self.seI = correction.se
-        self.EI = tests.normal.mean
-        self.VI_norm, self.seI_norm = tests.normal.variance, tests.normal.se
-        if not self._of_residuals:
-            self.VI_rand, self.seI_rand = tests.randomisation.variance, tests.randomisation.se
-        if permuted := finding.permuted:
-            shuffled = permuted.approximation
-            self.EI_sim, self.VI_sim, self.seI_sim = shuffled.mean, shuffled.variance, shuffled.se
-        self.I_ying = self._whole_map("I_ying").ying_ratio()
-        self.z2ss = finding.sum_of_squares
+    def _analyse(self, y: Values, w: SpatialWeights, options: Options) -> None:
+        with self._keeping_notices():
+            settings = settle(options.run)
+            variable = describe(y, options.variable).with_errors_required()
+            sites = read_sites(variable, w, settings.nan_policy)
+            self._keep(variable.name, analyse_sites(MORAN, sites, settings))
 
     @classmethod
-    @takes(keywords.RatioRaster)
-    def from_raster(cls, values: Layer, **options: Unpack[keywords.RatioRaster]) -> Self:
+    @takes(accepted.MORAN + accepted.IN_A_FRAME)
+    def from_dataframe(
+        cls,
+        gdf: pd.DataFrame,
+        column: Hashable,
+        w: WeightsOrRule = None,
+        **given: Unpack[keywords.MoranInFrame],
+    ) -> Self:
+        """Analyse one column of a table.
+
+        Parameters
+        ----------
+        gdf : DataFrame or GeoDataFrame
+            One row for each site.
+        column : str
+            The values, or the event counts when ``population`` is given. Letter case does not
+            matter.
+        w : W, Graph, sparse matrix, rule or path, optional
+            A rule is "queen", "rook", "touching", "knn" or "knn:6"; a path is a GAL, GWT or KWT
+            file. By default queen contiguity, or 8 nearest neighbours for points.
+        **given
+            The constructor's other arguments. An uncertainty, a ``population`` and
+            ``covariates`` may name columns.
+            ``missing`` lists other text or numbers that stand for missing data. A weights file
+            takes the options of `read_weights_file`.
+        """
+        return cls._from_frame(gdf, column, w, read_options(given))
+
+    @classmethod
+    @takes(accepted.MORAN, unlisted=accepted.STATED_ERRORS)
+    def from_rates(
+        cls,
+        events: Values,
+        population: Values,
+        w: SpatialWeights,
+        distribution: str | None = VariableOptions.distribution,
+        **given: Unpack[keywords.MoranOfRates],
+    ) -> Self:
+        """Analyse ``events / population``, with the error variances that the counts imply.
+
+        Parameters
+        ----------
+        events, population : array_like or Series
+            Counts, and the populations at risk. An area with neither is left out.
+        w : W, Graph or sparse matrix
+            Spatial weights.
+        distribution : {"poisson", "binomial"}
+            Use "binomial" for the successes among ``population`` trials.
+        **given
+            The constructor's other arguments, except an uncertainty.
+        """
+        return cls(events, w, population=population, distribution=distribution, **given)
+
+    @classmethod
+    @takes(accepted.MORAN, unlisted=accepted.STATED_ERRORS, permutations=0)
+    def from_draws(
+        cls, draws: SiteTable, w: SpatialWeights, **given: Unpack[keywords.MoranOfDraws]
+    ) -> Self:
+        """Summarise the statistic over draws of the true map, as from a Bayesian model.
+
+        The estimate is its mean over the draws, and ``ci`` its quantiles. The observed
+        statistic is that of the mean map, which is too smooth. No test is valid.
+
+        Parameters
+        ----------
+        draws : 2-D array, DataFrame or xarray
+            A row for each site and a column for each draw. An xarray may have the dimensions
+            ``chain`` and ``draw``, in any order, beside that of the sites.
+        w : W, Graph or sparse matrix
+            Spatial weights.
+        **given
+            The constructor's other arguments, except an uncertainty.
+        """
+        return cls._from_draws(MORAN, draws, w, read_options(given))
+
+    @classmethod
+    @takes(accepted.MORAN_RASTER)
+    def from_raster(cls, values: Layer, **given: Unpack[keywords.MoranOfRaster]) -> Self:
         """Analyse a grid block by block, without building weights.
 
         The result has ``I``, its interval and the analytic tests. It has no permutations,
@@ -239,32 +330,17 @@ class CorrectedMoran(RatioResult):
         >>> print(f"{m.I_observed:.1f} observed, {m.I:.1f} corrected")
         0.4 observed, 0.8 corrected
         """
-        settings = read_settings(options, permutations=0)
-        raster = read_raster(values, options, needs_errors=True)
+        options = read_options(given)
         result = cls.__new__(cls)
-        result._keep(None, analyse_raster(MORAN, raster, settings))
+        with result._keeping_notices():
+            raster = read_raster(values, options, needs_errors=True)
+            result._keep(None, analyse_raster(MORAN, raster, settle(options.run)))
         return result
 
     @property
     def z(self) -> Vector:
         """The values in use, or their residuals, standardised as in esda."""
         return self._whole_map("z").standardised()
-
-    @cached_property
-    def p_het_sim(self) -> float:
-        """The sign-flip counterpart of `p_het`, computed when first read.
-
-        Like `p_sim` it is the smaller tail: double it for a two-tailed test.
-        """
-        analysis = self._whole_map("p_het_sim")
-        analysis.need_independence("p_het_sim")
-        permutations_of(self, "p_het_sim")
-        return analysis.simulate(flip_signs, "Sign flips", stream=1).p
-
-    @cached_property
-    def I_range(self) -> Interval:
-        """The least and greatest Moran's I that any map can have under these weights."""
-        return attainable_range(self._whole_map("I_range").form("I_range"))
 
     def to_esda(self) -> Moran:
         """An `esda.Moran` of the observed values, for tools that need esda's own class.
@@ -285,13 +361,14 @@ class CorrectedMoran(RatioResult):
         if permuted := self._permuted:
             test = permutation_test(permuted.uncorrected, moran.I, stretch=1.0)
             shuffled = test.approximation
-            moran.permutations, moran.sim, moran.p_sim = self.permutations, test.draws, test.p
-            moran.EI_sim, moran.VI_sim, moran.seI_sim = (
-                shuffled.mean,
-                shuffled.variance,
-                shuffled.se,
-            )
-            moran.z_sim, moran.p_z_sim = shuffled.z, shuffled.p
+            moran.permutations = self.permutations
+            moran.sim = test.draws
+            moran.p_sim = test.p
+            moran.EI_sim = shuffled.mean
+            moran.VI_sim = shuffled.variance
+            moran.seI_sim = shuffled.se
+            moran.z_sim = shuffled.z
+            moran.p_z_sim = shuffled.p
         return moran
 
     def plot_scatter(
@@ -309,15 +386,14 @@ class CorrectedMoran(RatioResult):
         span one standard error each way, on at most 300 sites.
         """
         analysis = self._whole_map("plot_scatter")
-        sites, finding = analysis.sites("plot_scatter"), analysis.finding
+        sites = analysis.sites("plot_scatter")
+        finding = analysis.finding
         weights = sites.weights.transformed(self.transformation)
         # Weights that sum to n make the slope equal I under every transformation.
         weights = weights * (self.n / weights.data.sum())
         z = self.z, sites.variance / (finding.sum_of_squares / self.n)
-        labels = (
-            f"{self.name or 'Value'}, standardised{' residual' * self._of_residuals}",
-            "Spatial lag",
-        )
+        scale = "standardised residual" if self._of_residuals else "standardised"
+        labels = f"{self.name or 'Value'}, {scale}", "Spatial lag"
         ax = scatterplot.draw_points(z, z, weights, labels, ax, scatter_kwds, error_bars)
         ax.set_title(f"Moran scatterplot ({verdict(self)})")
         scatterplot.draw_chance(finding, analysis.totals, ax)

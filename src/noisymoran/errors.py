@@ -1,28 +1,33 @@
-"""The package's warning and error types."""
+"""The package's warning and error types, and the one way to issue a warning."""
 
 import contextlib
 import inspect
-import os
-import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+from noisymoran.notices import Kind, Notice, by_kind, merged_text, notice
+
 _NOT_THE_CALLERS = str(Path(__file__).parent), contextlib.__file__
 _subject: ContextVar[str] = ContextVar("subject", default="")
-#: Warnings that were held back, each with its subject.
-Held = list[tuple[str, str]]
-_held: ContextVar[Held | None] = ContextVar("held", default=None)
-_NAMED = 20
-# What differs between two warnings of one kind.
-_DETAILS = re.compile(r"\(.*?\)|'[^']*'|: .*|-?[\d.,]*\d%?")
+#: The lists that each new notice is added to; and whether its warning waits for a whole table.
+_records: ContextVar[tuple[list[Notice], ...]] = ContextVar("records", default=())
+_is_held: ContextVar[bool] = ContextVar("is_held", default=False)
 
 
 class NoisyMoranWarning(UserWarning):
-    """The result needs care: sites were left out, or an assumption is in doubt."""
+    """The result needs care: sites were left out, or an assumption is in doubt.
+
+    Attributes
+    ----------
+    notices : tuple of Notice
+        The notices that it puts into words.
+    """
+
+    notices: tuple[Notice, ...] = ()
 
 
 class InputError(ValueError):
@@ -62,21 +67,42 @@ class NotAvailableError(AttributeError):
     """This result does not have the attribute. The message says how to get it."""
 
 
-def warn(message: str) -> None:
-    """Issue a `NoisyMoranWarning` that points at the caller's own line."""
-    if (held := _held.get()) is not None:
-        held.append((_subject.get().removesuffix(": "), message))
+def warn(kind: Kind, text: str) -> None:
+    """Record one notice, and issue it as a `NoisyMoranWarning`."""
+    warn_of([notice(kind, text)])
+
+
+def warn_of(notices: Sequence[Notice]) -> None:
+    """Record the notices, and issue them as one `NoisyMoranWarning`."""
+    if not notices:
         return
-    frame, level = inspect.currentframe(), 1
+    subject = _subject.get()
+    placed = [
+        one._replace(subject=": ".join(filter(None, [subject, one.subject]))) for one in notices
+    ]
+    for record in _records.get():
+        record.extend(placed)
+    if not _is_held.get():
+        paragraph = " ".join(map(str, notices))
+        _issue(f"{subject}: {paragraph}" if subject else paragraph, placed)
+
+
+def _issue(paragraph: str, notices: Sequence[Notice]) -> None:
+    """The warning points at the caller's own line."""
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_NOT_THE_CALLERS):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(_subject.get() + message, NoisyMoranWarning, stacklevel=level)
+        frame = frame.f_back
+        level += 1
+    warning = NoisyMoranWarning(paragraph)
+    warning.notices = tuple(notices)
+    warnings.warn(warning, stacklevel=level)
 
 
 @contextmanager
 def about(subject: str) -> Iterator[None]:
-    """Start each warning and input error raised inside with `subject`."""
-    token = _subject.set(f"{subject}: ")
+    """Give `subject` to each notice and input error raised inside."""
+    token = _subject.set(subject)
     try:
         yield
     except InputError as error:
@@ -86,47 +112,46 @@ def about(subject: str) -> Iterator[None]:
 
 
 @contextmanager
-def holding_warnings() -> Iterator[Held]:
-    held: Held = []
-    token = _held.set(held)
+def recording() -> Iterator[list[Notice]]:
+    """List the notices raised inside. They are still issued, and recorded further out."""
+    notices: list[Notice] = []
+    token = _records.set((*_records.get(), notices))
     try:
-        yield held
+        yield notices
     finally:
-        _held.reset(token)
+        _records.reset(token)
 
 
 @contextmanager
-def each_warning_once() -> Iterator[Held]:
-    """Hold back the warnings of a table's rows, and then issue one of each kind."""
+def holding_warnings() -> Iterator[list[Notice]]:
+    """List the notices raised inside, and neither issue them nor record them further out."""
+    notices: list[Notice] = []
+    records_token = _records.set((notices,))
+    held_token = _is_held.set(True)
+    try:
+        yield notices
+    finally:
+        _is_held.reset(held_token)
+        _records.reset(records_token)
+
+
+def warnings_are_held() -> bool:
+    """They are while a table of results is made."""
+    return _is_held.get()
+
+
+def warn_by_kind(notices: Sequence[Notice]) -> None:
+    """Issue one warning for each kind among notices that were held."""
+    for record in _records.get():
+        record.extend(notices)
+    if not _is_held.get():
+        for alike in by_kind(notices):
+            _issue(merged_text(alike), alike)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Hold back the warnings raised inside, and then issue one of each kind."""
     with holding_warnings() as held:
-        yield held
-    kinds: dict[str, Held] = {}
-    for subject, message in held:
-        kind = " ".join(_DETAILS.sub("", message).split()[:2])
-        kinds.setdefault(kind, []).append((subject, message))
-    for alike in kinds.values():
-        warn(_as_one(alike).replace("`omitted` lists them", "`n_omitted` counts them"))
-
-
-def _as_one(alike: Held) -> str:
-    """The first in full, and any sentence of another that says something new."""
-    subjects = list(dict.fromkeys(subject for subject, _ in alike if subject))
-    is_long = len(subjects) > 3 or (len(subjects) > 1 and " in " in subjects[0])
-    shared = os.path.commonprefix(subjects).rpartition(" ")[0] if is_long else ""
-    short = {subject: subject.removeprefix(shared).strip() for subject in subjects}
-    more = f" and {len(subjects) - _NAMED:,} more" * (len(subjects) > _NAMED)
-    heading = (
-        f"{shared} {'; '.join(list(short.values())[:_NAMED])}{more}: ".lstrip() if subjects else ""
-    )
-    first = {message: subject for subject, message in reversed(alike)}
-    if len(first) == 1:
-        return heading + alike[0][1]
-    said: set[str] = set()
-    parts = []
-    for message in dict.fromkeys(message for _, message in alike):
-        sentences = {_DETAILS.sub("", x): x for x in re.split(r"(?<=\.) (?=[A-Z\d])", message)}
-        if new := [text for kind, text in sentences.items() if kind not in said]:
-            name = short.get(first[message])
-            parts.append(" ".join([f"For {name}:"] * bool(name) + new))
-            said.update(sentences)
-    return heading + " ".join(parts)
+        yield
+    warn_by_kind(held)

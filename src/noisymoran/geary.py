@@ -2,18 +2,36 @@
 
 from __future__ import annotations
 
-from typing import Unpack
+from collections.abc import Hashable
+from typing import Self, Unpack
 
+import pandas as pd
+
+from noisymoran.analyses.whole_map import analyse_sites
 from noisymoran.bases.permutations import Simulated
 from noisymoran.bases.ratio import RatioResult
 from noisymoran.core.ratio.finding import GEARY, Finding
 from noisymoran.core.ratio.robust import Intervals
 from noisymoran.core.types import Vector
-from noisymoran.inputs.arguments import keywords
-from noisymoran.inputs.arguments.refusals import takes
-from noisymoran.inputs.arguments.settings import read_settings
-from noisymoran.inputs.arguments.types import SpatialWeights, Values
+from noisymoran.inputs.arguments import accepted, keywords
+from noisymoran.inputs.arguments.options import (
+    Options,
+    RunOptions,
+    VariableOptions,
+)
+from noisymoran.inputs.arguments.reading import (
+    read_options,
+)
+from noisymoran.inputs.arguments.settings import settle
+from noisymoran.inputs.arguments.signatures import takes
+from noisymoran.inputs.arguments.types import (
+    SiteTable,
+    SpatialWeights,
+    Values,
+    WeightsOrRule,
+)
 from noisymoran.inputs.variables.description import describe
+from noisymoran.inputs.variables.sites import read_sites
 
 
 class CorrectedGeary(RatioResult):
@@ -39,6 +57,16 @@ class CorrectedGeary(RatioResult):
     EC, VC_norm, seC_norm, VC_rand, seC_rand, sim, EC_sim, VC_sim, seC_sim
         esda's null moments and draws, on the scale of ``C``.
 
+    References
+    ----------
+    Geary, R. C. (1954). The contiguity ratio and statistical mapping. *The Incorporated
+    Statistician* 5(3).
+
+    Ying, J. (2019). *Corrected Moran's I Statistic*. Master's thesis, University of Utah.
+
+    Fieller, E. C. (1954). Some problems in interval estimation. *Journal of the Royal Statistical
+    Society B* 16, 175–185.
+
     Examples
     --------
     >>> import geopandas, libpysal
@@ -54,35 +82,95 @@ class CorrectedGeary(RatioResult):
     EC_sim = Simulated[float]()
     VC_sim = Simulated[float]()
     seC_sim = Simulated[float]()
-    _statistic = GEARY
+    _keys = (
+        *RatioResult._keys,
+        "C",
+        "C_observed",
+        "seC",
+        "den",
+        "EC",
+        "VC_norm",
+        "seC_norm",
+        "VC_rand",
+        "seC_rand",
+        "EC_sim",
+        "VC_sim",
+        "seC_sim",
+    )
+    _accepted = accepted.GEARY
 
-    @takes(keywords.RatioKeywords)
+    @takes(accepted.GEARY)
     def __init__(
         self,
         y: Values,
         w: SpatialWeights,
-        transformation: str = "r",
-        permutations: int = 999,
-        **options: Unpack[keywords.RatioKeywords],
+        transformation: str | None = RunOptions.transformation,
+        permutations: int | None = RunOptions.permutations,
+        **given: Unpack[keywords.Geary],
     ) -> None:
-        settings = read_settings(
-            options, transformation=transformation, permutations=permutations, two_tailed=False
+        options = read_options(
+            given, transformation=transformation, permutations=permutations, two_tailed=False
         )
-        self._read(describe(y, options).with_errors_required(), w, settings)
+        self._analyse(y, w, options)
+
+    def _analyse(self, y: Values, w: SpatialWeights, options: Options) -> None:
+        with self._keeping_notices():
+            settings = settle(options.run)
+            variable = describe(y, options.variable).with_errors_required()
+            sites = read_sites(variable, w, settings.nan_policy)
+            self._keep(variable.name, analyse_sites(GEARY, sites, settings))
+
+    @classmethod
+    @takes(accepted.GEARY + accepted.IN_A_FRAME)
+    def from_dataframe(
+        cls,
+        gdf: pd.DataFrame,
+        column: Hashable,
+        w: WeightsOrRule = None,
+        **given: Unpack[keywords.GearyInFrame],
+    ) -> Self:
+        """Analyse one column of a table, as `CorrectedMoran.from_dataframe` does."""
+        return cls._from_frame(gdf, column, w, read_options(given, two_tailed=False))
+
+    @classmethod
+    @takes(accepted.GEARY, unlisted=accepted.STATED_ERRORS)
+    def from_rates(
+        cls,
+        events: Values,
+        population: Values,
+        w: SpatialWeights,
+        distribution: str | None = VariableOptions.distribution,
+        **given: Unpack[keywords.GearyOfRates],
+    ) -> Self:
+        """Analyse ``events / population``, as `CorrectedMoran.from_rates` does."""
+        return cls(events, w, population=population, distribution=distribution, **given)
+
+    @classmethod
+    @takes(accepted.GEARY, unlisted=accepted.STATED_ERRORS, permutations=0)
+    def from_draws(
+        cls, draws: SiteTable, w: SpatialWeights, **given: Unpack[keywords.GearyOfDraws]
+    ) -> Self:
+        """Summarise c over draws of the true map, as `CorrectedMoran.from_draws` does I."""
+        return cls._from_draws(GEARY, draws, w, read_options(given, two_tailed=False))
 
     def _keep_finding(self, finding: Finding, robust: Intervals) -> None:
         super()._keep_finding(finding, robust)
-        correction, tests = finding.correction, finding.tests
+        correction = finding.correction
+        tests = finding.tests
         self.C = correction.corrected
         self.C_observed = correction.observed
         self.seC = correction.se
         self.EC = tests.normal.mean
-        self.VC_norm, self.seC_norm = tests.normal.variance, tests.normal.se
+        self.VC_norm = tests.normal.variance
+        self.seC_norm = tests.normal.se
         if not self._of_residuals:
-            self.VC_rand, self.seC_rand = tests.randomisation.variance, tests.randomisation.se
+            self.VC_rand = tests.randomisation.variance
+            self.seC_rand = tests.randomisation.se
         if permuted := finding.permuted:
             shuffled = permuted.approximation
-            self.EC_sim, self.VC_sim, self.seC_sim = shuffled.mean, shuffled.variance, shuffled.se
+            self.EC_sim = shuffled.mean
+            self.VC_sim = shuffled.variance
+            self.seC_sim = shuffled.se
         self.xn = range(self.n)
         self.den = 2 * finding.sum_of_squares * (self.n - 1) / self._whole_map("den").totals.scale
 

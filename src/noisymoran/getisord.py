@@ -4,22 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self, Unpack
+from typing import Self, Unpack
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
 from noisymoran.analyses.local import analyse_getis_ord
-from noisymoran.bases import local_parts
 from noisymoran.bases.local import LocalResult
 from noisymoran.core.local.statistics import getis_ord_moments
+from noisymoran.core.types import Matrix, Vector
 from noisymoran.display import clusters
-from noisymoran.inputs.arguments import keywords
-from noisymoran.inputs.arguments.checks import check_choice, check_flag, check_transformation
-from noisymoran.inputs.arguments.refusals import takes
-from noisymoran.inputs.arguments.settings import read_settings
-from noisymoran.inputs.arguments.types import Seed, SpatialWeights, Values, WeightsOrRule
+from noisymoran.inputs.arguments import accepted, keywords
+from noisymoran.inputs.arguments.options import (
+    LocalOptions,
+    Options,
+    RunOptions,
+    VariableOptions,
+)
+from noisymoran.inputs.arguments.reading import (
+    read_getis_ord_options,
+)
+from noisymoran.inputs.arguments.settings import settle
+from noisymoran.inputs.arguments.signatures import takes
+from noisymoran.inputs.arguments.types import (
+    Seed,
+    SpatialWeights,
+    Values,
+    WeightsOrRule,
+)
 from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.sites import read_sites
 from noisymoran.inputs.weights.objects import read_weights
@@ -72,6 +85,16 @@ class CorrectedG_Local(LocalResult):
     star, reliability, n, n_islands, omitted
         ``star`` says whether there are self-weights. The rest are as on `CorrectedMoran`.
 
+    References
+    ----------
+    Getis, A. and Ord, J. K. (1992). The analysis of spatial association by use of distance
+    statistics. *Geographical Analysis* 24, 189–206.
+
+    Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. *Biometrika* 78, 301–304.
+
+    Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. *Journal of the
+    Royal Statistical Society B* 57, 289–300.
+
     Examples
     --------
     >>> import geopandas, libpysal
@@ -83,46 +106,50 @@ class CorrectedG_Local(LocalResult):
     """
 
     _statistic = "Gs"
-    rGs = property(local_parts.by_site)
-    EG_sim = property(local_parts.mean_of_sim)
-    VG_sim = property(local_parts.variance_of_sim)
-    seG_sim = property(local_parts.spread_of_sim)
+    _keys = (*LocalResult._keys, "w_transform", "star", "y_sum")
+    _accepted = accepted.GETIS_ORD
 
-    @takes(keywords.GetisKeywords, transformation=None)
+    @takes(accepted.GETIS_ORD, transformation=None)
     def __init__(
         self,
         y: Values,
         w: SpatialWeights,
-        transform: str = "R",
-        permutations: int = 999,
-        star: bool | float | None = True,
-        keep_simulations: bool = True,
-        n_jobs: int = -1,
+        transform: str | None = LocalOptions.transform,
+        permutations: int | None = RunOptions.permutations,
+        star: bool | float | None = LocalOptions.star,
+        keep_simulations: bool | None = LocalOptions.keep_simulations,
+        n_jobs: int | None = RunOptions.n_jobs,
         seed: Seed = None,
-        **options: Unpack[keywords.GetisKeywords],
+        **given: Unpack[keywords.GetisOrd],
     ) -> None:
-        self.w_transform = options.get("transformation") or transform
-        transformation = check_choice(
-            "transform", check_transformation(self.w_transform), ("r", "b")
-        )
-        settings = read_settings(
-            options,
-            transformation=transformation,
+        options = read_getis_ord_options(
+            given,
+            transform=transform,
             permutations=permutations,
-            seed=seed,
+            star=star,
+            keep_simulations=keep_simulations,
             n_jobs=n_jobs,
+            seed=seed,
         )
-        gives_draws = check_flag("keep_simulations", keep_simulations)
-        variable = describe(y, options).with_errors_required()
-        sites = read_sites(variable, before_star(read_weights(w), star), settings.nan_policy)
-        weights = with_self_weights(sites.weights, star, transformation)
-        analysis = analyse_getis_ord(sites, weights, settings)
+        self._analyse(y, w, options)
 
-        facts = replace(sites.facts(transformation), weights=weights)
-        self._keep_test(variable.name, facts, analysis, gives_draws)
-        self.reliability, statistics = analysis.around.reliability, analysis.statistics
+    def _analyse(self, y: Values, w: SpatialWeights, options: Options) -> None:
+        star = options.local.star
+        with self._keeping_notices():
+            settings = settle(options.run)
+            variable = describe(y, options.variable).with_errors_required()
+            sites = read_sites(variable, before_star(read_weights(w), star), settings.nan_policy)
+            weights = with_self_weights(sites.weights, star, settings.transformation)
+            analysis = analyse_getis_ord(sites, weights, settings)
+
+        facts = replace(sites.facts(settings.transformation), weights=weights)
+        self._keep_test(variable.name, facts, analysis, options.local.keep_simulations)
+        statistics = analysis.statistics
+        self.w_transform = options.local.transform
+        self.reliability = analysis.around.reliability
         self.star = bool(statistics.weights.diagonal().any())
-        self.y, self.y_sum = statistics.values.copy(), float(statistics.values.sum())
+        self.y = statistics.values.copy()
+        self.y_sum = float(statistics.values.sum())
         self._wording = clusters.of_getis_ord(self.reliability, self.star, self.y)
         self.Gs = statistics.observed
         with np.errstate(all="ignore"):  # at an island, and where the values sum to zero
@@ -131,23 +158,44 @@ class CorrectedG_Local(LocalResult):
         self.p_norm = ndtr(-np.abs(self.Zs))
         self._keep_sites({"Gs": self.Gs, "Zs": self.Zs}, y)
 
-    if TYPE_CHECKING:
+    @classmethod
+    @takes(accepted.GETIS_ORD + accepted.IN_A_FRAME, transformation=None)
+    def from_dataframe(
+        cls,
+        gdf: pd.DataFrame,
+        column: Hashable,
+        w: WeightsOrRule = None,
+        **given: Unpack[keywords.GetisOrdInFrame],
+    ) -> Self:
+        """Analyse one column of a table, as `CorrectedMoran.from_dataframe` does."""
+        return cls._from_frame(gdf, column, w, read_getis_ord_options(given))
 
-        @classmethod
-        def from_dataframe(
-            cls,
-            gdf: pd.DataFrame,
-            column: Hashable,
-            w: WeightsOrRule = None,
-            **options: Unpack[keywords.GetisInFrame],
-        ) -> Self: ...
+    @classmethod
+    @takes(accepted.GETIS_ORD, unlisted=accepted.STATED_ERRORS, transformation=None)
+    def from_rates(
+        cls,
+        events: Values,
+        population: Values,
+        w: SpatialWeights,
+        distribution: str | None = VariableOptions.distribution,
+        **given: Unpack[keywords.GetisOrdOfRates],
+    ) -> Self:
+        """Analyse ``events / population``, as `CorrectedMoran.from_rates` does."""
+        return cls(events, w, population=population, distribution=distribution, **given)
 
-        @classmethod
-        def from_rates(
-            cls,
-            events: Values,
-            population: Values,
-            w: SpatialWeights,
-            distribution: str = "poisson",
-            **options: Unpack[keywords.GetisOptions],
-        ) -> Self: ...
+    @property
+    def rGs(self) -> Matrix | None:
+        """`sim`, with a row for each site."""
+        return self._draws_by_site()
+
+    @property
+    def EG_sim(self) -> Vector:
+        return self._moments_of_sim("EG_sim").mean
+
+    @property
+    def VG_sim(self) -> Vector:
+        return self._moments_of_sim("VG_sim").variance
+
+    @property
+    def seG_sim(self) -> Vector:
+        return np.sqrt(self._moments_of_sim("seG_sim").variance)

@@ -1,25 +1,41 @@
 """How far the autocorrelation reaches."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import pandas as pd
 
-from noisymoran.analyses.result_tables import Row, note_subject, row_of, row_or_reason, tabulate
+from noisymoran.analyses.result_tables import Figures, figures_of, make_row, note_subject, tabulate
 from noisymoran.corrected import CorrectedMoran
-from noisymoran.errors import InputError, about, each_warning_once
-from noisymoran.inputs.arguments import keywords
-from noisymoran.inputs.arguments.checks import check_flag
-from noisymoran.inputs.arguments.refusals import takes
-from noisymoran.inputs.arguments.types import WeightsOrRule
-from noisymoran.inputs.frames.named_columns import take_weights
+from noisymoran.errors import (
+    InputError,
+    holding_warnings,
+)
+from noisymoran.inputs.arguments import accepted, checks, keywords
+from noisymoran.inputs.arguments.options import (
+    WeightsOptions,
+)
+from noisymoran.inputs.arguments.reading import (
+    read_options,
+)
+from noisymoran.inputs.arguments.signatures import takes
+from noisymoran.inputs.arguments.types import (
+    WeightsOrRule,
+)
 from noisymoran.inputs.ids.labels import naming_sites_of
 from noisymoran.inputs.weights.lags import by_distance, by_order, read_distances, read_orders
 from noisymoran.inputs.weights.record import Weights
+from noisymoran.inputs.weights.rules import weights_for
+
+# A judgement: on a map of counties, most patterns have faded by then.
+_USUAL_ORDERS = 5
 
 
-@takes(keywords.RatioInFrame, permutations=0)
+@takes(accepted.MORAN + accepted.IN_A_FRAME, permutations=0)
 def correlogram(
     gdf: pd.DataFrame,
     column: Hashable,
@@ -28,7 +44,7 @@ def correlogram(
     orders: int | Sequence[int] | None = None,
     distances: Sequence[float] | None = None,
     cumulative: bool | None = None,
-    **options: Unpack[keywords.RatioInFrame],
+    **given: Unpack[keywords.Correlogram],
 ) -> pd.DataFrame:
     """Tabulate observed and corrected Moran's I by lag. `plot_correlogram` draws the table.
 
@@ -47,7 +63,7 @@ def correlogram(
     cumulative : bool, optional
         Whether each lag includes the nearer ones. By default distance bands do, as in
         ``esda.correlogram``, and orders do not, as in spdep.
-    **options
+    **given
         The uncertainty, and any other option of `CorrectedMoran.from_dataframe`.
 
     Returns
@@ -55,6 +71,12 @@ def correlogram(
     DataFrame
         Indexed by ``order`` or ``distance``, with the columns of `compare`, and ``links`` and
         ``n_islands``. A lag with many islands rests on few sites; one without links is empty.
+
+    References
+    ----------
+    Moran, P. A. P. (1950). Notes on continuous stochastic phenomena. *Biometrika* 37, 17–23.
+
+    Ying, J. (2019). *Corrected Moran's I Statistic*. Master's thesis, University of Utah.
 
     Examples
     --------
@@ -65,33 +87,34 @@ def correlogram(
     >>> table["I"].round(2).tolist()
     [0.73, 0.57, 0.49]
     """
-    passed: dict[str, Any] = dict(options)
+    options = read_options(given)
+    if distances is not None and not (orders is None and w is None and options.weights.k is None):
+        raise InputError("distances choose the neighbours. Remove orders, w and k, or distances.")
+    if cumulative is None:
+        cumulative = distances is not None
+    cumulative = checks.check_flag("cumulative", cumulative)
     subjects: dict[str, str] = {}
-    cumulative = (
-        distances is not None if cumulative is None else check_flag("cumulative", cumulative)
-    )
 
-    def analyse(weights: Weights) -> Row:
-        m = CorrectedMoran.from_dataframe(gdf, column, weights, **passed)
+    def analyse(weights: Weights) -> Figures:
+        m = CorrectedMoran._from_frame(
+            gdf, column, weights, replace(options, weights=WeightsOptions())
+        )
         note_subject(subjects, column, m)
         links = m._whole_map("links").sites("links").weights.matrix.nnz
-        return {"n": m.n, "links": links, "n_islands": m.n_islands or 0} | row_of(m)
+        return {"n": m.n, "links": links, "n_islands": m.n_islands or 0} | figures_of(m)
 
-    with each_warning_once(), naming_sites_of(gdf):
+    with holding_warnings() as of_table, naming_sites_of(gdf):
         if distances is None:
-            index, unit = pd.Index(read_orders(5 if orders is None else orders), name="order"), ""
-            lags = by_order(take_weights(gdf, w, passed), index.tolist(), cumulative)
-        elif orders is None and w is None and "k" not in options:
+            index = pd.Index(read_orders(_USUAL_ORDERS if orders is None else orders), name="order")
+            lags = by_order(weights_for(gdf, w, options.weights), index.tolist(), cumulative)
+            unit = ""
+        else:
             index = pd.Index(read_distances(distances), name="distance")
             lags, unit = by_distance(gdf, index.to_numpy(), cumulative)
-        else:
-            raise InputError(
-                "distances choose the neighbours. Remove orders, w and k, or distances."
-            )
-        rows = []
-        for lag, weights in zip(index, lags, strict=True):
-            with about(f"{index.name.capitalize()} {lag:g}"):
-                rows.append(row_or_reason(partial(analyse, weights)))
-        table = tabulate(rows, index, options.get("confidence", 0.95), subjects)
+        rows = [
+            make_row(f"{index.name.capitalize()} {lag:g}", partial(analyse, weights), dict)
+            for lag, weights in zip(index, lags, strict=True)
+        ]
+    table = tabulate(rows, index, options.run.confidence, subjects, of_table)
     table.attrs |= {"variable": str(column), "unit": unit, "cumulative": cumulative}
     return table

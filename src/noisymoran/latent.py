@@ -2,28 +2,38 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from noisymoran.analyses.latent import MAX_DRAWS, analyse_latent
+from noisymoran.analyses.latent import analyse_latent, even_draws
 from noisymoran.bases import mapped
 from noisymoran.bases.result import Result
-from noisymoran.core.latent.precision import MODELS
 from noisymoran.core.types import Vector
 from noisymoran.display import latent_maps
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_latent
-from noisymoran.inputs.arguments import checks, keywords
-from noisymoran.inputs.arguments.keywords import option
-from noisymoran.inputs.arguments.refusals import takes
-from noisymoran.inputs.arguments.settings import read_settings
-from noisymoran.inputs.arguments.types import Seed, SpatialWeights, Values, WeightsOrRule
+from noisymoran.inputs.arguments import accepted, checks, keywords
+from noisymoran.inputs.arguments.options import (
+    MAX_DRAWS,
+    Options,
+    RunOptions,
+    VariableOptions,
+)
+from noisymoran.inputs.arguments.reading import (
+    read_options,
+)
+from noisymoran.inputs.arguments.settings import settle, settle_seed
+from noisymoran.inputs.arguments.signatures import takes
+from noisymoran.inputs.arguments.types import (
+    Seed,
+    SpatialWeights,
+    Values,
+    WeightsOrRule,
+)
 from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.sites import read_sites
 
@@ -31,7 +41,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class LatentMoran(Result):
+class LatentMoran(mapped.MappedResult):
     """Fit a spatial model to noisy values, and describe the true maps that it implies.
 
     Report its ``I_blend`` only when `CorrectedMoran`'s ``I`` is undefined or out of range, or the
@@ -96,6 +106,10 @@ class LatentMoran(Result):
         without any pattern give probabilities of 0 and 1. The estimates are smoother than the
         truth, so **their Moran's I is too high**: use `draw_maps`.
 
+    References
+    ----------
+    Assunção, R. *Moran's I: a statistic in search of a model*. Unpublished note.
+
     Examples
     --------
     >>> import geopandas, libpysal
@@ -108,64 +122,104 @@ class LatentMoran(Result):
     'Anson'
     """
 
-    _remember = mapped.remember
-    to_geodataframe = mapped.to_geodataframe
+    _keys = (
+        *Result._keys,
+        "model",
+        "draws",
+        "error_uncertainty",
+        "I_blend",
+        "ci_blend",
+        "ci_robust",
+        "I",
+        "seI",
+        "ci",
+        "ci_model",
+        "I_observed",
+        "reliability",
+        "mean",
+        "sigma2",
+        "loglik",
+        "rho",
+        "rho_ci",
+        "p_lr",
+        "rho_ls",
+        "converged",
+        "on_boundary",
+    )
+    _accepted = accepted.LATENT
 
-    @takes(keywords.LatentKeywords)
+    @takes(accepted.LATENT)
     def __init__(
         self,
         y: Values,
         w: SpatialWeights,
-        transformation: str = "r",
-        **options: Unpack[keywords.LatentKeywords],
+        transformation: str | None = RunOptions.transformation,
+        **given: Unpack[keywords.Latent],
     ) -> None:
-        settings, given = (
-            read_settings(options, transformation=transformation),
-            partial(option, options),
-        )
-        model = checks.check_choice("model", given("model"), MODELS)
-        rates = checks.check_choice("rate_variance", given("rate_variance"), ("pooled", "fitted"))
-        draws = 2 * math.ceil(checks.check_count("draws", given("draws"), 20, MAX_DRAWS) / 2)
-        variable = describe(y, options).with_errors_required()
-        sites = read_sites(variable, w, settings.nan_policy)
-        analysis = analyse_latent(sites, model, rates, draws, settings)
+        options = read_options(given, transformation=transformation)
+        self._analyse(y, w, options)
+
+    def _analyse(self, y: Values, w: SpatialWeights, options: Options) -> None:
+        with self._keeping_notices():
+            settings = settle(options.run)
+            variable = describe(y, options.variable).with_errors_required()
+            sites = read_sites(variable, w, settings.nan_policy)
+            analysis = analyse_latent(sites, options.model, settings)
 
         self._keep_facts(variable.name, sites.facts(settings.transformation), settings.confidence)
-        self._sites, self._analysis = sites, analysis
-        self.model, self.draws = model, draws
-        moran, parameters, fit = analysis.moran, analysis.parameters, analysis.parameters.fit
-        self.I_blend, self.ci_blend = moran.blend.estimate, moran.blend.ci
-        self.ci_robust, self.error_uncertainty = moran.blend.robust, sites.errors.uncertainty
-        self.I, self.seI = moran.mean, moran.sd
-        self.ci, self.ci_model = moran.ci, moran.ci_model
-        self.I_observed, self.reliability = moran.model_free.observed, moran.model_free.reliability
-        self.mean, self.sigma2, self.loglik = parameters.mean, parameters.sigma2, parameters.loglik
-        self.rho, self.rho_ci, self.p_lr = fit.rho, fit.rho_ci, fit.p_lr
+        self._sites = sites
+        self._analysis = analysis
+        self._map = mapped.SiteMap(analysis.site_table, y)
+        self.sites = analysis.site_table.copy()
+        self.model = options.model.model
+        self.draws = even_draws(options.model)
+        self.error_uncertainty = sites.errors.uncertainty
+        moran = analysis.moran
+        self.I_blend = moran.blend.estimate
+        self.ci_blend = moran.blend.ci
+        self.ci_robust = moran.blend.robust
+        self.I = moran.mean
+        self.seI = moran.sd
+        self.ci = moran.ci
+        self.ci_model = moran.ci_model
+        self.I_observed = moran.model_free.observed
+        self.reliability = moran.model_free.reliability
+        parameters = analysis.parameters
+        self.mean = parameters.mean
+        self.sigma2 = parameters.sigma2
+        self.loglik = parameters.loglik
         self.rho_ls = parameters.rho_ls
+        fit = parameters.fit
+        self.rho = fit.rho
+        self.rho_ci = fit.rho_ci
+        self.p_lr = fit.p_lr
         self.converged = fit.converged
         self.on_boundary = fit.rho_on_boundary or fit.sigma2_on_boundary
-        self._map, self.sites = mapped.SiteMap(analysis.site_table, y), analysis.site_table.copy()
 
-    if TYPE_CHECKING:
+    @classmethod
+    @takes(accepted.LATENT + accepted.IN_A_FRAME)
+    def from_dataframe(
+        cls,
+        gdf: pd.DataFrame,
+        column: Hashable,
+        w: WeightsOrRule = None,
+        **given: Unpack[keywords.LatentInFrame],
+    ) -> Self:
+        """Analyse one column of a table, as `CorrectedMoran.from_dataframe` does."""
+        return cls._from_frame(gdf, column, w, read_options(given))
 
-        @classmethod
-        def from_dataframe(
-            cls,
-            gdf: pd.DataFrame,
-            column: Hashable,
-            w: WeightsOrRule = None,
-            **options: Unpack[keywords.LatentInFrame],
-        ) -> Self: ...
-
-        @classmethod
-        def from_rates(
-            cls,
-            events: Values,
-            population: Values,
-            w: SpatialWeights,
-            distribution: str = "poisson",
-            **options: Unpack[keywords.LatentOptions],
-        ) -> Self: ...
+    @classmethod
+    @takes(accepted.LATENT, unlisted=accepted.STATED_ERRORS)
+    def from_rates(
+        cls,
+        events: Values,
+        population: Values,
+        w: SpatialWeights,
+        distribution: str | None = VariableOptions.distribution,
+        **given: Unpack[keywords.LatentOfRates],
+    ) -> Self:
+        """Analyse ``events / population``, as `CorrectedMoran.from_rates` does."""
+        return cls(events, w, population=population, distribution=distribution, **given)
 
     @property
     def y(self) -> Vector:
@@ -184,14 +238,12 @@ class LatentMoran(Result):
         errors pass on. The maps trust the model, and a small rate can be drawn below zero.
         """
         count = checks.check_count("draws", draws, 1, MAX_DRAWS)
-        return self._analysis.drawn_maps(count, np.random.default_rng(checks.settle_seed(seed)))
+        return self._analysis.drawn_maps(count, np.random.default_rng(settle_seed(seed)))
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
         found = self._analysis
-        return summarise_latent(
-            self.name, self._facts, found.parameters, found.moran, found.need, found.doubts
-        )
+        return summarise_latent(self._heading, found.parameters, found.moran, found.need)
 
     def plot_map(
         self,
@@ -217,10 +269,21 @@ class LatentMoran(Result):
         **kwargs
             Passed to ``GeoDataFrame.plot``, such as ``scheme="quantiles"``.
         """
-        kind, (table, name) = checks.check_choice("kind", kind, latent_maps.KINDS), self._per(per)
+        kind = checks.check_choice("kind", kind, latent_maps.KINDS)
+        table, name = self._per(per)
         return latent_maps.draw(self._map.on_shapes(gdf, table), kind, name, ax, kwargs)
 
-    plot = plot_map
+    def plot(
+        self,
+        gdf: GeoDataFrame | None = None,
+        kind: str = "estimate",
+        ax: Axes | None = None,
+        *,
+        per: float = 1,
+        **kwargs: Any,
+    ) -> Axes:
+        """`plot_map`, by the name that the local statistics use."""
+        return self.plot_map(gdf, kind, ax, per=per, **kwargs)
 
     def plot_maps(
         self,
@@ -247,7 +310,8 @@ class LatentMoran(Result):
 
         ``tooltip`` and ``popup`` may name the map's columns, those of `sites`, and "observed".
         """
-        kind, (table, name) = checks.check_choice("kind", kind, latent_maps.KINDS), self._per(per)
+        kind = checks.check_choice("kind", kind, latent_maps.KINDS)
+        table, name = self._per(per)
         frame, rows = self._map.placed(gdf, table)
         shade, span, look = latent_maps.shades(rows, kind)
         shown: list[Hashable] = ["observed", "estimate", "se", "prob_HH", "prob_LL"]
@@ -261,4 +325,5 @@ class LatentMoran(Result):
         per = checks.check_positive("per", per)
         table = self._map.table.assign(observed=self._sites.callers_values())
         table[["observed", "estimate", "se"]] *= per
-        return table, (self.name or "Value") + f", per {per:,.10g}" * (per != 1)
+        name = self.name or "Value"
+        return table, name if per == 1 else f"{name}, per {per:,.10g}"

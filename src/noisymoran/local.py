@@ -3,26 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Self, Unpack
+from typing import Self, Unpack
 
-import numpy as np
 import pandas as pd
 
 from noisymoran.analyses.local import analyse_local_moran
-from noisymoran.bases import local_parts
-from noisymoran.bases.local import LocalResult
+from noisymoran.bases.local_moran import LocalMoranResult
 from noisymoran.core.local.statistics import sokal_moments
 from noisymoran.display import clusters
-from noisymoran.inputs.arguments import keywords
-from noisymoran.inputs.arguments.checks import check_flag
-from noisymoran.inputs.arguments.refusals import takes
-from noisymoran.inputs.arguments.settings import read_settings
-from noisymoran.inputs.arguments.types import Seed, SpatialWeights, Values, WeightsOrRule
+from noisymoran.inputs.arguments import accepted, keywords
+from noisymoran.inputs.arguments.options import (
+    LocalOptions,
+    Options,
+    RunOptions,
+    VariableOptions,
+)
+from noisymoran.inputs.arguments.reading import (
+    read_options,
+)
+from noisymoran.inputs.arguments.settings import settle
+from noisymoran.inputs.arguments.signatures import takes
+from noisymoran.inputs.arguments.types import (
+    Seed,
+    SpatialWeights,
+    Values,
+    WeightsOrRule,
+)
 from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.sites import read_sites
 
 
-class CorrectedMoran_Local(LocalResult):
+class CorrectedMoran_Local(LocalMoranResult):
     """Local Moran's I and its clusters, for values that have independent errors.
 
     Parameters
@@ -78,6 +89,19 @@ class CorrectedMoran_Local(LocalResult):
     reliability, n, n_islands, omitted
         As on `CorrectedMoran`.
 
+    References
+    ----------
+    Anselin, L. (1995). Local indicators of spatial association: LISA. *Geographical Analysis* 27,
+    93–115.
+
+    Sokal, R. R., Oden, N. L. and Thomson, B. A. (1998). Local spatial autocorrelation in a
+    biological model. *Geographical Analysis* 30(4).
+
+    Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. *Biometrika* 78, 301–304.
+
+    Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. *Journal of the
+    Royal Statistical Society B* 57, 289–300.
+
     Examples
     --------
     >>> import geopandas, libpysal
@@ -88,69 +112,74 @@ class CorrectedMoran_Local(LocalResult):
     'Northampton'
     """
 
-    rlisas = property(local_parts.by_site)
-    EI_sim = property(local_parts.mean_of_sim)
-    VI_sim = property(local_parts.variance_of_sim)
-    seI_sim = property(local_parts.spread_of_sim)
-    plot_scatter = local_parts.plot_scatter
+    _accepted = accepted.LOCAL_MORAN
 
-    @takes(keywords.LocalKeywords)
+    @takes(accepted.LOCAL_MORAN)
     def __init__(
         self,
         y: Values,
         w: SpatialWeights,
-        transformation: str = "r",
-        permutations: int = 999,
-        geoda_quads: bool = False,
-        n_jobs: int = -1,
-        keep_simulations: bool = True,
+        transformation: str | None = RunOptions.transformation,
+        permutations: int | None = RunOptions.permutations,
+        geoda_quads: bool | None = LocalOptions.geoda_quads,
+        n_jobs: int | None = RunOptions.n_jobs,
+        keep_simulations: bool | None = LocalOptions.keep_simulations,
         seed: Seed = None,
-        **options: Unpack[keywords.LocalKeywords],
+        **given: Unpack[keywords.LocalMoran],
     ) -> None:
-        settings = read_settings(
-            options,
+        options = read_options(
+            given,
             transformation=transformation,
             permutations=permutations,
-            seed=seed,
+            geoda_quads=geoda_quads,
             n_jobs=n_jobs,
+            keep_simulations=keep_simulations,
+            seed=seed,
         )
-        self.geoda_quads = check_flag("geoda_quads", geoda_quads)
-        gives_draws = check_flag("keep_simulations", keep_simulations)
-        variable = describe(y, options).with_errors_required()
-        sites = read_sites(variable, w, settings.nan_policy)
-        analysis = analyse_local_moran(sites, sites, sites.variance, settings)
+        self._analyse(y, w, options)
 
-        self._keep_test(variable.name, sites.facts(settings.transformation), analysis, gives_draws)
-        statistics, z = analysis.statistics, analysis.around.z
+    def _analyse(self, y: Values, w: SpatialWeights, options: Options) -> None:
+        with self._keeping_notices():
+            settings = settle(options.run)
+            variable = describe(y, options.variable).with_errors_required()
+            sites = read_sites(variable, w, settings.nan_policy)
+            analysis = analyse_local_moran(sites, sites, sites.variance, settings)
+
+        facts = sites.facts(settings.transformation)
+        self._keep_test(variable.name, facts, analysis, options.local.keep_simulations)
+        self._keep_statistics(analysis, options.local.geoda_quads, y)
         self.reliability = analysis.around.reliability
         self._wording = clusters.of_local_moran(self.reliability)
-        self.y, self.z = sites.values.copy(), z.copy()
-        self.n_1, self.den = self.n - 1, float(z @ z)
-        self.Is_observed, self.Is = statistics.observed, statistics.corrected(statistics.observed)
-        self.quads = [1, 3, 2, 4] if geoda_quads else [1, 2, 3, 4]
-        self.q = analysis.quadrants(self.quads)
-        total, conditional = sokal_moments(statistics.weights, z)
-        self.EI, self.EIc = statistics.corrected(np.array([total.mean, conditional.mean]))
-        self.VI, self.VIc = statistics.stretch**2 * np.array([total.variance, conditional.variance])
-        self._keep_sites({"Is": self.Is, "Is_observed": self.Is_observed, "q": self.q}, y)
+        self.y = sites.values.copy()
+        self.z = analysis.around.z.copy()
+        statistics = analysis.statistics
+        total, conditional = sokal_moments(statistics.weights, self.z)
+        self.EI = statistics.corrected(total.mean)
+        self.EIc = statistics.corrected(conditional.mean)
+        self.VI = statistics.stretch**2 * total.variance
+        self.VIc = statistics.stretch**2 * conditional.variance
 
-    if TYPE_CHECKING:
+    @classmethod
+    @takes(accepted.LOCAL_MORAN + accepted.IN_A_FRAME)
+    def from_dataframe(
+        cls,
+        gdf: pd.DataFrame,
+        column: Hashable,
+        w: WeightsOrRule = None,
+        **given: Unpack[keywords.LocalMoranInFrame],
+    ) -> Self:
+        """Analyse one column of a table, as `CorrectedMoran.from_dataframe` does."""
+        return cls._from_frame(gdf, column, w, read_options(given))
 
-        @classmethod
-        def from_dataframe(
-            cls,
-            gdf: pd.DataFrame,
-            column: Hashable,
-            w: WeightsOrRule = None,
-            **options: Unpack[keywords.LocalInFrame],
-        ) -> Self: ...
-
-        @classmethod
-        def from_rates(
-            cls,
-            events: Values,
-            population: Values,
-            w: SpatialWeights,
-            distribution: str = "poisson",
-            **options: Unpack[keywords.LocalOptions],
-        ) -> Self: ...
+    @classmethod
+    @takes(accepted.LOCAL_MORAN, unlisted=accepted.STATED_ERRORS)
+    def from_rates(
+        cls,
+        events: Values,
+        population: Values,
+        w: SpatialWeights,
+        distribution: str | None = VariableOptions.distribution,
+        **given: Unpack[keywords.LocalMoranOfRates],
+    ) -> Self:
+        """Analyse ``events / population``, as `CorrectedMoran.from_rates` does."""
+        return cls(events, w, population=population, distribution=distribution, **given)

@@ -4,23 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import Any, Self, Unpack
 
 import pandas as pd
 
 from noisymoran.analyses.local import analyse_local_moran
-from noisymoran.bases import local_parts, pairs
-from noisymoran.bases.local import LocalResult
+from noisymoran.bases.local_moran import LocalMoranResult
+from noisymoran.bases.pairs import PairResult, both_counts
 from noisymoran.display import clusters
-from noisymoran.inputs.arguments import keywords
-from noisymoran.inputs.arguments.checks import check_flag
-from noisymoran.inputs.arguments.refusals import takes
-from noisymoran.inputs.arguments.settings import read_settings
-from noisymoran.inputs.arguments.types import Seed, SpatialWeights, Values, WeightsOrRule
+from noisymoran.inputs.arguments import accepted, keywords
+from noisymoran.inputs.arguments.options import (
+    LocalOptions,
+    Options,
+    RunOptions,
+    VariableOptions,
+)
+from noisymoran.inputs.arguments.reading import (
+    read_pair_options,
+)
+from noisymoran.inputs.arguments.settings import settle
+from noisymoran.inputs.arguments.signatures import refusal, takes
+from noisymoran.inputs.arguments.types import (
+    Seed,
+    SpatialWeights,
+    Values,
+    WeightsOrRule,
+)
 from noisymoran.inputs.variables.pairs import read_pair
 
 
-class CorrectedMoran_Local_BV(LocalResult):
+class CorrectedMoran_Local_BV(LocalMoranResult, PairResult):
     """Bivariate local Moran's I: each site's x beside its neighbours' y.
 
     **The test is that a site's neighbours are high or low in y. It does not test that x and y are
@@ -32,7 +45,7 @@ class CorrectedMoran_Local_BV(LocalResult):
         As for `CorrectedMoran_BV`.
     permutations, geoda_quads, n_jobs, keep_simulations, seed, confidence
         As for `CorrectedMoran_Local`.
-    **options
+    **given
         The errors, as pairs such as ``se=(se_x, se_y)``, and the other options of
         `CorrectedMoran_BV`.
 
@@ -48,6 +61,16 @@ class CorrectedMoran_Local_BV(LocalResult):
     x, y, zx, zy, reliability, n, n_islands, omitted
         As on `CorrectedMoran_BV`.
 
+    References
+    ----------
+    Anselin, L. (1995). Local indicators of spatial association: LISA. *Geographical Analysis* 27,
+    93–115.
+
+    Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. *Biometrika* 78, 301–304.
+
+    Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. *Journal of the
+    Royal Statistical Society B* 57, 289–300.
+
     Examples
     --------
     >>> import geopandas, libpysal
@@ -60,74 +83,83 @@ class CorrectedMoran_Local_BV(LocalResult):
     'Northampton'
     """
 
-    rlisas = property(local_parts.by_site)
-    EI_sim = property(local_parts.mean_of_sim)
-    VI_sim = property(local_parts.variance_of_sim)
-    seI_sim = property(local_parts.spread_of_sim)
-    plot_scatter = local_parts.plot_scatter
+    _accepted = accepted.LOCAL_PAIR
 
-    @takes(keywords.LocalPairKeywords)
+    @takes(accepted.LOCAL_PAIR)
     def __init__(
         self,
         x: Values,
         y: Values,
         w: SpatialWeights,
-        transformation: str = "r",
-        permutations: int = 999,
-        geoda_quads: bool = False,
-        n_jobs: int = -1,
-        keep_simulations: bool = True,
+        transformation: str | None = RunOptions.transformation,
+        permutations: int | None = RunOptions.permutations,
+        geoda_quads: bool | None = LocalOptions.geoda_quads,
+        n_jobs: int | None = RunOptions.n_jobs,
+        keep_simulations: bool | None = LocalOptions.keep_simulations,
         seed: Seed = None,
-        **options: Unpack[keywords.LocalPairKeywords],
+        **given: Unpack[keywords.LocalPair],
     ) -> None:
-        given = {"permutations": permutations, "seed": seed, "n_jobs": n_jobs}
-        settings = read_settings(options, transformation=transformation, **given)
-        self.geoda_quads = check_flag("geoda_quads", geoda_quads)
-        gives_draws = check_flag("keep_simulations", keep_simulations)
-        pair = read_pair(x, y, w, options, settings.nan_policy)
-        # The results go on x's rows, in whatever order y came.
-        of_y = replace(pair.y, index=pair.x.index, order=pair.x.order)
-        analysis = analyse_local_moran(pair.x, of_y, pair.covariance, settings)
-
-        name, facts = " and ".join(pair.names), pair.facts(settings.transformation)
-        self._keep_test(name, facts, analysis, gives_draws)
-        statistics, first, second = (
-            analysis.statistics,
-            analysis.own or analysis.around,
-            analysis.around,
+        options = read_pair_options(
+            given,
+            transformation=transformation,
+            permutations=permutations,
+            geoda_quads=geoda_quads,
+            n_jobs=n_jobs,
+            keep_simulations=keep_simulations,
+            seed=seed,
         )
+        self._analyse(x, y, w, options)
+
+    def _analyse(self, x: Values, y: Values, w: SpatialWeights, options: Options) -> None:
+        with self._keeping_notices():
+            settings = settle(options.run)
+            pair = read_pair(x, y, w, options)
+            # The results go on x's rows, in whatever order y came.
+            of_y = replace(pair.y, index=pair.x.index, order=pair.x.order)
+            analysis = analyse_local_moran(pair.x, of_y, pair.covariance, settings)
+
+        facts = pair.facts(settings.transformation)
+        self._keep_test(" and ".join(pair.names), facts, analysis, options.local.keep_simulations)
+        self._keep_statistics(analysis, options.local.geoda_quads, x)
+        first = analysis.own or analysis.around
+        second = analysis.around
         self.reliability = first.reliability, second.reliability
         self._wording = clusters.of_two_maps(pair.names, self.reliability)
-        self.x, self.y = pair.x.values.copy(), pair.y.values.copy()
-        self.zx, self.zy = first.z.copy(), second.z.copy()
-        self.n_1, self.den = self.n - 1, float(first.z @ first.z)
-        self.Is_observed, self.Is = statistics.observed, statistics.corrected(statistics.observed)
-        self.quads = [1, 3, 2, 4] if geoda_quads else [1, 2, 3, 4]
-        self.q = analysis.quadrants(self.quads)
-        self._keep_sites({"Is": self.Is, "Is_observed": self.Is_observed, "q": self.q}, x)
+        self.x = pair.x.values.copy()
+        self.y = pair.y.values.copy()
+        self.zx = first.z.copy()
+        self.zy = second.z.copy()
 
-    if TYPE_CHECKING:
+    @classmethod
+    @takes(accepted.LOCAL_PAIR + accepted.IN_A_FRAME)
+    def from_dataframe(
+        cls,
+        gdf: pd.DataFrame,
+        x: Hashable,
+        y: Hashable,
+        w: WeightsOrRule = None,
+        *,
+        error_uncertainty: None = None,
+        **given: Unpack[keywords.LocalPairInFrame],
+    ) -> Self:
+        """Analyse two columns of a table, as `CorrectedMoran.from_dataframe` does one.
 
-        @classmethod
-        def from_dataframe(  # type: ignore[override]
-            cls,
-            gdf: pd.DataFrame,
-            x: Hashable,
-            y: Hashable,
-            w: WeightsOrRule = None,
-            **options: Unpack[keywords.LocalPairInFrame],
-        ) -> Self: ...
+        The pairs may name columns, as in ``se=("income_se", "rent_se")``.
+        """
+        if error_uncertainty is not None:  # a released signature lists it, so it stays listed
+            raise refusal("CorrectedMoran_Local_BV.from_dataframe", "error_uncertainty")
+        return cls._from_two_columns(gdf, x, y, w, read_pair_options(given))
 
-        @classmethod
-        def from_rates(
-            cls,
-            events: Any,
-            population: Any,
-            w: SpatialWeights,
-            distribution: Any = "poisson",
-            **options: Unpack[keywords.LocalPairOptions],
-        ) -> Self: ...
-
-    else:
-        from_dataframe = classmethod(pairs.from_dataframe)
-        from_rates = classmethod(pairs.from_rates)
+    @classmethod
+    @takes(accepted.LOCAL_PAIR)
+    def from_rates(
+        cls,
+        events: Any,
+        population: Any,
+        w: SpatialWeights,
+        distribution: Any = VariableOptions.distribution,
+        **given: Unpack[keywords.LocalPairOfRates],
+    ) -> Self:
+        """Analyse two rates. `events` and `population` are pairs, for x and for y."""
+        x, y = both_counts(events)
+        return cls(x, y, w, population=population, distribution=distribution, **given)

@@ -14,7 +14,7 @@ import pandas as pd
 
 from noisymoran.core.types import Vector
 from noisymoran.errors import InputError, warn
-from noisymoran.inputs.arguments.checks import keeps
+from noisymoran.inputs.arguments.reading import read_options
 from noisymoran.inputs.arguments.types import Marks, Values
 from noisymoran.inputs.cells.notes import Note, say_codes
 from noisymoran.inputs.cells.numbers import Column, as_cells, read_column, refuse
@@ -26,7 +26,9 @@ from noisymoran.inputs.variables.stated import Margins
 Numbers: TypeAlias = float | Vector | pd.Series
 
 
-def as_numbers(values: Values, *, missing: Marks | None = None, codes: str = "omit") -> Numbers:
+def as_numbers(
+    values: Values, *, missing: Marks | None = None, codes: str | None = "omit"
+) -> Numbers:
     """Turn published estimates into floats, with NaN for marks such as "(X)".
 
     Parameters
@@ -54,7 +56,9 @@ def as_numbers(values: Values, *, missing: Marks | None = None, codes: str = "om
     return parts.shaped(parts.estimates[0])
 
 
-def moe_sum(moes: Values, estimates: Values | None = None, *, codes: str = "omit") -> Numbers:
+def moe_sum(
+    moes: Values, estimates: Values | None = None, *, codes: str | None = "omit"
+) -> Numbers:
     """The margin of a sum or a difference.
 
     Parameters
@@ -89,7 +93,7 @@ def moe_sum(moes: Values, estimates: Values | None = None, *, codes: str = "omit
 
 
 def moe_proportion(
-    part: Values, whole: Values, moe_part: Values, moe_whole: Values, *, codes: str = "omit"
+    part: Values, whole: Values, moe_part: Values, moe_whole: Values, *, codes: str | None = "omit"
 ) -> Numbers:
     """The margin of ``part / whole``, as a fraction, where the part is within the whole.
 
@@ -125,7 +129,7 @@ def moe_ratio(
     moe_numerator: Values,
     moe_denominator: Values,
     *,
-    codes: str = "omit",
+    codes: str | None = "omit",
 ) -> Numbers:
     """The margin of ``numerator / denominator``. A denominator of zero gives NaN.
 
@@ -145,7 +149,7 @@ def moe_ratio(
 
 
 def moe_product(
-    a: Values, b: Values, moe_a: Values, moe_b: Values, *, codes: str = "omit"
+    a: Values, b: Values, moe_a: Values, moe_b: Values, *, codes: str | None = "omit"
 ) -> Numbers:
     """The margin of ``a * b``.
 
@@ -156,20 +160,23 @@ def moe_product(
     50.0
     """
     parts = _Parts({"a": a, "b": b}, {"moe_a": moe_a, "moe_b": moe_b}, codes)
-    (first, second), (first_margin, second_margin) = parts.estimates, parts.margins
+    first, second = parts.estimates
+    first_margin, second_margin = parts.margins
     return parts.shaped(np.hypot(first * second_margin, second * first_margin))
 
 
 class _Parts:
     """Estimates and margins as float vectors of one length; Series are matched by label."""
 
-    def __init__(self, estimates: dict[str, Any], margins: dict[str, Any], codes: str) -> None:
+    def __init__(
+        self, estimates: dict[str, Any], margins: dict[str, Any], codes: str | None
+    ) -> None:
         given = [*estimates.values(), *margins.values()]
         self._index = next((x.index for x in given if isinstance(x, pd.Series)), None)
         lengths = [len(x) for x in given if np.ndim(x)]
         self._scalar = not lengths
         self.labels = pd.RangeIndex(max(lengths, default=1)) if self._index is None else self._index
-        keep = keeps("codes", codes)
+        keep = read_options({}, codes=codes).variable.codes == "keep"
         values = [
             read_column(self._cells(k, x), k, self.labels, keep) for k, x in estimates.items()
         ]
@@ -177,7 +184,7 @@ class _Parts:
             Margins().read(self._cells(k, x), self.labels, keep, k) for k, x in margins.items()
         ]
         if found := tuple(code for column in values + spreads for code in column.codes):
-            warn(say_codes(found))
+            warn("missing-codes", say_codes(found))
         self.estimates = [_ordinary(column) for column in values]
         self.margins = [column.numbers for column in spreads]
 
@@ -208,6 +215,7 @@ def _by_part(parts: Any, name: str) -> dict[str, Any]:
 
 
 def _quotient_terms(parts: _Parts) -> tuple[Vector, Vector, Vector]:
-    (top, bottom), (top_margin, bottom_margin) = parts.estimates, parts.margins
+    top, bottom = parts.estimates
+    top_margin, bottom_margin = parts.margins
     size = np.where(bottom == 0, np.nan, np.abs(bottom))
     return top_margin**2, (top / size * bottom_margin) ** 2, size

@@ -8,6 +8,7 @@ from typing import Any
 
 from noisymoran.core.types import Advance, ignore_progress
 
+# A judgement: about when a person starts to wonder whether a cell is stuck.
 PATIENCE_SECONDS = 2.0
 
 

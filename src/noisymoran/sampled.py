@@ -2,28 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn, Self, Unpack
 
 import pandas as pd
 
-from noisymoran.analyses.sampling.analysis import SampleAnalysis
+from noisymoran.analyses.sampling.analysis import SampleAnalysis, analyse_every_site, analyse_sample
 from noisymoran.analyses.sampling.surveys import survey_map, survey_raster
 from noisymoran.analyses.whole_map import MapAnalysis
-from noisymoran.bases.permutations import Simulated
-from noisymoran.bases.ratio import RatioResult
+from noisymoran.bases.moran import MoranResult
+from noisymoran.bases.planned_sites import PlannedSites
 from noisymoran.core.types import Positions, Vector
 from noisymoran.display import sampling_plots
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_sampled
-from noisymoran.errors import NotAvailableError
-from noisymoran.inputs.arguments import keywords
-from noisymoran.inputs.arguments.checks import check_count
-from noisymoran.inputs.arguments.keywords import option
-from noisymoran.inputs.arguments.refusals import refusal, takes
-from noisymoran.inputs.arguments.settings import DEFAULT_BUDGET, Settings, read_sampling
+from noisymoran.errors import (
+    NotAvailableError,
+)
+from noisymoran.inputs.arguments import accepted, keywords
+from noisymoran.inputs.arguments.options import (
+    DEFAULT_BUDGET,
+    Options,
+    RunOptions,
+    SamplingOptions,
+    VariableOptions,
+)
+from noisymoran.inputs.arguments.reading import (
+    read_options,
+)
+from noisymoran.inputs.arguments.settings import (
+    Effort,
+    Settings,
+    settle_sampling,
+)
+from noisymoran.inputs.arguments.signatures import refusal, takes
 from noisymoran.inputs.arguments.types import (
     CostlyValues,
     Layer,
@@ -34,17 +48,18 @@ from noisymoran.inputs.arguments.types import (
     WeightsOrRule,
 )
 from noisymoran.inputs.rasters.layers import read_raster
-from noisymoran.inputs.variables.description import describe
+from noisymoran.inputs.variables.alignment import match_returns
+from noisymoran.inputs.variables.description import Variable, describe
 from noisymoran.inputs.variables.guides import read_guide
 from noisymoran.inputs.variables.lookup import Lookup
 from noisymoran.inputs.weights.objects import read_weights
-from noisymoran.plan import SamplingPlan
+from noisymoran.inputs.weights.record import Weights
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class SampledMoran(RatioResult):
+class SampledMoran(MoranResult):
     """Moran's I of a whole map, estimated from a sample of its sites.
 
     Parameters
@@ -97,7 +112,7 @@ class SampledMoran(RatioResult):
     exact, converged : bool
         ``exact`` says whether every site was looked up, and ``converged`` whether any tolerance was
         met. An exact result is the same as `CorrectedMoran`'s, and has its ``p_weighted``,
-        ``p_exact`` and ``plot_sensitivity``.
+        ``p_exact``, ``p_het_sim``, ``I_range`` and ``plot_sensitivity``.
     sites_saved : int or None
         Roughly how many more sites the same precision would have cost without the guide. None if
         there was no guide, or if every site was looked up.
@@ -107,6 +122,10 @@ class SampledMoran(RatioResult):
         As on `CorrectedMoran`. The null variances count the sampling error.
     sim, p_sim, ...
         From permuting the sampled values among the sampled sites.
+
+    References
+    ----------
+    Ying, J. (2019). *Corrected Moran's I Statistic*. Master's thesis, University of Utah.
 
     Examples
     --------
@@ -120,75 +139,87 @@ class SampledMoran(RatioResult):
     (True, 0.5)
     """
 
-    EI_sim = Simulated[float]()
-    VI_sim = Simulated[float]()
-    seI_sim = Simulated[float]()
+    _keys = (
+        *MoranResult._keys,
+        "seed",
+        "exact",
+        "design",
+        "budget",
+        "tolerance",
+        "n_evaluated",
+        "converged",
+        "sites_saved",
+    )
+    _accepted = accepted.SAMPLED
 
-    @takes(keywords.SampledKeywords)
+    @takes(accepted.SAMPLED)
     def __init__(
         self,
         y: CostlyValues,
         w: SpatialWeights,
-        transformation: str = "r",
-        permutations: int = 999,
-        two_tailed: bool = True,
-        **options: Unpack[keywords.SampledKeywords],
+        transformation: str | None = RunOptions.transformation,
+        permutations: int | None = RunOptions.permutations,
+        two_tailed: bool | None = RunOptions.two_tailed,
+        **given: Unpack[keywords.Sampled],
     ) -> None:
-        settings, effort = read_sampling(
-            options, transformation=transformation, permutations=permutations, two_tailed=two_tailed
+        options = read_options(
+            given, transformation=transformation, permutations=permutations, two_tailed=two_tailed
         )
-        variable, weights = describe(y, options), read_weights(w)
-        batch_size = check_count("batch_size", option(options, "batch_size"), 1)
-        lookup = Lookup(variable, weights, batch_size, options.get("known"))
-        guide = read_guide(
-            options.get("guide"), lookup.aligned, weights, effort.design, variable.keep_codes
-        )
-        sample = survey_map(lookup, weights, settings, effort, guide)
+        self._analyse(y, w, options)
+
+    def _analyse(self, y: CostlyValues, w: SpatialWeights, options: Options) -> None:
+        sampling = options.sampling
+        with self._keeping_notices():
+            settings, effort = settle_sampling(options)
+            variable = describe(y, options.variable)
+            weights = read_weights(w)
+            lookup = Lookup(variable, weights, sampling.batch_size, sampling.known)
+            guide = read_guide(
+                sampling.guide, lookup.aligned, weights, effort.design, variable.keep_codes
+            )
+            sample = survey_map(lookup, weights, settings, effort, guide)
         self._keep_sample(variable.name, sample, settings)
 
     def _keep_sample(self, name: str | None, sample: SampleAnalysis, settings: Settings) -> None:
         if isinstance(sample.basis, MapAnalysis):
             self._keep(name, replace(sample.basis, facts=sample.facts))
-            self.I_ying = sample.basis.ying_ratio()
         else:
             self._keep_facts(name, sample.facts, settings.confidence)
             self._keep_finding(sample.finding, sample.robust)
-        self._sample, self.seed, self.exact = sample, settings.seed, self._analysis is not None
+        self._sample = sample
+        self.seed = settings.seed
+        self.exact = self._analysis is not None
         self.design = sample.effort.design
-        self.budget, self.tolerance = sample.effort.budget, sample.effort.tolerance
-        self.n_evaluated, self.converged = sample.n_evaluated, sample.converged
+        self.budget = sample.effort.budget
+        self.tolerance = sample.effort.tolerance
+        self.n_evaluated = sample.n_evaluated
+        self.converged = sample.converged
         self.sites_saved = sample.sites_saved
 
-        correction, tests = sample.finding.correction, sample.finding.tests
-        self.I, self.seI, self.I_observed = correction.corrected, correction.se, correction.observed
-        self.z2ss = sample.finding.sum_of_squares
-        normal, rand = tests.normal, tests.randomisation
-        self.EI, self.VI_norm, self.seI_norm = normal.mean, normal.variance, normal.se
-        self.VI_rand, self.seI_rand = rand.variance, rand.se
-        if permuted := sample.finding.permuted:
-            shuffled = permuted.approximation
-            self.EI_sim, self.VI_sim, self.seI_sim = shuffled.mean, shuffled.variance, shuffled.se
+    @classmethod
+    @takes(accepted.SAMPLED + accepted.IN_A_FRAME)
+    def from_dataframe(
+        cls,
+        gdf: pd.DataFrame,
+        column: Hashable,
+        w: WeightsOrRule = None,
+        **given: Unpack[keywords.SampledInFrame],
+    ) -> Self:
+        """Analyse one column of a table, as `CorrectedMoran.from_dataframe` does."""
+        return cls._from_frame(gdf, column, w, read_options(given))
 
-    if TYPE_CHECKING:
-
-        @classmethod
-        def from_dataframe(  # type: ignore[override]
-            cls,
-            gdf: pd.DataFrame,
-            column: Hashable,
-            w: WeightsOrRule = None,
-            **options: Unpack[keywords.SampledInFrame],
-        ) -> Self: ...
-
-        @classmethod
-        def from_rates(  # type: ignore[override]
-            cls,
-            events: Values,
-            population: Values,
-            w: SpatialWeights,
-            distribution: str = "poisson",
-            **options: Unpack[keywords.SampledOptions],
-        ) -> Self: ...
+    @classmethod
+    @takes(accepted.SAMPLED, unlisted=accepted.STATED_ERRORS)
+    def from_rates(
+        cls,
+        events: Values,
+        population: Values,
+        w: SpatialWeights,
+        distribution: str | None = VariableOptions.distribution,
+        **given: Unpack[keywords.SampledOfRates],
+    ) -> Self:
+        """Analyse ``events / population``, as `CorrectedMoran.from_rates` does."""
+        return cls(events, w, population=population, distribution=distribution, **given)
 
     @classmethod
     def from_draws(cls, draws: SiteTable, w: SpatialWeights, **options: Any) -> NoReturn:
@@ -198,19 +229,22 @@ class SampledMoran(RatioResult):
     @staticmethod
     def plan(
         w: SpatialWeights,
-        budget: int = DEFAULT_BUDGET,
+        budget: int | None = DEFAULT_BUDGET,
         *,
-        transformation: str = "r",
-        design: str = "paired",
+        transformation: str | None = RunOptions.transformation,
+        design: str | None = SamplingOptions.design,
         seed: Seed = None,
         guide: Values | None = None,
     ) -> SamplingPlan:
         """Choose the sites now and measure them later. See `SamplingPlan`."""
-        return SamplingPlan._draw(w, budget, transformation, design, seed, guide)
+        options = read_options(
+            {}, budget=budget, transformation=transformation, design=design, seed=seed, guide=guide
+        )
+        return SamplingPlan._draw(w, options)
 
     @classmethod
-    @takes(keywords.SampledRaster)
-    def from_raster(cls, values: Layer, **options: Unpack[keywords.SampledRaster]) -> Self:
+    @takes(accepted.SAMPLED_RASTER)
+    def from_raster(cls, values: Layer, **given: Unpack[keywords.SampledOfRaster]) -> Self:
         """Estimate a raster's I from sampled cells and their neighbourhoods.
 
         The arguments are those of `CorrectedMoran.from_raster` and of this class. Of a Dask,
@@ -229,10 +263,12 @@ class SampledMoran(RatioResult):
         >>> round(s.I, 2), s.n_evaluated < field.size / 20
         (0.82, True)
         """
-        settings, effort = read_sampling(options)
-        raster = read_raster(values, options, needs_errors=False)
+        options = read_options(given)
         result = cls.__new__(cls)
-        result._keep_sample(None, survey_raster(raster, settings, effort), settings)
+        with result._keeping_notices():
+            settings, effort = settle_sampling(options)
+            raster = read_raster(values, options, needs_errors=False)
+            result._keep_sample(None, survey_raster(raster, settings, effort), settings)
         return result
 
     @property
@@ -263,22 +299,82 @@ class SampledMoran(RatioResult):
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
-        found, (weighted, doubts) = self._sample, self._weighted()
-        return summarise_sampled(
-            self.name,
-            self._facts,
-            found.finding,
-            self.ci_robust,
-            found.effort,
-            weighted,
-            n_evaluated=self.n_evaluated,
-            exact=self.exact,
-            converged=self.converged,
-            sites_saved=found.sites_saved,
-            way_out=self._analysis.way_out if self._analysis else "",
-            doubts=found.doubts + doubts,
-        )
+        return summarise_sampled(self._heading, self._sample, self.ci_robust, self._weighted_test())
 
     def plot_convergence(self, ax: Axes | None = None) -> Axes:
         """Draw the estimate and its interval against the sites evaluated; return the axes."""
         return sampling_plots.convergence(self._sample.history(), self.confidence, ax)
+
+
+class SamplingPlan(PlannedSites):
+    """The sites to visit, and all that the estimate will need to know about the weights.
+
+    Make one with `SampledMoran.plan`, or with `SamplingPlan.load`.
+
+    Attributes
+    ----------
+    sites : ndarray
+        Positions (rows of the weights) to measure.
+    ids : Index
+        The weights' ids of those sites.
+    budget, design, transformation, seed
+        The settings with which the plan was drawn.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from libpysal.weights import lat2W
+    >>> from noisymoran import SampledMoran
+    >>> w, truth = lat2W(60, 60), np.sin(np.arange(3600) / 2)
+    >>> plan = SampledMoran.plan(w, budget=600, seed=1)
+    >>> plan.estimate(truth[plan.sites]).I == SampledMoran(truth, w, budget=600, seed=1).I
+    True
+    """
+
+    @takes(accepted.PLANNED)
+    def estimate(
+        self,
+        values: Values | Mapping[Any, float],
+        permutations: int | None = RunOptions.permutations,
+        two_tailed: bool | None = RunOptions.two_tailed,
+        **given: Unpack[keywords.Planned],
+    ) -> SampledMoran:
+        """The estimate that `SampledMoran` gives in one step with this plan's seed.
+
+        Parameters
+        ----------
+        values : array_like, Series or dict
+            An array in the order of `sites`, or a Series or dict by id. Sites that are NaN
+            or absent are reported, and assumed to be missing at random.
+        permutations, two_tailed, variance, se, moe, ...
+            As for `SampledMoran`. An uncertainty is laid out like ``values``.
+        """
+        options = read_options(
+            given,
+            permutations=permutations,
+            two_tailed=two_tailed,
+            budget=self.budget,
+            design=self.design,
+            transformation=self.transformation,
+            seed=self.seed,
+        )
+        result = SampledMoran.__new__(SampledMoran)
+        with result._keeping_notices():
+            settings, effort = settle_sampling(options)
+            variable = describe(values, options.variable)
+            result._keep_sample(None, self._analyse(variable, settings, effort), settings)
+        return result
+
+    def _analyse(self, variable: Variable, settings: Settings, effort: Effort) -> SampleAnalysis:
+        cells = match_returns(variable.values, "values", self.ids, self.sites)
+        sources = [
+            match_returns(source, name, self.ids, self.sites, like=variable.values)
+            for name, source in variable.sources.items()
+        ]
+        if isinstance(self._content, Weights):
+            return analyse_every_site(variable, (cells, sources), self._content, settings, effort)
+        sample = self._content
+        measured = variable.measure(cells, sources, self.ids)
+        return analyse_sample(
+            sample, measured, self.ids, sample.n_islands, "as planned", settings, effort
+        )

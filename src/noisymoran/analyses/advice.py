@@ -8,6 +8,7 @@ from noisymoran.core.ratio.correction import UNBOUNDED, Correction
 from noisymoran.core.ratio.finding import MORAN, Finding, Statistic
 from noisymoran.core.ratio.quadratic_forms import Form
 
+# Where noise is half the variation. benchmarks/validation/blend.py shows the model's gain below it.
 LEAST_RELIABILITY = 0.5
 
 

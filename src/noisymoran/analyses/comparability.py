@@ -10,10 +10,12 @@ from noisymoran.core.ratio.robust import Estimate
 from noisymoran.errors import InputError
 from noisymoran.inputs.ids.places import places_differ
 from noisymoran.inputs.ids.positions import positions_in
+from noisymoran.notices import Notice, notice
 
 # Independent errors make two measurements of a site differ by their variances at least. Variances
 # that were estimated make that figure rough, so only a large shortfall counts.
-_TOO_ALIKE, _CHANCE = 0.6, 0.001
+_TOO_ALIKE = 0.6
+_CHANCE = 0.001
 
 
 def comparable(a: Any, b: Any) -> tuple[str, Estimate, Estimate]:
@@ -35,25 +37,28 @@ def comparable(a: Any, b: Any) -> tuple[str, Estimate, Estimate]:
     return a._title, a._estimate, b._estimate
 
 
-def doubts_of(a: Any, b: Any) -> list[str]:
-    doubts = []
+def notices_of_difference(a: Any, b: Any) -> list[Notice]:
+    notices = []
     if a.n != b.n or _lie_elsewhere(a, b):
-        doubts.append(
+        text = (
             f"The two maps use different sites ({a.n:,} and {b.n:,}), which itself changes the "
             "statistic. To see a change in the same places, keep the sites that both have."
         )
+        notices.append(notice("different-sites", text))
     if a.weights_description != b.weights_description:
-        doubts.append(
+        text = (
             f"The two maps' weights may differ ({a.weights_description}; {b.weights_description}), "
             "which itself changes the statistic."
         )
+        notices.append(notice("different-weights", text))
     if _share_errors(a._analysis, b._analysis):
-        doubts.append(
+        text = (
             "The two maps agree more closely than independent errors allow, as overlapping "
             "five-year surveys do. The standard error is then too large: compare periods that "
             "share no year."
         )
-    return doubts
+        notices.append(notice("overlapping-surveys", text))
+    return notices
 
 
 def _lie_elsewhere(a: Any, b: Any) -> bool:

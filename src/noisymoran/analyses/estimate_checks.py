@@ -1,7 +1,7 @@
 """Say when a corrected statistic cannot be taken at its face value, and why that may be."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,56 +16,59 @@ from noisymoran.core.ratio.independence_checks import (
 )
 from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.robust import largest_share
-from noisymoran.errors import warn
+from noisymoran.errors import warn, warn_of
 from noisymoran.inputs.ids.labels import Labels, site_at
 from noisymoran.inputs.variables.measurements import ErrorFacts
-from noisymoran.inputs.variables.sites import MapFacts, Sites
+from noisymoran.inputs.variables.sites import Sites
+from noisymoran.notices import Notice, notice
 
 _CUT_OFF = "Counts that are cut off, or wrongly taken as zero, can do that."
-# Sites are named when at most this many, and a tenth of the map, hold this share of the noise.
-_FEW_SITES, _MUCH_NOISE = 5, 1 / 3
-# A narrower interval is precise enough, however noisy the map.
+# A judgement: sites are named when at most this many, and a tenth of the map, hold this share of
+# the noise.
+_FEW_SITES = 5
+_MUCH_NOISE = 1 / 3
+# A judgement: a narrower interval is precise enough, however noisy the map.
 _WIDE = 0.2
 
 
-def doubt_of_drivers(drivers: Drivers, labels: Labels, letter: str, estimate: float) -> str:
+def notice_of_drivers(drivers: Drivers, labels: Labels, letter: str, estimate: float) -> Notice:
     """`labels` are those of the sites in use."""
     names = ", ".join(repr(site_at(labels, site)) for site in drivers.sites)
     without = drivers.without
     with_them = "undefined" if math.isnan(estimate) else f"{estimate:.3f}"
-    return (
+    return notice(
+        "driving-sites",
         f"Very large errors at {len(drivers.sites)} of the {len(labels):,} sites drive the "
         f"correction: {names}. The corrected {letter} is {with_them} with those sites, and "
         f"{without.corrected:.3f} without them (standard error {without.se:.3f}). Check their "
-        "errors; then leave them out, or merge each with a neighbour."
+        "errors; then leave them out, or merge each with a neighbour.",
     )
 
 
-def warn_of_doubts(
+def check_estimate(
     finding: Finding,
     totals: Totals,
     form: Form | None,
-    facts: MapFacts,
-    sites: Sites | None,
-    of_drivers: str = "",
-) -> MapFacts:
-    """Returns `facts` with what the summary must repeat."""
-    refutation = refutation_of(finding, totals, form, facts.errors)
-    imprecision = _imprecision(finding)
-    culprits = of_drivers or _noisiest(finding, sites)
-    if refutation or imprecision:
-        advice = facts.errors.question if totals.sums.v else "These weights allow that."
-        remedy = _CUT_OFF if facts.errors.doubt else way_out(finding, form).advice
-        parts = imprecision, refutation, advice, culprits, remedy
-        warn(" ".join(filter(None, parts)))
-    elif of_drivers:
-        warn(of_drivers)
+    errors: ErrorFacts,
+    noisiest: str = "",
+    of_drivers: Sequence[Notice] = (),
+) -> None:
+    """Issue one warning, with all that is wrong with the estimate and one piece of advice."""
+    notices = _imprecision(finding)
+    if refutation := refutation_of(finding, totals, form, errors):
+        notices.append(notice("errors-too-large", refutation))
+    if notices:
+        question = errors.question if totals.sums.v else "These weights allow that."
+        remedy = _CUT_OFF if errors.looks_cut_off else way_out(finding, form).advice
+        advised = " ".join(filter(None, [notices[0].text, question, noisiest, remedy]))
+        notices[0] = notice(notices[0].kind, advised)
+    warn_of([*notices, *of_drivers])
     if math.isnan(finding.tests.randomisation.z) and not totals.regression:
         warn(
+            "constant-statistic",
             f"Every arrangement of these values gives the same {finding.statistic.letter}, so the "
-            "randomisation test is undefined. Is every site a neighbour of every other?"
+            "randomisation test is undefined. Is every site a neighbour of every other?",
         )
-    return replace(facts, doubts=(*facts.doubts, *filter(None, [refutation, culprits])))
 
 
 def refutation_of(finding: Finding, totals: Totals, form: Form | None, errors: ErrorFacts) -> str:
@@ -86,7 +89,7 @@ def refutation_of(finding: Finding, totals: Totals, form: Form | None, errors: E
 def two_causes(errors: ErrorFacts, share: float) -> str:
     """`share` is the largest multiple of the error variances that the data allow."""
     most = f"{math.sqrt(max(share, 0)):.0%}"
-    if errors.doubt:
+    if errors.looks_cut_off:
         return ""
     if not errors.question:
         return (
@@ -102,9 +105,9 @@ def two_causes(errors: ErrorFacts, share: float) -> str:
     )
 
 
-def _noisiest(finding: Finding, sites: Sites | None) -> str:
+def advice_on_noisiest(finding: Finding, sites: Sites) -> str:
     low, high = finding.correction.ci
-    if sites is None or high - low <= _WIDE or finding.errors.modelled:
+    if high - low <= _WIDE or finding.errors.modelled:
         return ""
     variance = sites.variance
     order = np.argsort(-variance, kind="stable")[: min(_FEW_SITES, len(variance) // 10)]
@@ -119,21 +122,25 @@ def _noisiest(finding: Finding, sites: Sites | None) -> str:
     )
 
 
-def _imprecision(finding: Finding) -> str:
-    c, letter, neutral = finding.correction, finding.statistic.letter, finding.statistic.neutral
+def _imprecision(finding: Finding) -> list[Notice]:
+    c = finding.correction
+    letter = finding.statistic.letter
+    neutral = finding.statistic.neutral
     share = f"reliability {c.reliability:.2f}"
     if c.reliability <= 0:
-        return (
+        text = (
             f"Noise accounts for all the variation in the values ({share}), so the "
             f"corrected {letter} is undefined (NaN)."
         )
-    doubts, is_mostly_noise = [], c.reliability < LEAST_RELIABILITY and not finding.errors.modelled
+        return [notice("all-noise", text)]
+    signs = []
+    is_mostly_noise = c.reliability < LEAST_RELIABILITY and not finding.errors.modelled
     if math.isinf(c.ci[1]):
-        doubts.append(f"`ci` is unbounded, so the data do not pin {letter} down")
+        signs.append(f"`ci` is unbounded, so the data do not pin {letter} down")
     elif is_mostly_noise and c.ci[1] - c.ci[0] > _WIDE:
-        doubts.append(f"most of the variation is noise, so {letter} is imprecise")
+        signs.append(f"most of the variation is noise, so {letter} is imprecise")
     if abs(c.corrected - neutral) > 1 + 1e-9:
-        doubts.append(
+        signs.append(
             f"{letter} = {c.corrected:.3f} lies outside [{neutral - 1:g}, {neutral + 1:g}]"
         )
-    return f"With {share}, {' and '.join(doubts)}." if doubts else ""
+    return [notice("imprecise", f"With {share}, {' and '.join(signs)}.")] if signs else []

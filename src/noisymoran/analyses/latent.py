@@ -22,14 +22,17 @@ from noisymoran.core.ratio.finding import MORAN
 from noisymoran.core.ratio.quadratic_forms import moran_form, off_diagonal
 from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.types import Matrix, Vector
-from noisymoran.core.weighted.vague import vague_sites
-from noisymoran.errors import InputError, warn
+from noisymoran.core.weighted.vague import vague_sites, without_vague
+from noisymoran.errors import InputError, warn_of
+from noisymoran.inputs.arguments.options import ModelOptions
 from noisymoran.inputs.arguments.settings import Settings
 from noisymoran.inputs.variables.sites import Sites
+from noisymoran.notices import Notice, notice
 from noisymoran.progress import progress
 
-MAX_DRAWS = 1_000_000
+# A judgement: no site's variance is taken as under a fifth of that at the pooled rate.
 _LEAST_RATIO = 0.2
+# A judgement: what a laptop can spare.
 _MOST_BYTES = 8_000_000_000
 
 
@@ -61,7 +64,6 @@ class LatentAnalysis:
     site_table: pd.DataFrame
     #: Why the model-free estimate will not do; nothing if it will.
     need: str
-    doubts: list[str]
 
     def drawn_maps(self, count: int, rng: np.random.Generator) -> pd.DataFrame:
         check_draws(count, len(self.sites.values), size=8)
@@ -72,6 +74,11 @@ class LatentAnalysis:
         return self.sites.on_callers_index(dict(enumerate(maps))).rename_axis(columns="draw")
 
 
+def even_draws(options: ModelOptions) -> int:
+    """Maps are drawn in mirrored pairs."""
+    return 2 * math.ceil(options.draws / 2)
+
+
 def check_draws(draws: int, n: int, size: int) -> None:
     if draws > (most := _MOST_BYTES // size // n // 2 * 2):
         raise InputError(
@@ -80,35 +87,39 @@ def check_draws(draws: int, n: int, size: int) -> None:
         )
 
 
-def analyse_latent(
-    sites: Sites, model: str, rate_variance: str, draws: int, settings: Settings
-) -> LatentAnalysis:
+def analyse_latent(sites: Sites, options: ModelOptions, settings: Settings) -> LatentAnalysis:
+    model = options.model
+    draws = even_draws(options)
     # Each site keeps four bytes of every draw, for its interval.
     check_draws(draws, len(sites.values), size=4)
     # Work in units of the values' standard deviation, which a vague site must not set.
-    telling = sites.values[~vague_sites(sites.values, sites.null_variance)]
+    telling = without_vague(sites.values, vague_sites(sites.values, sites.null_variance))
     centring = centring_of(telling)
     spread = float(centre(telling, centring).std())
     centring = Centring(centring.origin, centring.unit * spread, centring.remainder / spread)
-    z, variance = centre(sites.values, centring), sites.null_variance / centring.unit**2
+    z = centre(sites.values, centring)
+    variance = sites.null_variance / centring.unit**2
 
-    weights, transformation = sites.weights, settings.transformation
+    weights = sites.weights
+    transformation = settings.transformation
     if model == "pairwise":
         precision = weights.prepare(pairwise_precision, "o")
     else:
         precision = weights.prepare(sar_precision, transformation)
-    rng, weighed = np.random.default_rng(settings.seed), None
+    rng = np.random.default_rng(settings.seed)
+    weighed = None
     with progress("Fitting (likelihoods evaluated)") as advance:
         surface = Surface(Likelihood(precision, z, variance, advance))
         fitted = fit(surface, settings.confidence)
-        if sites.counts and rate_variance == "fitted":
+        if sites.counts and options.rate_variance == "fitted":
             variance = variance * _variance_ratios(sites, surface, fitted, centring.unit)
             surface = Surface(Likelihood(precision, z, variance, advance))
             fitted = fit(surface, settings.confidence)
         if variance.any():
             weighed = posterior.weigh_parameters(surface, fitted, rng)
     del surface  # its factorisation is the largest thing held
-    true_maps, draws = TrueMaps(precision, z, variance, weighed), draws if weighed else 1
+    true_maps = TrueMaps(precision, z, variance, weighed)
+    draws = draws if weighed else 1
     with progress("Drawing true maps", draws) as advance:
         blocks = true_maps.blocks(draws // 2, rng) if weighed else iter([z[:, None]])
         maps = posterior.summarise_maps(
@@ -121,11 +132,10 @@ def analyse_latent(
     rho_ls = least_squares_rho(weights.matrix, z)
     parameters = in_callers_units(model, fitted, rho_ls, centring, weights.n)
     mixed = weighed is None or posterior.effective_share(weighed[1]) >= 0.1
-    if doubts := _doubts(fitted, mixed, moran, sites.errors.question):
-        warn(" ".join(doubts))
+    warn_of(_notices_of_fit(fitted, mixed, moran, sites.errors.question))
     table = _site_table(sites, centring.unit, maps)
     need = why_unsteady(moran.model_free, MORAN, form)
-    return LatentAnalysis(sites, centring.unit, true_maps, parameters, moran, table, need, doubts)
+    return LatentAnalysis(sites, centring.unit, true_maps, parameters, moran, table, need)
 
 
 def _variance_ratios(sites: Sites, surface: Surface, fitted: Fit, unit: float) -> Vector:
@@ -143,32 +153,37 @@ def _variance_ratios(sites: Sites, surface: Surface, fitted: Fit, unit: float) -
     return np.maximum(variances / sites.counts.pooled_variance, _LEAST_RATIO)
 
 
-def _doubts(fitted: Fit, mixed: bool, moran: TrueMoran, question: str) -> list[str]:
-    doubts = []
+def _notices_of_fit(fitted: Fit, mixed: bool, moran: TrueMoran, question: str) -> list[Notice]:
+    notices = []
     if not fitted.converged:
-        doubts.append("The fit did not converge. Try the other model, or CorrectedMoran.")
+        text = "The fit did not converge. Try the other model, or CorrectedMoran."
+        notices.append(notice("not-converged", text))
     if fitted.sigma2_on_boundary:
-        doubts.append(
+        text = (
             "The fit ends on a boundary: sigma2 is zero, so noise explains all the variation, "
-            f"and rho and I rest on the prior. {question}".strip()
+            f"and rho and I rest on the prior. {question}"
         )
+        notices.append(notice("on-boundary", text))
     if fitted.rho_on_boundary:
-        doubts.append(
+        text = (
             f"The fit ends on a boundary: rho = {fitted.rho:.4f} is at the end of its range, "
             "so p_lr and rho_ci are rough. Check for a trend, or try the other model."
         )
+        notices.append(notice("on-boundary", text))
     if not mixed:
-        doubts.append(
+        text = (
             "The draws of the parameters did not converge, so the intervals may be too "
             "narrow. Compare another seed."
         )
+        notices.append(notice("not-converged", text))
     if not moran.model_suits:
-        doubts.append(
+        text = (
             f"The model does not suit this map: it gives I = {moran.mean:.3f}, and the model-free "
             f"CorrectedMoran {moran.model_free.corrected:.3f}. I_blend allows for that; "
             "`sites` and the drawn maps do not."
         )
-    return doubts
+        notices.append(notice("model-misfit", text))
+    return notices
 
 
 def _site_table(sites: Sites, unit: float, maps: posterior.MapDraws) -> pd.DataFrame:

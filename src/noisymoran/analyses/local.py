@@ -32,7 +32,9 @@ from noisymoran.inputs.weights.record import Weights
 from noisymoran.progress import progress
 
 # Links times permutations: about half a minute.
-_MOST_PRODUCTS, _ALWAYS_ALLOWED = 200_000_000_000, 9999
+_MOST_PRODUCTS = 200_000_000_000
+# The most that people commonly ask of esda or GeoDa.
+_ALWAYS_ALLOWED = 9999
 
 
 class Scored(NamedTuple):
@@ -48,7 +50,6 @@ class Scored(NamedTuple):
     #: How much each site counts in a pooled value, and its value without a pattern.
     mass: Vector
     expected: Vector
-    doubts: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,6 @@ class LocalAnalysis:
     hot_spots: HotSpots
     #: Permutes the values as they are, as esda does.
     usual: Conditional
-    doubts: list[str]
 
     @property
     def sites(self) -> Sites:
@@ -69,12 +69,16 @@ class LocalAnalysis:
 
     def quadrants(self, codes: list[int]) -> np.ndarray:
         """`codes` are those of high-high, low-high, low-low and high-low."""
-        high, beside_high = self.statistics.factor > 0, self.statistics.lag > 0
+        high = self.statistics.factor > 0
+        beside_high = self.statistics.lag > 0
         return np.select([high & beside_high, beside_high, ~high], codes[:3], codes[3])
 
     def p_sim(self) -> Vector:
-        count, links, values = self.settings.permutations, self.usual.links, self.usual.pool
-        tested, p = with_neighbours(links), np.full(len(values), np.nan)
+        count = self.settings.permutations
+        links = self.usual.links
+        values = self.usual.pool
+        tested = with_neighbours(links)
+        p = np.full(len(values), np.nan)
         with progress("Permutations") as advance:
             tails = self.usual.count_tails(
                 links @ values, tested, range(count), self.settings.n_jobs, advance
@@ -87,7 +91,8 @@ class LocalAnalysis:
     def permuted(self) -> Iterator[Matrix]:
         """The observed statistic on each permutation, a row for each site, in blocks of sites."""
         found = self.statistics
-        factor, own = found.factor[:, None], (found.weights.diagonal() * found.values)[:, None]
+        factor = found.factor[:, None]
+        own = (found.weights.diagonal() * found.values)[:, None]
         for rows, lags in self.usual.statistics(self.settings.permutations):
             yield factor[rows] * (lags + own[rows])
 
@@ -99,7 +104,8 @@ class LocalAnalysis:
     def clusters(self, level: float, fdr: bool) -> Positions:
         """Each site's label, as its place in `Cluster`."""
         found = self.hot_spots
-        p, among_high = found.p_fdr if fdr else found.p, found.neighbours_high
+        p = found.p_fdr if fdr else found.p
+        among_high = found.neighbours_high
         rules: dict[Cluster, Mask] = {Cluster.ISLAND: np.isnan(p), Cluster.INSIGNIFICANT: p > level}
         if self.own is None:
             rules |= {Cluster.HOT: among_high, Cluster.COLD: ~among_high}
@@ -124,20 +130,20 @@ def analyse_local_moran(
     weights = y.weights.transformed(settings.transformation)
     around, seeds = _standardise(y, settings)
     own = around if x is y else _standardise(x, settings)[0]
-    scale, shared = 1 - 1 / len(own.z), np.zeros(len(own.z)) if covariance is None else covariance
+    scale = 1 - 1 / len(own.z)
+    shared = np.zeros(len(own.z)) if covariance is None else covariance
     noise = noise_in_products(weights, shared / own.spread / around.spread, around.basis)
     least = min(own.reliability, around.reliability)
     reliability = math.sqrt(own.reliability * around.reliability) if least > 0 else least
     statistics = LocalStatistics(weights, around.z, scale * own.z, scale * noise, reliability)
-    doubts = list(dict.fromkeys(own.doubts + around.doubts))
     if least <= 0:
-        doubts.append(
+        warn(
+            "all-noise",
             f"Noise accounts for all the variation in the values (reliability {least:.2f}), so the "
             "corrected Is are undefined (NaN). The tests and labels still hold, if the errors are "
-            f"right. {y.errors.question}".strip()
+            f"right. {y.errors.question}",
         )
-        warn(doubts[-1])
-    return _test_sites(statistics, y.weights, around, own, seeds, settings, doubts)
+    return _test_sites(statistics, y.weights, around, own, seeds, settings)
 
 
 def analyse_getis_ord(sites: Sites, starred: Weights, settings: Settings) -> LocalAnalysis:
@@ -145,25 +151,25 @@ def analyse_getis_ord(sites: Sites, starred: Weights, settings: Settings) -> Loc
     weights = starred.transformed(settings.transformation)
     scored, seeds = _standardise(sites, settings)
     y = sites.values if sites.basis is None else sites.values.mean() + scored.z * scored.spread
-    total = y.sum() - y * (not weights.diagonal().any())
+    total = np.full(len(y), y.sum()) if weights.diagonal().any() else y.sum() - y
     statistics = LocalStatistics(weights, y, 1 / np.where(total == 0, np.nan, total))
-    return _test_sites(statistics, starred, scored, None, seeds, settings, scored.doubts)
+    return _test_sites(statistics, starred, scored, None, seeds, settings)
 
 
 def _standardise(sites: Sites, settings: Settings) -> tuple[Scored, list[int]]:
     """And the seeds of esda's permutations and of ours."""
     centring = centring_of(sites.values)
-    centred, unit = centre(sites.values, centring), centring.unit
+    centred = centre(sites.values, centring)
+    unit = centring.unit
     basis = constant_basis(len(centred)) if sites.basis is None else sites.basis
     left = centred if sites.basis is None else residuals(centred, basis)
     spread = math.sqrt(left @ left / len(left))
-    weighed, null_unit, null, doubts = fit_weighted_null(
-        sites, settings.transformation, is_local=True
-    )
+    weighed, null_unit, null = fit_weighted_null(sites, settings.transformation, is_local=True)
     rng = settings.stream(0)
     seeds = rng.integers(1 << 63, size=2).tolist()
     if counts := sites.counts:
-        mass, true_variance = counts.population, null.true_variance * null_unit**2
+        mass = counts.population
+        true_variance = null.true_variance * null_unit**2
         of_counts = about_one_rate(
             sites.values, mass, counts.binomial, true_variance, null.precision
         )
@@ -172,13 +178,12 @@ def _standardise(sites: Sites, settings: Settings) -> tuple[Scored, list[int]]:
         scores = count_scores(of_counts, rng)
         expected = scores.expected
     else:
-        scores, mass = value_scores(weighed, null), null.precision
+        scores = value_scores(weighed, null)
+        mass = null.precision
         expected = sites.values - (weighed - scores.expected) * null_unit
     reliability = reliability_of(sites.variance / (unit * spread) ** 2, basis)
     z = left / spread
-    return Scored(
-        sites, basis, z, spread * unit, reliability, scores, mass, expected, doubts
-    ), seeds
+    return Scored(sites, basis, z, spread * unit, reliability, scores, mass, expected), seeds
 
 
 def _test_sites(
@@ -188,7 +193,6 @@ def _test_sites(
     own: Scored | None,
     seeds: list[int],
     settings: Settings,
-    doubts: list[str],
 ) -> LocalAnalysis:
     others = weights.prepare(off_diagonal, settings.transformation)
     usual = Conditional(others, statistics.values, seeds[0])
@@ -201,4 +205,4 @@ def _test_sites(
         )
     with progress("Testing the sites") as advance:
         hot_spots = find_hot_spots(links, around.scores, seeds[1], settings.n_jobs, advance)
-    return LocalAnalysis(settings, around, own, statistics, hot_spots, usual, doubts)
+    return LocalAnalysis(settings, around, own, statistics, hot_spots, usual)

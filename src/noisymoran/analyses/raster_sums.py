@@ -47,7 +47,9 @@ def sum_raster(raster: Raster, n_jobs: int) -> tuple[Sums, Noise, Centring, int]
     described = reduce(_describe, 0)
     described = described[described[:, 0] > 0]
     counts, lows, highs, excesses = described[:, :4].T
-    n, low, high = counts.sum(), lows.min(initial=np.inf), highs.max(initial=-np.inf)
+    n = counts.sum()
+    low = lows.min(initial=np.inf)
+    high = highs.max(initial=-np.inf)
     check_enough(round(n), low, high)
     raster.warn_of_fills(*(ends_of(ends.copy()) for ends in np.hsplit(described[:, 4:], 2)))
     origin, unit = float(low / 2 + high / 2), unit_for(low, high)
@@ -82,7 +84,8 @@ def _sum(
         return sum_block(values, variance, steps, standardise, *centring)
     spare = halo_for(correlations) - HALO
     near = (np.ascontiguousarray(x[spare:-spare, spare:-spare]) for x in (values, variance))
-    z, se = centre(values, centring), np.sqrt(variance) / centring.unit
+    z = centre(values, centring)
+    se = np.sqrt(variance) / centring.unit
     products = multiply_block(z, se, correlations, steps, standardise)
     return np.concatenate([sum_block(*near, steps, standardise, *centring), products.flat()])
 
@@ -100,7 +103,8 @@ def _reduce_tile(
     values: Any, errors: Any, decode: Decoder, reducer: Reducer, halo: int, tile: Window
 ) -> Vector:
     """Reduce one tile with its margin, which is NaN beyond the array."""
-    wide, padding = [], []
+    wide = []
+    padding = []
     for side, size in zip(tile, values.shape, strict=True):
         wide.append(slice(max(side.start - halo, 0), min(side.stop + halo, size)))
         padding.append((max(halo - side.start, 0), max(side.stop + halo - size, 0)))

@@ -13,11 +13,14 @@ from noisymoran.core.types import Positions, Vector
 
 def find_regions(analysis: LocalAnalysis) -> tuple[pd.DataFrame, Positions]:
     """The table, the largest region first; and each site's region, or 0."""
-    kinds, found = analysis.clusters(0.05, fdr=True), analysis.hot_spots
+    kinds = analysis.clusters(0.05, fdr=True)
+    found = analysis.hot_spots
     is_found = ~np.isin(LABELS, NOT_FOUND)[kinds]
     numbers = number_regions(analysis.usual.links, np.where(is_found, kinds, -1), found.p_fdr)
-    inside, count = np.flatnonzero(numbers), numbers.max()
-    kind, least = np.zeros(count, int), np.ones(count)
+    inside = np.flatnonzero(numbers)
+    count = numbers.max()
+    kind = np.zeros(count, int)
+    least = np.ones(count)
     kind[numbers[inside] - 1] = kinds[inside]
     np.minimum.at(least, numbers[inside] - 1, found.p_fdr[inside])
     columns: dict[str, Any] = {"cluster": LABELS[kind], "n_sites": np.bincount(numbers)[1:]}
@@ -25,7 +28,8 @@ def find_regions(analysis: LocalAnalysis) -> tuple[pd.DataFrame, Positions]:
     def pooled(values: Vector, mass: Vector) -> Vector:
         return np.bincount(numbers, mass * values)[1:] / np.bincount(numbers, mass)[1:]
 
-    around, own = analysis.around, analysis.own
+    around = analysis.around
+    own = analysis.own
     variables = {"": around} if own is None or own is around else {"": around, "x_": own}
     for prefix, one in variables.items():
         columns[f"{prefix}value"] = pooled(one.sites.values, one.mass)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Sequence
 from contextvars import copy_context
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,28 +11,31 @@ import pandas as pd
 from noisymoran.analyses.subjects import subject
 from noisymoran.core.compiled import map_on_threads
 from noisymoran.core.ratio.multiple_testing import holm
-from noisymoran.errors import Held, InputError, UnusableMap, holding_warnings, warn
+from noisymoran.errors import InputError, UnusableMap, about, holding_warnings, warn, warn_by_kind
+from noisymoran.notices import Notice, TableNotices
 from noisymoran.progress import progress
 
-Row = dict[str, float]
+Figures = dict[str, float]
+Outcome = TypeVar("Outcome")
 
 
-class Unusable(NamedTuple):
-    reason: UnusableMap
-    #: The entries that are known all the same.
-    known: Row
+class Row(NamedTuple):
+    #: Of a map that cannot be analysed, only those that are known all the same.
+    figures: Figures
+    notices: tuple[Notice, ...]
+    failure: UnusableMap | None = None
 
 
-def row_of(m: Any) -> Row:
+def figures_of(m: Any) -> Figures:
     """`m` is a CorrectedMoran."""
-    row = {"n": m.n, "I_observed": m.I_observed, "I": m.I, "seI": m.seI}
-    row |= {"ci_low": m.ci[0], "ci_high": m.ci[1], "reliability": m.reliability}
+    figures = {"n": m.n, "I_observed": m.I_observed, "I": m.I, "seI": m.seI}
+    figures |= {"ci_low": m.ci[0], "ci_high": m.ci[1], "reliability": m.reliability}
     permuted = ("p_sim", "p_het_sim") if m.permutations else ()
     for name in ("p_norm", "p_rand", "p_het", *permuted, "p_weighted"):
-        row[name] = getattr(m, name, math.nan)
-    row["p"] = row.get(m.recommended_test or "", math.nan)
-    row["ci_robust_low"], row["ci_robust_high"] = m.ci_robust
-    return row | {"n_omitted": len(m.omitted)}
+        figures[name] = getattr(m, name, math.nan)
+    figures["p"] = figures.get(m.recommended_test or "", math.nan)
+    figures["ci_robust_low"], figures["ci_robust_high"] = m.ci_robust
+    return figures | {"n_omitted": len(m.omitted)}
 
 
 def note_subject(subjects: dict[str, str], column: Hashable, m: Any) -> None:
@@ -43,50 +46,63 @@ def note_subject(subjects: dict[str, str], column: Hashable, m: Any) -> None:
         subjects[str(column)] = of
 
 
-def row_or_reason(analyse: Callable[[], Row], count: Callable[[], Row] = dict) -> Row | Unusable:
-    """One map that cannot be analysed must not cost the others."""
-    try:
-        return analyse()
-    except UnusableMap as reason:
-        warn(f"{reason} Its row is empty.")
-        return Unusable(reason.with_traceback(None), count())
+def make_row(
+    name: str, analyse: Callable[[], Figures], if_unusable: Callable[[], Figures] | None = None
+) -> Row:
+    """With `if_unusable`, a map that cannot be analysed gets an empty row and spares the others."""
+    failure = None
+    with holding_warnings() as notices, about(name):
+        try:
+            figures = analyse()
+        except UnusableMap as reason:
+            if if_unusable is None:
+                raise
+            warn("empty-row", f"{reason} Its row is empty.")
+            failure = reason.with_traceback(None)
+            figures = if_unusable()
+    return Row(figures, tuple(dict.fromkeys(notices)), failure)
 
 
-def run_all(tasks: Sequence[Callable[[], Any]], n_jobs: int, held: Held) -> list[Any]:
-    """Their warnings are added to `held`, and the first error raised, as if they ran in turn."""
+def run_in_order(tasks: Sequence[Callable[[], Outcome]], n_jobs: int) -> list[Outcome]:
+    """On threads. The first task to fail raises its error, as if they ran in turn."""
     context = copy_context()
     failures: dict[int, InputError] = {}
+    outcomes: dict[int, Outcome] = {}
 
-    def run(k: int) -> tuple[Any, Held]:
-        with holding_warnings() as own:
-            try:
-                return None if any(first < k for first in [*failures]) else tasks[k](), own
-            except InputError as error:
-                failures[k] = error
-                return None, own
+    def run(k: int) -> None:
+        if any(failed < k for failed in list(failures)):
+            return
+        try:
+            outcomes[k] = context.copy().run(tasks[k])
+        except InputError as error:
+            failures[k] = error
 
     with progress("Rows", len(tasks)) as advance:
         # The first prepares the weights for all the others.
-        found = [run(0)]
+        run(0)
         advance(1)
-        found += map_on_threads(
-            lambda k: context.copy().run(run, k), range(1, len(tasks)), n_jobs, advance
-        )
+        map_on_threads(run, range(1, len(tasks)), n_jobs, advance)
     if failures:
         raise failures[min(failures)]
-    held.extend(warning for _, own in found for warning in own)
-    return [result for result, _ in found]
+    return [outcomes[k] for k in range(len(tasks))]
 
 
 def tabulate(
-    rows: list[Row | Unusable], index: pd.Index, confidence: float, subjects: dict[str, str]
+    rows: list[Row],
+    index: pd.Index,
+    confidence: float,
+    subjects: dict[str, str],
+    of_table: Sequence[Notice] = (),
 ) -> pd.DataFrame:
-    if all(isinstance(row, Unusable) for row in rows):
-        reason = next(row.reason for row in rows if isinstance(row, Unusable))
-        raise UnusableMap(f"No row of the table can be analysed. For the first: {reason}")
-    first = next(row for row in rows if isinstance(row, dict))
+    """Also issues the warnings of the rows, and those `of_table`, merged by kind."""
+    first = next((row.figures for row in rows if row.failure is None), None)
+    if first is None:
+        raise UnusableMap(f"No row of the table can be analysed. For the first: {rows[0].failure}")
     empty = {name: 0 if isinstance(x, int | np.integer) else math.nan for name, x in first.items()}
-    table = pd.DataFrame([x if isinstance(x, dict) else empty | x.known for x in rows], index=index)
+    table = pd.DataFrame([empty | row.figures for row in rows], index=index)
     table.insert(list(table).index("p") + 1, "p_adjusted", holm(table["p"].to_numpy()))
-    table.attrs |= {"confidence": confidence, "subjects": subjects}
+    by_row = {label: row.notices for label, row in zip(index, rows, strict=True)}
+    notices = TableNotices.gather(of_table, by_row)
+    warn_by_kind(notices)
+    table.attrs |= {"confidence": confidence, "subjects": subjects, "notices": notices}
     return table

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-# More names than this would crowd a title.
+# A judgement: more names than this would crowd a title.
 _NAMED = 4
 
 
@@ -12,5 +12,6 @@ def subject(name: str | None, covariates: Sequence[str | None]) -> str | None:
         return name
     named = [x for x in covariates if x is not None][:_NAMED]
     if rest := len(covariates) - len(named):
-        named.append(f"{rest:,}{' other' * bool(named)} covariate{'s' * (rest > 1)}")
+        noun = "covariate" if rest == 1 else "covariates"
+        named.append(f"{rest:,} other {noun}" if named else f"{rest:,} {noun}")
     return f"the residuals{f' of {name}' if name else ''} on {', '.join(named)}"

@@ -7,7 +7,7 @@ from noisymoran.core.ratio.regression import constant_basis
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.types import Vector
 from noisymoran.core.weighted.null import NullMap, fit_null
-from noisymoran.core.weighted.vague import vague_sites
+from noisymoran.core.weighted.vague import vague_sites, without_vague
 from noisymoran.core.weighted.variances import (
     ErrorVariances,
     variances_to_weigh_by,
@@ -16,6 +16,7 @@ from noisymoran.core.weighted.variances import (
 from noisymoran.errors import warn
 from noisymoran.inputs.variables.sites import Sites
 
+# A judgement: once most values tie, the median site's size is unknown.
 _MOSTLY = 0.5
 
 
@@ -24,12 +25,11 @@ class FittedNull(NamedTuple):
     z: Vector
     unit: float
     null: NullMap
-    doubts: list[str]
 
 
 def fit_weighted_null(sites: Sites, transformation: str, *, is_local: bool = False) -> FittedNull:
     vague = vague_sites(sites.values, sites.null_variance)
-    centring = centring_of(sites.values[~vague])
+    centring = centring_of(without_vague(sites.values, vague))
     z = centre(sites.values, centring)
     variance = sites.variance / centring.unit**2
     basis = constant_basis(len(z)) if sites.basis is None else sites.basis
@@ -42,12 +42,11 @@ def fit_weighted_null(sites: Sites, transformation: str, *, is_local: bool = Fal
         errors = variances_to_weigh_by(z, variance, form, sites.basis, vague)
         if is_local:
             errors = with_zeros_like_their_neighbours(errors, form.links)
-    doubts = []
     if errors.piled > _MOSTLY:
-        doubts.append(
+        warn(
+            "many-ties",
             f"{errors.piled:.0%} of the values tie at one end, as counts of zero do, and their "
             "errors do not show how precise they are. The tests may raise false alarms. For "
-            "rates, pass the counts to from_rates (--events and --population)."
+            "rates, pass the counts to from_rates (--events and --population).",
         )
-        warn(doubts[0])
-    return FittedNull(z, centring.unit, fit_null(z, errors, basis), doubts)
+    return FittedNull(z, centring.unit, fit_null(z, errors, basis))

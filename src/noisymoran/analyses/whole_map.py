@@ -3,13 +3,18 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from noisymoran.analyses.advice import way_out
-from noisymoran.analyses.estimate_checks import doubt_of_drivers, warn_of_doubts
+from noisymoran.analyses.estimate_checks import (
+    advice_on_noisiest,
+    check_estimate,
+    notice_of_drivers,
+)
 from noisymoran.analyses.raster_sums import sum_raster
 from noisymoran.analyses.weighting import fit_weighted_null
 from noisymoran.core.caching import cached
@@ -34,11 +39,17 @@ from noisymoran.core.simulation.batched import permute_batched
 from noisymoran.core.simulation.permutations import permute
 from noisymoran.core.types import Interval, Mask, Matrix, Vector
 from noisymoran.core.weighted.score import weighted_test
-from noisymoran.errors import NotAvailableError
+from noisymoran.errors import NotAvailableError, recording
 from noisymoran.inputs.arguments.settings import Settings
 from noisymoran.inputs.rasters.layers import Raster
 from noisymoran.inputs.variables.sites import MapFacts, Sites
+from noisymoran.notices import Notice
 from noisymoran.progress import progress
+
+
+class WeightedTest(NamedTuple):
+    test: ZTest
+    notices: tuple[Notice, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +61,8 @@ class MapAnalysis:
     #: None for a raster, whose cells are never held together.
     held: Sites | None
     centring: Centring
+    #: Names the few sites that make the interval wide, if there are any.
+    advice_on_noisiest: str = ""
 
     def sites(self, wanted: str) -> Sites:
         if self.held is None:
@@ -99,12 +112,14 @@ class MapAnalysis:
         return "p_weighted" if analytic == "p_het" and self.can_weigh else analytic
 
     @cached
-    def weighted(self) -> tuple[ZTest, list[str]]:
-        """The precision-weighted test, and any doubts about it."""
+    def weighted(self) -> WeightedTest:
         self.need_independence("p_weighted")
-        sites, form = self.sites("p_weighted"), self.form("p_weighted")
-        z, _, null, doubts = fit_weighted_null(sites, self.settings.transformation)
-        return weighted_test(form, z, null, self.settings.two_tailed), doubts
+        sites = self.sites("p_weighted")
+        form = self.form("p_weighted")
+        with recording() as notices:
+            fitted = fit_weighted_null(sites, self.settings.transformation)
+        test = weighted_test(form, fitted.z, fitted.null, self.settings.two_tailed)
+        return WeightedTest(test, tuple(notices))
 
     @property
     def cautious_interval(self) -> Interval:
@@ -117,7 +132,9 @@ class MapAnalysis:
 
     @property
     def robust(self) -> Intervals:
-        totals, finding, uncertainty = self.totals, self.finding, self.facts.errors.uncertainty
+        totals = self.totals
+        finding = self.finding
+        uncertainty = self.facts.errors.uncertainty
         attainable = range_of(self.form("This") if self.held else None, finding.statistic.neutral)
         if self.held is not None and self.held.draws is not None:
             return about_draws(finding.correction, finding.confidence, uncertainty, attainable)
@@ -136,7 +153,8 @@ class MapAnalysis:
 
     def by_correlation(self, correlations: Vector) -> Vector:
         """The corrected statistic if neighbours' errors had each of these `correlations`."""
-        sums, modelled = self.totals.sums, self.finding.errors.modelled
+        sums = self.totals.sums
+        modelled = self.finding.errors.modelled
         noise = replace(independent_noise(sums), modelled=modelled)
         numerator, denominator = noise.true_forms(sums)
         shifts = correlations * self._linked() * (1 if modelled else -1)
@@ -147,8 +165,10 @@ class MapAnalysis:
         )
 
     def simulate(self, method: Callable[..., Simulation], label: str, stream: int) -> Simulation:
-        settings, observed = self.settings, self.finding.correction.observed
-        count, rng = settings.permutations, settings.stream(stream)
+        settings = self.settings
+        observed = self.finding.correction.observed
+        count = settings.permutations
+        rng = settings.stream(stream)
         with progress(label, count) as advance:
             return method(
                 self.form(label), self.centred(), observed, count, rng, settings.n_jobs, advance
@@ -163,10 +183,11 @@ def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> Map
     if sites.basis is not None:
         settings = replace(settings, permutations=0)
     finding = estimate_and_test(statistic, totals, settings.confidence, settings.two_tailed, drawn)
-    of_drivers = _doubt_of_drivers(finding, sites, settings)
+    of_drivers = _notices_of_drivers(finding, sites, settings)
+    noisiest = "" if of_drivers else advice_on_noisiest(finding, sites)
+    check_estimate(finding, totals, form, sites.errors, noisiest, of_drivers)
     facts = sites.facts(settings.transformation)
-    facts = warn_of_doubts(finding, totals, form, facts, sites, of_drivers)
-    analysis = MapAnalysis(settings, facts, totals, finding, sites, centring)
+    analysis = MapAnalysis(settings, facts, totals, finding, sites, centring, noisiest)
     if not settings.permutations:
         return analysis
     method = permute_batched if settings.shuffles == "shared" else permute
@@ -183,7 +204,7 @@ def _over_draws(
     return over_draws(form, draws, totals.sums, confidence)
 
 
-def _doubt_of_drivers(finding: Finding, sites: Sites, settings: Settings) -> str:
+def _notices_of_drivers(finding: Finding, sites: Sites, settings: Settings) -> list[Notice]:
     statistic = finding.statistic
     estimate = finding.correction.corrected
 
@@ -199,8 +220,8 @@ def _doubt_of_drivers(finding: Finding, sites: Sites, settings: Settings) -> str
 
     drivers = find_drivers([NoisyValues(sites.values, sites.variance)], estimate, estimate_on)
     if drivers is None:
-        return ""
-    return doubt_of_drivers(drivers, sites.labels(), statistic.letter, estimate)
+        return []
+    return [notice_of_drivers(drivers, sites.labels(), statistic.letter, estimate)]
 
 
 def _deviations(values: np.ndarray, centring: Centring, basis: Matrix | None) -> np.ndarray:
@@ -209,7 +230,10 @@ def _deviations(values: np.ndarray, centring: Centring, basis: Matrix | None) ->
 
 
 def add_up_sites(form: Form, sites: Sites, centring: Centring, n_jobs: int) -> Totals:
-    values, covariance, basis, unit = sites.values, sites.covariance, sites.basis, centring.unit
+    values = sites.values
+    covariance = sites.covariance
+    basis = sites.basis
+    unit = centring.unit
     regression = None
     if basis is not None:
         values = _deviations(values, centring, basis) * unit
@@ -225,13 +249,16 @@ def add_up_sites(form: Form, sites: Sites, centring: Centring, n_jobs: int) -> T
     noise = independent_noise(sums)
     if covariance is not None:
         noise = noise_of(form, centre(values, centring), covariance, unit, basis)
-    noise, shared = replace(noise, modelled=sites.modelled), sites.covariance is not None
+    if sites.modelled:
+        noise = replace(noise, modelled=True)
+    shared = sites.covariance is not None
     return Totals(sums, null_sums, noise, form.scale, unit, shared, regression)
 
 
 def analyse_raster(statistic: Statistic, raster: Raster, settings: Settings) -> MapAnalysis:
     sums, noise, centring, n_islands = sum_raster(raster, settings.n_jobs)
-    noise, n = replace(noise, modelled=raster.modelled), round(sums.n)
+    noise = replace(noise, modelled=raster.modelled)
+    n = round(sums.n)
     totals = Totals(sums, sums, noise, sums.n / sums.r, centring.unit, noise.cross is not None)
     facts = MapFacts(
         n=n,
@@ -243,5 +270,5 @@ def analyse_raster(statistic: Statistic, raster: Raster, settings: Settings) -> 
         errors=raster.about,
     )
     finding = estimate_and_test(statistic, totals, settings.confidence, settings.two_tailed)
-    facts = warn_of_doubts(finding, totals, None, facts, None)
+    check_estimate(finding, totals, None, facts.errors)
     return MapAnalysis(replace(settings, permutations=0), facts, totals, finding, None, centring)

@@ -20,7 +20,8 @@ from noisymoran.core.local.statistics import LocalMoments
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.display import cluster_plots, clusters, maps
 from noisymoran.display.report import Summary
-from noisymoran.inputs.arguments.checks import check_flag, check_fraction, check_room
+from noisymoran.inputs.arguments.checks import check_flag, check_fraction
+from noisymoran.inputs.arguments.memory import check_room
 from noisymoran.inputs.shapes import has_geometry
 from noisymoran.inputs.variables.sites import MapFacts
 
@@ -28,25 +29,27 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class LocalResult(Result):
+class LocalResult(mapped.MappedResult):
     """A statistic and a test for each site."""
 
     p_sim = Simulated[Vector]()
     #: The column of `sites` that holds the statistic.
     _statistic: ClassVar[str] = "Is"
     _wording: clusters.Wording
-    _remember = mapped.remember
-    to_geodataframe = mapped.to_geodataframe
+    _keys = (*Result._keys, "permutations", "reliability")
 
     def _keep_test(
         self, name: str | None, facts: MapFacts, analysis: LocalAnalysis, keep_simulations: bool
     ) -> None:
-        settings, found = analysis.settings, analysis.hot_spots
+        settings = analysis.settings
+        found = analysis.hot_spots
         self._keep_facts(name, facts, settings.confidence)
-        self._analysis, self._gives_draws = analysis, keep_simulations
+        self._analysis = analysis
+        self._gives_draws = keep_simulations
         self._of_residuals = analysis.sites.basis is not None
         self.permutations = 0 if self._of_residuals else settings.permutations
-        self.p_weighted, self.p_fdr = found.p.copy(), found.p_fdr.copy()
+        self.p_weighted = found.p.copy()
+        self.p_fdr = found.p_fdr.copy()
         if self.permutations:
             self.p_sim = analysis.p_sim()
 
@@ -57,7 +60,8 @@ class LocalResult(Result):
         if "q" in table:
             table["q"] = table["q"].astype("Int64")
         table.insert(0, "cluster", self.get_cluster_labels())
-        self._map, self.sites = mapped.SiteMap(table, y), table.copy()
+        self._map = mapped.SiteMap(table, y)
+        self.sites = table.copy()
 
     @property
     def sim(self) -> Matrix | None:
@@ -79,14 +83,18 @@ class LocalResult(Result):
     def p_z_sim(self) -> Vector:
         return ndtr(-np.abs(self.z_sim))
 
+    def _draws_by_site(self) -> Matrix | None:
+        draws = self.sim
+        return None if draws is None else draws.T
+
     def _permuted(self, wanted: str) -> LocalAnalysis:
         if not self.permutations:
             raise no_permutations(wanted, self._of_residuals)
         return self._analysis
 
-    def _simulated(self, wanted: str) -> LocalMoments:
-        """The moments of `sim`."""
-        found, (mean, variance) = self._analysis.statistics, self._permuted(wanted).permuted_moments
+    def _moments_of_sim(self, wanted: str) -> LocalMoments:
+        found = self._analysis.statistics
+        mean, variance = self._permuted(wanted).permuted_moments
         return LocalMoments(found.corrected(mean), found.stretch**2 * variance)
 
     def get_cluster_labels(self, crit_value: float = 0.05, *, fdr: bool = True) -> np.ndarray:
@@ -100,7 +108,8 @@ class LocalResult(Result):
             With False, ``crit_value`` is each site's own level, and that share of the sites is
             labelled by chance.
         """
-        level, fdr = check_fraction("crit_value", crit_value), check_flag("fdr", fdr)
+        level = check_fraction("crit_value", crit_value)
+        fdr = check_flag("fdr", fdr)
         kinds = self._analysis.clusters(level, fdr)
         return self._for_callers_rows(LABELS[kinds], Cluster.OMITTED.value)
 
@@ -140,12 +149,10 @@ class LocalResult(Result):
         largest = clusters.describe_regions(
             regions, self._for_callers_rows(numbers, 0), self._map.table, self._map.known
         )
-        return clusters.summarise_local(
-            self._wording, self.name, self._facts, self._map.table, largest, self._analysis.doubts
-        )
+        return clusters.summarise_local(self._wording, self._heading, self._map.table, largest)
 
-    def _scalars(self) -> dict[str, Any]:
-        return vars(self) | {"n_significant": int((self._map.table["p_fdr"] <= 0.05).sum())}
+    def _further_figures(self) -> dict[str, Any]:
+        return {"n_significant": int((self._map.table["p_fdr"] <= 0.05).sum())}
 
     def plot(
         self,

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from noisymoran.bases.result import Result
 from noisymoran.display import maps
 from noisymoran.display.site_tables import with_results
 from noisymoran.errors import InputError
@@ -43,27 +44,27 @@ class SiteMap:
         return GeoDataFrame(rows, geometry=frame.geometry.array).sort_index()
 
 
-class Mapped(Protocol):
+class MappedResult(Result):
+    """A result with a row for each site."""
+
     _map: SiteMap
 
+    def _remember(self, gdf: pd.DataFrame) -> None:
+        self._map.known = gdf.copy()
 
-def remember(self: Mapped, gdf: pd.DataFrame) -> None:
-    self._map.known = gdf.copy()
+    def to_geodataframe(self, gdf: GeoDataFrame | None = None) -> GeoDataFrame:
+        """The map's rows and columns, with those of `sites` added.
 
+        A column of the map that has the name of a result gets the suffix ``_map``.
 
-def to_geodataframe(self: Mapped, gdf: GeoDataFrame | None = None) -> GeoDataFrame:
-    """The map's rows and columns, with those of `sites` added.
-
-    A column of the map that has the name of a result gets the suffix ``_map``.
-
-    Parameters
-    ----------
-    gdf : GeoDataFrame, optional
-        By default, the map that ``from_dataframe`` was given. Any of its rows will do, in any
-        order and projection: they are matched by shape, or by their ids if the shapes have
-        changed. A result that was not made from a map matches them by label.
-    """
-    return with_results(*self._map.placed(gdf, self._map.table))
+        Parameters
+        ----------
+        gdf : GeoDataFrame, optional
+            By default, the map that ``from_dataframe`` was given. Any of its rows will do, in any
+            order and projection: they are matched by shape, or by their ids if the shapes have
+            changed. A result that was not made from a map matches them by label.
+        """
+        return with_results(*self._map.placed(gdf, self._map.table))
 
 
 def explore(

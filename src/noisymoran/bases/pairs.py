@@ -1,55 +1,48 @@
-"""The other ways to construct a result of two variables."""
+"""What the results of two variables share."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from typing import Any, TypeVar, Unpack
+from collections.abc import Hashable
+from typing import Any, Self
 
 import pandas as pd
 
 from noisymoran.bases.result import Result
-from noisymoran.errors import InputError
-from noisymoran.inputs.arguments import keywords
-from noisymoran.inputs.arguments.refusals import shows
-from noisymoran.inputs.arguments.types import SpatialWeights, WeightsOrRule
-from noisymoran.inputs.frames.named_columns import take_pair, take_weights
+from noisymoran.errors import (
+    InputError,
+    recording,
+)
+from noisymoran.inputs.arguments.options import (
+    Options,
+)
+from noisymoran.inputs.arguments.types import (
+    Values,
+    WeightsOrRule,
+)
+from noisymoran.inputs.frames.named_columns import take_pair
+from noisymoran.inputs.frames.publishers import warn_if_modelled
 from noisymoran.inputs.ids.labels import naming_sites_of
-
-Kind = TypeVar("Kind", bound=Result)
-
-
-@shows(keywords.PairInFrame)
-def from_dataframe(
-    cls: Callable[..., Kind],
-    gdf: pd.DataFrame,
-    x: Hashable,
-    y: Hashable,
-    w: WeightsOrRule = None,
-    **options: Unpack[keywords.PairInFrame],
-) -> Kind:
-    """Analyse two columns of a table, as `CorrectedMoran.from_dataframe` does one.
-
-    The pairs may name columns, as in ``se=("income_se", "rent_se")``.
-    """
-    with naming_sites_of(gdf):
-        (first, second), resolved = take_pair(gdf, (x, y), options)
-        result = cls(first, second, take_weights(gdf, w, resolved), **resolved)
-    for column in (x, y):
-        result._doubt_source(column, gdf, options)
-    result._remember(gdf)
-    return result
+from noisymoran.inputs.weights.rules import weights_for
 
 
-def from_rates(
-    cls: Callable[..., Kind],
-    events: Any,
-    population: Any,
-    w: SpatialWeights,
-    distribution: Any = "poisson",
-    **options: Unpack[keywords.PairOptions],
-) -> Kind:
-    """Analyse two rates. `events` and `population` are pairs, for x and for y."""
+class PairResult(Result):
+    @classmethod
+    def _from_two_columns(
+        cls, gdf: pd.DataFrame, x: Hashable, y: Hashable, w: WeightsOrRule, options: Options
+    ) -> Self:
+        with recording() as notices, naming_sites_of(gdf):
+            first, second, options = take_pair(gdf, x, y, options)
+            weights = weights_for(gdf, w, options.weights)
+            result = cls._from_options([first, second, weights], options)
+            if options.variable.modelled is None:
+                warn_if_modelled(x, gdf.columns)
+                warn_if_modelled(y, gdf.columns)
+        result._notices = tuple(notices)
+        result._remember(gdf)
+        return result
+
+
+def both_counts(events: Any) -> tuple[Values, Values]:
     if not isinstance(events, tuple | list) or len(events) != 2:
         raise InputError("events must be a pair: the counts of x, and those of y.")
-    x, y = events
-    return cls(x, y, w, population=population, distribution=distribution, **options)
+    return events[0], events[1]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from noisymoran.bases.result import Result
 from noisymoran.core.ratio.correction import Correction
 from noisymoran.core.ratio.significance import PermutationTest
 from noisymoran.core.types import Vector
@@ -14,15 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Value = TypeVar("Value")
-
-
-class Permuted(Protocol):
-    _of_residuals: bool
-    _permuted: PermutationTest | None
-    recommended_test: str | None
-
-    def _reference(self) -> tuple[Correction, str]:
-        """The statistic, and its name."""
 
 
 class Simulated(Generic[Value]):
@@ -37,31 +29,54 @@ class Simulated(Generic[Value]):
         raise no_permutations(self.name, result._of_residuals)
 
 
-def sim(self: Permuted) -> Vector:
-    """The statistic on each permutation, on the corrected scale."""
-    return permutations_of(self, "sim").draws.copy()
+class PermutedResult(Result):
+    """A statistic of the whole map, with esda's permutation test."""
 
+    p_sim = Simulated[float]()
+    z_sim = Simulated[float]()
+    p_z_sim = Simulated[float]()
+    _keys = (*Result._keys, "permutations", "recommended_test", "p_sim", "z_sim", "p_z_sim")
+    recommended_test: str | None
 
-def plot_simulation(
-    self: Permuted,
-    ax: Axes | None = None,
-    legend: bool = True,
-    fitline_kwds: dict[str, Any] | None = None,
-    **kwargs: Any,
-) -> Axes:
-    """Draw the permutation distribution and the statistic on one scale; return the axes.
+    def _keep_permutations(self, permuted: PermutationTest | None) -> None:
+        self._permuted = permuted
+        self.permutations = len(permuted.draws) if permuted else 0
+        if permuted:
+            self.p_sim = permuted.p
+            self.z_sim = permuted.approximation.z
+            self.p_z_sim = permuted.approximation.p
 
-    The title has their own p-value, ``p_sim``. `fitline_kwds` style the statistic's line, and
-    other keywords the histogram.
-    """
-    shown = permutations_of(self, "plot_simulation"), *self._reference(), self.recommended_test
-    return reference_plot.simulation(*shown, ax, legend, fitline_kwds, kwargs)
+    def _permutation_test(self, wanted: str) -> PermutationTest:
+        if self._permuted is None:
+            raise no_permutations(wanted, self._of_residuals)
+        return self._permuted
 
+    def _plotted_statistic(self) -> tuple[Correction, str]:
+        """The statistic, and its name."""
+        raise NotImplementedError
 
-def permutations_of(result: Permuted, wanted: str) -> PermutationTest:
-    if result._permuted is None:
-        raise no_permutations(wanted, result._of_residuals)
-    return result._permuted
+    @property
+    def sim(self) -> Vector:
+        """The statistic on each permutation, on the corrected scale."""
+        return self._permutation_test("sim").draws.copy()
+
+    def plot_simulation(
+        self,
+        ax: Axes | None = None,
+        legend: bool = True,
+        fitline_kwds: dict[str, Any] | None = None,
+        **kwargs: Any,
+    ) -> Axes:
+        """Draw the permutation distribution and the statistic on one scale; return the axes.
+
+        The title has their own p-value, ``p_sim``. `fitline_kwds` style the statistic's line, and
+        other keywords the histogram.
+        """
+        test = self._permutation_test("plot_simulation")
+        correction, title = self._plotted_statistic()
+        return reference_plot.simulation(
+            test, correction, title, self.recommended_test, ax, legend, fitline_kwds, kwargs
+        )
 
 
 def no_permutations(name: str, of_residuals: bool = False) -> NotAvailableError:

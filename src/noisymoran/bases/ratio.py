@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-import pandas as pd
 
 from noisymoran.analyses.whole_map import MapAnalysis, analyse_sites
-from noisymoran.bases import permutations as permuting
-from noisymoran.bases.permutations import Simulated
-from noisymoran.bases.result import Result
+from noisymoran.bases.permutations import PermutedResult, Simulated
 from noisymoran.core.ratio.correction import Correction
 from noisymoran.core.ratio.exact_test import MAX_EXACT_SITES, tail_probabilities
-from noisymoran.core.ratio.finding import MORAN, Finding
+from noisymoran.core.ratio.finding import Finding, Statistic
 from noisymoran.core.ratio.nulls import true_variance
 from noisymoran.core.ratio.regression import constant_basis
 from noisymoran.core.ratio.robust import Estimate, Intervals
@@ -23,63 +19,91 @@ from noisymoran.core.types import Interval, Vector
 from noisymoran.display import sensitivity
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_corrected
-from noisymoran.errors import InputError, NotAvailableError
-from noisymoran.inputs.arguments import checks, keywords
-from noisymoran.inputs.arguments.refusals import keywords_of, supported
-from noisymoran.inputs.arguments.settings import Settings, read_settings
-from noisymoran.inputs.arguments.types import SiteTable, SpatialWeights, Values, WeightsOrRule
-from noisymoran.inputs.variables.description import Variable, describe_draws
+from noisymoran.errors import (
+    InputError,
+    NotAvailableError,
+)
+from noisymoran.inputs.arguments import checks
+from noisymoran.inputs.arguments.options import (
+    Options,
+)
+from noisymoran.inputs.arguments.settings import settle
+from noisymoran.inputs.arguments.types import (
+    SiteTable,
+    SpatialWeights,
+)
+from noisymoran.inputs.variables.description import describe_draws
 from noisymoran.inputs.variables.sites import read_sites
+from noisymoran.notices import Notice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class RatioResult(Result):
+class RatioResult(PermutedResult):
     """A ratio of quadratic forms, corrected for noise and tested."""
 
     z_rand = Simulated[float]()
     p_rand = Simulated[float]()
-    p_sim = Simulated[float]()
-    z_sim = Simulated[float]()
-    p_z_sim = Simulated[float]()
-
-    sim = property(permuting.sim)
-    plot_simulation = permuting.plot_simulation
-    _statistic = MORAN
+    _keys = (
+        *PermutedResult._keys,
+        "two_tailed",
+        "modelled",
+        "error_uncertainty",
+        "reliability",
+        "ci",
+        "ci_cautious",
+        "ci_robust",
+        "z_weighted",
+        "p_weighted",
+        "z_het",
+        "p_het",
+        "z_norm",
+        "p_norm",
+        "z_rand",
+        "p_rand",
+    )
     #: None where only a sample was looked up.
     _analysis: MapAnalysis | None = None
 
-    def _read(self, variable: Variable, w: SpatialWeights, settings: Settings) -> None:
-        sites = read_sites(variable, w, settings.nan_policy)
-        self._keep(variable.name, analyse_sites(self._statistic, sites, settings))
+    @classmethod
+    def _from_draws(
+        cls, statistic: Statistic, draws: SiteTable, w: SpatialWeights, options: Options
+    ) -> Self:
+        result = cls.__new__(cls)
+        with result._keeping_notices():
+            settings = settle(options.run)
+            sites = read_sites(describe_draws(draws, options.variable), w, settings.nan_policy)
+            result._keep(None, analyse_sites(statistic, sites, settings))
+        return result
 
     def _keep(self, name: str | None, analysis: MapAnalysis) -> None:
         self._analysis = analysis
         self._keep_facts(name, analysis.facts, analysis.finding.confidence)
         self._keep_finding(analysis.finding, analysis.robust)
-        self.ci_cautious, self.recommended_test = analysis.cautious_interval, analysis.recommended
+        self.ci_cautious = analysis.cautious_interval
+        self.recommended_test = analysis.recommended
 
     def _keep_finding(self, finding: Finding, robust: Intervals) -> None:
+        tests = finding.tests
+        self._finding = finding
         self._estimate = Estimate(finding.correction, robust, finding.confidence)
-        self._title, self.error_uncertainty = (
-            finding.statistic.title,
-            self._facts.errors.uncertainty,
-        )
-        self._finding, self._permuted, tests = finding, finding.permuted, finding.tests
-        self.permutations = len(finding.permuted.draws) if finding.permuted else 0
-        self.two_tailed, self.recommended_test = tests.two_tailed, tests.recommended
+        self._title = finding.statistic.title
+        self._of_residuals = finding.of_residuals
+        self._keep_permutations(finding.permuted)
+        self.error_uncertainty = self._facts.errors.uncertainty
+        self.two_tailed = tests.two_tailed
+        self.recommended_test = tests.recommended
         self.ci = finding.correction.ci
         self.reliability = finding.correction.reliability
         self.modelled = finding.errors.modelled
-        self.z_het, self.p_het = tests.unequal.z, tests.unequal.p
-        self.z_norm, self.p_norm = tests.normal.z, tests.normal.p
-        self._of_residuals = finding.of_residuals
+        self.z_het = tests.unequal.z
+        self.p_het = tests.unequal.p
+        self.z_norm = tests.normal.z
+        self.p_norm = tests.normal.p
         if not self._of_residuals:
-            self.z_rand, self.p_rand = tests.randomisation.z, tests.randomisation.p
-        if permuted := finding.permuted:
-            self.p_sim = permuted.p
-            self.z_sim, self.p_z_sim = permuted.approximation.z, permuted.approximation.p
+            self.z_rand = tests.randomisation.z
+            self.p_rand = tests.randomisation.p
 
     def _whole_map(self, wanted: str) -> MapAnalysis:
         if self._analysis is None:
@@ -89,55 +113,13 @@ class RatioResult(Result):
             )
         return self._analysis
 
-    def _reference(self) -> tuple[Correction, str]:
-        return self._finding.correction, self._statistic.title
+    def _plotted_statistic(self) -> tuple[Correction, str]:
+        return self._finding.correction, self._title
 
-    if TYPE_CHECKING:
-
-        @classmethod
-        def from_dataframe(
-            cls,
-            gdf: pd.DataFrame,
-            column: Hashable,
-            w: WeightsOrRule = None,
-            **options: Unpack[keywords.RatioInFrame],
-        ) -> Self: ...
-
-        @classmethod
-        def from_rates(
-            cls,
-            events: Values,
-            population: Values,
-            w: SpatialWeights,
-            distribution: str = "poisson",
-            **options: Unpack[keywords.RatioOptions],
-        ) -> Self: ...
-
-    @classmethod
-    def from_draws(
-        cls, draws: SiteTable, w: SpatialWeights, **options: Unpack[keywords.RatioOptions]
-    ) -> Self:
-        """Summarise the statistic over draws of the true map, as from a Bayesian model.
-
-        The estimate is its mean over the draws, and ``ci`` its quantiles. The observed
-        statistic is that of the mean map, which is too smooth. No test is valid.
-
-        Parameters
-        ----------
-        draws : 2-D array, DataFrame or xarray
-            A row for each site and a column for each draw. An xarray may have the dimensions
-            ``chain`` and ``draw``, in any order, beside that of the sites.
-        w : W, Graph or sparse matrix
-            Spatial weights.
-        **options
-            The constructor's other arguments, except an uncertainty.
-        """
-        allowed = keywords_of(cls) | set(keywords.RatioKeywords.__annotations__)
-        given = supported(f"{cls.__name__}.from_draws", options, allowed)
-        usual = {"permutations": 0, "two_tailed": cls._statistic is MORAN}
-        result = cls.__new__(cls)
-        result._read(describe_draws(draws, given), w, read_settings(usual | given))
-        return result
+    def _notices_of_tests(self) -> tuple[Notice, ...]:
+        if self._analysis is None or not self._analysis.can_weigh:
+            return ()
+        return self._analysis.weighted.notices
 
     @property
     def ci_robust(self) -> Interval:
@@ -157,12 +139,12 @@ class RatioResult(Result):
     @property
     def z_weighted(self) -> float:
         """The score of the test that weighs each site by its precision."""
-        return self._whole_map("z_weighted").weighted[0].z
+        return self._whole_map("z_weighted").weighted.test.z
 
     @property
     def p_weighted(self) -> float:
         """The p-value to report where independent errors differ, computed when first read."""
-        return self._whole_map("p_weighted").weighted[0].p
+        return self._whole_map("p_weighted").weighted.test.p
 
     def p_exact(self, alternative: str | None = None, null: str = "equal") -> float:
         """The exact p-value for independent Gaussian values, on up to 5,000 sites.
@@ -181,7 +163,8 @@ class RatioResult(Result):
             Accurate in the far tail. Where it would underflow, 2.2e-308.
         """
         analysis = self._whole_map("p_exact")
-        finding, totals = analysis.finding, analysis.totals
+        finding = analysis.finding
+        totals = analysis.totals
         default = "less" if finding.statistic.neutral else "greater"
         tails = ("greater", "less", "two-sided")
         alternative = checks.check_choice("alternative", alternative or default, tails)
@@ -194,11 +177,15 @@ class RatioResult(Result):
                 f"this map has {self.n:,}. Use p_het, or p_norm for equal variances: at this "
                 "size their normal approximation is good."
             )
-        sites, form = analysis.sites("p_exact"), analysis.form("p_exact")
-        basis, errors, common = sites.basis, sites.null_variance, true_variance(totals.null_sums)
+        sites = analysis.sites("p_exact")
+        form = analysis.form("p_exact")
+        basis = sites.basis
+        errors = sites.null_variance
+        common = true_variance(totals.null_sums)
         if totals.regression:
             left = totals.noise.true_forms(totals.sums)[1]
-            errors, common = sites.variance, max(0.0, left / totals.regression.freedom)
+            errors = sites.variance
+            common = max(0.0, left / totals.regression.freedom)
         variances = common + errors / totals.unit**2 if null == "unequal" else np.ones(self.n)
         basis = constant_basis(self.n) if basis is None else basis
         lower, upper = tail_probabilities(form, finding.correction.observed, variances, basis)
@@ -207,19 +194,14 @@ class RatioResult(Result):
 
     def summary(self) -> Summary:
         """The result in plain words: a string that also displays well in a notebook."""
-        found = self._finding, self.ci_robust, self._whole_map("summary").way_out
-        return summarise_corrected(self.name, self._facts, *found, *self._weighted())
+        analysis = self._whole_map("summary")
+        return summarise_corrected(self._heading, analysis, self.ci_robust, self._weighted_test())
 
-    def _weighted(self) -> tuple[ZTest | None, list[str]]:
-        """The weighted test and any doubts about it, where it is the one to report."""
-        is_best = self.recommended_test == "p_weighted"
-        return self._whole_map("p_weighted").weighted if is_best else (None, [])
-
-    def _scalars(self) -> dict[str, Any]:
-        scalars = vars(self) | {"ci_robust": self.ci_robust}
-        if not (self._analysis and self._analysis.can_weigh):
-            return scalars
-        return scalars | {"z_weighted": self.z_weighted, "p_weighted": self.p_weighted}
+    def _weighted_test(self) -> ZTest | None:
+        """Where it is the one to report."""
+        if self.recommended_test != "p_weighted":
+            return None
+        return self._whole_map("p_weighted").weighted.test
 
     def plot_sensitivity(
         self, ax: Axes | None = None, max_scale: float = 2.0, *, against: str | None = None

@@ -1,27 +1,40 @@
-"""What every result class shares: reading a frame, and printing."""
+"""What every result class shares: its notices, reading a frame, and printing."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from noisymoran.analyses.subjects import subject
 from noisymoran.display.report import Summary
-from noisymoran.errors import NotAvailableError, warn
-from noisymoran.inputs.arguments import keywords
-from noisymoran.inputs.arguments.refusals import shows
-from noisymoran.inputs.arguments.types import SpatialWeights, Values, WeightsOrRule
-from noisymoran.inputs.frames.named_columns import take_columns, take_weights
-from noisymoran.inputs.frames.publishers import doubt_of_source
+from noisymoran.display.summaries import Heading
+from noisymoran.errors import (
+    NotAvailableError,
+    recording,
+)
+from noisymoran.inputs.arguments import accepted
+from noisymoran.inputs.arguments.options import (
+    Options,
+)
+from noisymoran.inputs.arguments.reading import (
+    as_keywords,
+)
+from noisymoran.inputs.arguments.types import (
+    WeightsOrRule,
+)
+from noisymoran.inputs.frames.named_columns import take_columns
+from noisymoran.inputs.frames.publishers import warn_if_modelled
 from noisymoran.inputs.ids.labels import naming_sites_of
 from noisymoran.inputs.ids.places import Places
 from noisymoran.inputs.variables.sites import MapFacts
+from noisymoran.inputs.weights.rules import weights_for
+from noisymoran.notices import Notice
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -31,8 +44,52 @@ if TYPE_CHECKING:
 class Result:
     """Base of the public classes."""
 
+    #: The options that the class takes.
+    _accepted: ClassVar[accepted.Names]
+    #: The attributes in `to_dict`, where the result has them. Each class adds its own.
+    _keys: ClassVar[tuple[str, ...]] = (
+        "name",
+        "n",
+        "n_islands",
+        "n_nodata",
+        "weights_description",
+        "transformation",
+        "confidence",
+    )
     _of_residuals = False
     _places: Places | None = None
+    _notices: tuple[Notice, ...] = ()
+    #: Each class's own three steps: describe the data, analyse its sites, keep the record.
+    _analyse: Callable[..., None]
+
+    @classmethod
+    def _from_frame(
+        cls, gdf: pd.DataFrame, column: Hashable, w: WeightsOrRule, options: Options
+    ) -> Self:
+        with recording() as notices, naming_sites_of(gdf):
+            y, options = take_columns(gdf, column, options)
+            result = cls._from_options([y, weights_for(gdf, w, options.weights)], options)
+            if options.variable.modelled is None:
+                warn_if_modelled(column, gdf.columns)
+        result._notices = tuple(notices)
+        result._remember(gdf)
+        return result
+
+    @classmethod
+    def _from_options(cls, data: list[Any], options: Options) -> Self:
+        """As the constructor, for options that have been read already."""
+        if not cls.__init__.__module__.startswith("noisymoran."):
+            # A user's subclass has a constructor of its own, which must still run.
+            return cls(*data, **as_keywords(options, cls._accepted))
+        result = cls.__new__(cls)
+        result._analyse(*data, options)
+        return result
+
+    @contextmanager
+    def _keeping_notices(self) -> Iterator[None]:
+        with recording() as notices:
+            yield
+        self._notices = tuple(notices)
 
     def _keep_facts(self, name: str | None, facts: MapFacts, confidence: float) -> None:
         self._facts = facts
@@ -47,80 +104,26 @@ class Result:
         self.transformation = facts.transformation
         self.confidence = confidence
 
-    @property
-    def _subject(self) -> str | None:
-        return subject(self.name, self._facts.covariates)
-
-    @classmethod
-    @shows(keywords.InFrame)
-    def from_dataframe(
-        cls,
-        gdf: pd.DataFrame,
-        column: Hashable,
-        w: WeightsOrRule = None,
-        **options: Unpack[keywords.InFrame],
-    ) -> Self:
-        """Analyse one column of a table.
-
-        Parameters
-        ----------
-        gdf : DataFrame or GeoDataFrame
-            One row for each site.
-        column : str
-            The values, or the event counts when ``population`` is given. Letter case does not
-            matter.
-        w : W, Graph, sparse matrix, rule or path, optional
-            A rule is "queen", "rook", "touching", "knn" or "knn:6"; a path is a GAL, GWT or KWT
-            file. By default queen contiguity, or 8 nearest neighbours for points.
-        **options
-            The constructor's other arguments. An uncertainty, a ``population`` and
-            ``covariates`` may name columns.
-            ``missing`` lists other text or numbers that stand for missing data. A weights file
-            takes the options of `read_weights_file`.
-        """
-        construct: Callable[..., Self] = cls
-        with naming_sites_of(gdf):
-            y, resolved = take_columns(gdf, column, options)
-            result = construct(y, take_weights(gdf, w, resolved), **resolved)
-        result._doubt_source(column, gdf, options)
-        result._remember(gdf)
-        return result
-
     def _remember(self, gdf: pd.DataFrame) -> None:
         """Enough for `difference`. A result that can be drawn on its map keeps a copy instead."""
         self._places = Places.of(gdf)
 
-    def _doubt_source(
-        self, column: Hashable, gdf: pd.DataFrame, options: Mapping[str, Any]
-    ) -> None:
-        if "modelled" not in options and (doubt := doubt_of_source(column, gdf.columns)):
-            warn(doubt)
-            self._facts = replace(self._facts, doubts=(*self._facts.doubts, doubt))
+    @property
+    def _subject(self) -> str | None:
+        return subject(self.name, self._facts.covariates)
 
-    @classmethod
-    def from_rates(
-        cls,
-        events: Values,
-        population: Values,
-        w: SpatialWeights,
-        distribution: str = "poisson",
-        **options: Unpack[keywords.Reading],
-    ) -> Self:
-        """Analyse ``events / population``, with the error variances that the counts imply.
+    @property
+    def _heading(self) -> Heading:
+        return Heading(self.name, self._facts, self.notices)
 
-        Parameters
-        ----------
-        events, population : array_like or Series
-            Counts, and the populations at risk. An area with neither is left out.
-        w : W, Graph or sparse matrix
-            Spatial weights.
-        distribution : {"poisson", "binomial"}
-            Use "binomial" for the successes among ``population`` trials.
-        **options
-            The constructor's other arguments, except an uncertainty.
-        """
-        construct: Callable[..., Self] = cls
-        return construct(events, w, population=population, distribution=distribution, **options)
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """Every reason to take care with this result. It is empty if there is none."""
+        return tuple(dict.fromkeys(self._notices + self._notices_of_tests()))
+
+    def _notices_of_tests(self) -> tuple[Notice, ...]:
+        """Of a test that is not computed until it is read."""
+        return ()
 
     @cached_property
     def w(self) -> W | Graph:
@@ -138,16 +141,18 @@ class Result:
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:
-        """The scalar results by attribute name, fit for strict JSON: None where not finite."""
-        scalars = {
-            name: plain(value)
-            for name, value in self._scalars().items()
-            if not name.startswith("_") and isinstance(value, str | int | float | tuple | None)
-        }
-        return {**scalars, "n_omitted": len(self.omitted)}
+        """The scalar results by attribute name, and the notices, fit for strict JSON.
 
-    def _scalars(self) -> dict[str, Any]:
-        return vars(self)
+        A figure is None where it is not finite. So is a costly one, until it has been read.
+        """
+        figures = {key: getattr(self, key) for key in self._keys if hasattr(self, key)}
+        figures |= self._further_figures()
+        figures |= {"n_omitted": len(self.omitted), "notices": self.notices}
+        return {key: as_json(value) for key, value in figures.items()}
+
+    def _further_figures(self) -> dict[str, Any]:
+        """Entries of `to_dict` that are not simply read from an attribute."""
+        return {}
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -156,9 +161,11 @@ class Result:
         return self.summary()._repr_html_()
 
 
-def plain(value: Any) -> Any:
+def as_json(value: Any) -> Any:
+    if isinstance(value, Notice):
+        return value._asdict()
     if isinstance(value, tuple):
-        return [plain(part) for part in value]
+        return [as_json(part) for part in value]
     if isinstance(value, float | np.floating):
         return float(value) if math.isfinite(value) else None
     return value

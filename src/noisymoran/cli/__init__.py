@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from noisymoran.cli.arguments import build_parser, parse
 from noisymoran.core.garbage_collection import collector_paused
-from noisymoran.errors import InputError
+from noisymoran.errors import InputError, recording
 
 __all__ = ["build_parser", "main"]
 
@@ -22,11 +22,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             if argv is None:  # the process is ours, and the libraries' objects never die
                 gc.freeze()
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, recording() as notices:
             warnings.simplefilter("default", UserWarning)
             result = run(args)
             report = (
-                json.dumps(result.to_dict(), allow_nan=False) if args.json else result.summary()
+                json.dumps(result.to_dict(notices), allow_nan=False)
+                if args.json
+                else result.summary()
             )
     except (InputError, ImportError, OSError) as error:
         print(f"noisymoran: error: {error}", file=sys.stderr)

@@ -7,12 +7,10 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from noisymoran import __version__
+from noisymoran.inputs.arguments.options import DECLARED, SPREADS
 from noisymoran.inputs.rasters.paths import is_raster_file
 from noisymoran.tables.paths import is_table_file
 
-#: The flags that state an error in one column, raster or number.
-SPREADS = {"se": "standard errors", "variance": "error variances", "moe": "margins of error"}
-SPREADS |= {"cv_percent": "standard errors, in percent of the value"}
 _EXAMPLES = """examples:
   noisymoran --example sids
   noisymoran tracts.gpkg income --se income.se
@@ -28,6 +26,20 @@ class Default(float):
 
 def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def as_declared(name: str, meaning: str) -> dict[str, Any]:
+    """A flag's default and choices, and its help with that default."""
+    declared = DECLARED[name]
+    default = Default(declared.default) if declared.may_be_inferred else declared.default
+    return {"default": default, **with_choices(name, meaning)}
+
+
+def with_choices(name: str, meaning: str) -> dict[str, Any]:
+    """For a flag that is None unless it is typed, since it needs another."""
+    declared = DECLARED[name]
+    shown = meaning if declared.default is None else f"{meaning} ({declared.default})"
+    return {"choices": list(declared.choices) or None, "help": shown}
 
 
 def as_number(text: str) -> float | None:
@@ -66,11 +78,11 @@ def build_parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group(
         "uncertainty (give one: a column, a raster, or one number)"
     ).add_argument
-    for name, meaning in SPREADS.items():
-        add(flag_of(name), metavar="COLUMN", help=meaning)
-    add("--moe-level", type=float, default=Default(0.90), metavar="P", help="their level (0.90)")
-    add("--limits", nargs=2, metavar=("LOWER", "UPPER"), help="limits; or one column of both")
-    add("--limits-level", type=float, default=Default(0.95), metavar="P", help="their level (0.95)")
+    for name in SPREADS:
+        add(flag_of(name), metavar="COLUMN", help=DECLARED[name].holds)
+    add("--moe-level", type=float, metavar="P", **as_declared("moe_level", "their level"))
+    add("--limits", nargs=2, metavar=("LOWER", "UPPER"), help=DECLARED["limits"].holds)
+    add("--limits-level", type=float, metavar="P", **as_declared("limits_level", "their level"))
     add("--error-uncertainty", type=float, metavar="U", help="how far off they may be (0.15)")
 
     add = parser.add_argument_group(
@@ -82,10 +94,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("rates, in place of a column and its uncertainty").add_argument
     add("--events", metavar="COLUMN", help="counts")
-    add("--population", metavar="COLUMN", help="populations at risk")
-    add("--distribution", choices=["poisson", "binomial"], help="of the counts (poisson)")
+    add("--population", metavar="COLUMN", help=DECLARED["population"].holds)
+    add("--distribution", **with_choices("distribution", "of the counts"))
     add("--suppressed-below", type=int, metavar="N", help="counts under N are hidden")
-    add("--missing-events", choices=["omit", "zero"], help="blanks, dashes and absent rows (omit)")
+    add("--missing-events", **with_choices("missing_events", "blanks, dashes and absent rows"))
 
     add = parser.add_argument_group("a table to join to the map").add_argument
     add("--table", metavar="FILE", help="CSV, TSV, xlsx or JSON, zipped or not; to 500 MB")
@@ -99,22 +111,22 @@ def build_parser() -> argparse.ArgumentParser:
     add("--where", action="append", metavar="COLUMN=VALUE", help="keep these rows; may be repeated")
     add("--by", action="append", metavar="COLUMN", help="a result for each value; may be repeated")
     add("--missing", action="append", metavar="MARK", help="a mark for no data; may be repeated")
-    add("--codes", choices=["omit", "keep"], default="omit", help="far codes like -999 (omit)")
-    add("--nan-policy", choices=["omit", "raise"], default="omit", help="missing sites (omit)")
-    add("--open-ended", choices=["omit", "keep"], default="omit", help="top-coded medians (omit)")
+    add("--codes", **as_declared("codes", "far codes like -999"))
+    add("--nan-policy", **as_declared("nan_policy", "missing sites"))
+    add("--open-ended", **as_declared("open_ended", "top-coded medians"))
 
     add = parser.add_argument_group("weights").add_argument
     add("--weights", metavar="RULE", help="queen, rook, touching, knn:K; a GAL, GWT or KWT file")
     add("--k", type=int, help="the number of nearest neighbours (8)")
     add("--weights-id", metavar="COLUMN", help="the map's column of a weights file's ids")
-    add("--weights-values", choices=["use", "ignore"], help="a GWT's third field (detected)")
-    add("--transformation", default="r", metavar="T", help="r, b, d, o or v (r)")
+    add("--weights-values", **with_choices("weights_values", "a GWT's third field (detected)"))
+    add("--transformation", metavar="T", **as_declared("transformation", "r, b, d, o or v"))
 
     add = parser.add_argument_group("sampling").add_argument
     add("--budget", type=int, metavar="N", help="estimate from at most N sites")
     add("--tolerance", type=float, metavar="T", help="sample until the interval is within +/-T")
     add("--guide", metavar="COLUMN", help="a cheap map like the costly one, to choose the sites")
-    add("--design", choices=["paired", "independent"], help="how to sample (paired)")
+    add("--design", **with_choices("design", "how to sample"))
 
     add = parser.add_argument_group("analysis and output").add_argument
     add(
@@ -123,10 +135,12 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="A,B",
         help="analyse the residuals on these columns",
     )
-    add("--confidence", type=float, default=0.95, metavar="P", help="the interval's level (0.95)")
-    add("--permutations", type=int, default=999, metavar="N", help="for p_sim (999)")
+    add(
+        "--confidence", type=float, metavar="P", **as_declared("confidence", "the interval's level")
+    )
+    add("--permutations", type=int, metavar="N", **as_declared("permutations", "for p_sim"))
     add("--seed", type=int, help="makes permutations and samples repeatable")
-    add("--shuffles", choices=["shared", "independent"], help="faster; or as with a seed (shared)")
+    add("--shuffles", **with_choices("shuffles", "faster; or as with a seed (shared)"))
     add("--json", action="store_true", help="print one JSON object; warnings go to standard error")
     add("--local", metavar="FILE", help="save hot spots: .gpkg, .geojson, .parquet, .shp or .csv")
     add("--local-statistic", choices=["moran", "gi"], help="local Moran's I, or Gi* (moran)")

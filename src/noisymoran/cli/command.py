@@ -22,7 +22,8 @@ def run(args: Namespace) -> Report | Groups:
         import libpysal
 
         args.map = libpysal.examples.get_path("sids2.shp")
-        args.events, args.population = "SID74", "BIR74"
+        args.events = "SID74"
+        args.population = "BIR74"
     if args.local is not None:
         check_destination(args, "local", site_files.SUFFIXES)
         if (path := Path(args.local)).suffix.lower() == ".gpkg":

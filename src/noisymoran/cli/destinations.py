@@ -7,8 +7,8 @@ from pathlib import Path
 
 import geopandas
 
-from noisymoran.cli.arguments import SPREADS
 from noisymoran.errors import InputError
+from noisymoran.inputs.arguments.options import SPREADS
 from noisymoran.inputs.rasters.files import files_of
 from noisymoran.inputs.rasters.paths import is_raster_file, split_layer
 from noisymoran.writing import parts_of

@@ -9,7 +9,7 @@ import pandas as pd
 
 from noisymoran.analyses.cluster_labels import Cluster
 from noisymoran.bases.local import LocalResult
-from noisymoran.cli.arguments import SPREADS, Default, as_number, sampling_options
+from noisymoran.cli.arguments import Default, as_number, sampling_options
 from noisymoran.cli.report import Groups, Report
 from noisymoran.cli.site_files import write_sites
 from noisymoran.comparison import compare
@@ -23,20 +23,38 @@ from noisymoran.errors import (
     warn,
 )
 from noisymoran.getisord import CorrectedG_Local
+from noisymoran.inputs.arguments.options import SPREADS, WeightsOptions
+from noisymoran.inputs.arguments.reading import read_options
 from noisymoran.inputs.column_names import fold
 from noisymoran.inputs.frames.groups import groups_of, weights_of_part
 from noisymoran.inputs.ids.labels import naming_sites_of
-from noisymoran.inputs.variables.stated import OF_SMALL_COUNTS
 from noisymoran.inputs.weights.record import Weights
-from noisymoran.inputs.weights.rules import WEIGHTS_OPTIONS, is_weights_file, weights_for
+from noisymoran.inputs.weights.rules import is_weights_file, weights_for
 from noisymoran.local import CorrectedMoran_Local
 from noisymoran.sampled import SampledMoran
 from noisymoran.tables.joins import join_table
 from noisymoran.tables.maps import read_map
 from noisymoran.tables.selection import select_rows
 
-_PASSED_ON = ("transformation", "permutations", "confidence", "seed", "nan_policy", "open_ended")
-_IF_GIVEN = ("modelled", "replicates", "replicate_scale", "error_uncertainty", *OF_SMALL_COUNTS)
+_PASSED_ON = (
+    "transformation",
+    "permutations",
+    "confidence",
+    "seed",
+    "nan_policy",
+    "open_ended",
+    "codes",
+    "missing",
+    "moe_level",
+    "limits_level",
+    "modelled",
+    "replicates",
+    "replicate_scale",
+    "error_uncertainty",
+    "distribution",
+    "suppressed_below",
+    "missing_events",
+)
 _READING = ("encoding", "decimal", "sheet", "member")
 
 
@@ -58,7 +76,8 @@ def analyse_map(args: Namespace) -> Report | Groups:
         _warn_of_namesakes(args, whole, frame)
     else:
         frame = select_rows(whole, where)
-    options, sampling = _options(args, frame), sampling_options(args)
+    options = _options(args, frame)
+    sampling = sampling_options(args)
     column = args.events or args.column
     # A join puts the table's columns after the map's.
     origins = ["map" if k < whole.shape[1] else "table" for k in range(frame.shape[1])]
@@ -88,8 +107,7 @@ def _local(
     args: Namespace, frame: pd.DataFrame, column: str, w: Any, options: dict[str, Any]
 ) -> LocalResult:
     kind = CorrectedG_Local if args.local_statistic == "gi" else CorrectedMoran_Local
-    options = {name: value for name, value in options.items() if name != "error_uncertainty"}
-    return kind.from_dataframe(frame, column, w, **options)
+    return kind.from_dataframe(frame, column, w, **options | {"error_uncertainty": None})
 
 
 def _local_by_groups(
@@ -113,14 +131,13 @@ def _local_by_groups(
 
 
 def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
-    names = (*_PASSED_ON, "codes", "missing", "moe_level", "limits_level")
-    options = {name: x for name in names if not isinstance(x := getattr(args, name), Default)}
+    typed = {name: getattr(args, name) for name in _PASSED_ON}
+    options = {name: value for name, value in typed.items() if not isinstance(value, Default)}
+    options["population"] = args.population
     for kind in SPREADS:
         if given := getattr(args, kind):
             number = None if fold(given) in map(fold, frame.columns) else as_number(given)
             options[kind] = given if number is None else np.array(number)
-    kinds = {name: getattr(args, name) for name in _IF_GIVEN}
-    options |= {name: value for name, value in kinds.items() if value is not None}
     if args.covariates:
         # A column's own name may hold a comma.
         known = set(map(fold, frame.columns))
@@ -129,18 +146,21 @@ def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
     if args.limits:
         lower, upper = args.limits
         options["limits"] = lower if lower == upper else (lower, upper)
-    if args.events:
-        options |= {"population": args.population, "distribution": args.distribution or "poisson"}
     return options
 
 
 def _weights_of_groups(args: Namespace, whole: pd.DataFrame) -> tuple[Any, dict[str, Any]]:
-    w, of_weights = args.weights, {name: getattr(args, name) for name in WEIGHTS_OPTIONS}
-    if is_weights_file(w):
+    options = _weights_options(args)
+    if is_weights_file(args.weights):
         # A file describes the whole map, unless the map is itself a stack of years.
         with suppress(InputError):
-            w, of_weights = weights_for(whole, w, **of_weights), {}
-    return w, of_weights
+            return weights_for(whole, args.weights, options), {}
+    return args.weights, vars(options)
+
+
+def _weights_options(args: Namespace) -> WeightsOptions:
+    given = {"k": args.k, "weights_id": args.weights_id, "weights_values": args.weights_values}
+    return read_options(given).weights
 
 
 def _sample(
@@ -154,12 +174,12 @@ def _sample(
 
 
 def _weights(args: Namespace, whole: pd.DataFrame, frame: pd.DataFrame) -> Weights:
-    options = {name: getattr(args, name) for name in WEIGHTS_OPTIONS}
+    options = _weights_options(args)
     if not is_weights_file(args.weights) or (args.where and not args.table):
-        return weights_for(frame, args.weights, **options)
+        return weights_for(frame, args.weights, options)
     # The file describes the whole map, whose rows a join may have thinned.
     kept = np.asarray(whole.index.isin(frame.index))
-    return weights_for(whole, args.weights, **options).subset(kept)
+    return weights_for(whole, args.weights, options).subset(kept)
 
 
 def _warn_of_namesakes(args: Namespace, whole: pd.DataFrame, frame: pd.DataFrame) -> None:
@@ -168,4 +188,7 @@ def _warn_of_namesakes(args: Namespace, whole: pd.DataFrame, frame: pd.DataFrame
     asked = [args.column, args.events, args.population, *(getattr(args, x) for x in SPREADS)]
     for name in asked + (args.limits or []):
         if name in whole.columns and name in frame.columns and fold(name) in added:
-            warn(f"{name!r} is the map's column. The table's is spelled {added[fold(name)]!r}.")
+            warn(
+                "ambiguous-column",
+                f"{name!r} is the map's column. The table's is spelled {added[fold(name)]!r}.",
+            )

@@ -3,9 +3,10 @@
 from argparse import Namespace
 from typing import Any
 
-from noisymoran.cli.arguments import SPREADS, as_number, flag_of, sampling_options
+from noisymoran.cli.arguments import as_number, flag_of, sampling_options
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, about
+from noisymoran.inputs.arguments.options import SPREADS
 from noisymoran.inputs.rasters.files import layers_of
 from noisymoran.inputs.rasters.paths import is_raster_file, split_layer
 from noisymoran.sampled import SampledMoran
@@ -39,8 +40,8 @@ def analyse_raster(args: Namespace) -> CorrectedMoran | SampledMoran:
     }
     both = args.nodata or []
     options["nodata"] = {"values": both, "errors": both + (args.error_nodata or [])}
-    options["modelled"] = bool(args.modelled)
-    options["contiguity"] = args.weights or "queen"
+    options["modelled"] = args.modelled
+    options["contiguity"] = args.weights
     for kind in SPREADS:
         if getattr(args, kind):
             options[kind] = _error_layer(args.map, getattr(args, kind))
@@ -53,7 +54,8 @@ def analyse_raster(args: Namespace) -> CorrectedMoran | SampledMoran:
 
 def _error_layer(raster: str, given: str) -> str | float:
     """A file, one number, or another layer of the `raster`."""
-    path, number = split_layer(raster)[0], as_number(given)
+    path = split_layer(raster)[0]
+    number = as_number(given)
     if number is None:
         return given if is_raster_file(given) else f"{path}:{given}"
     with about(f"Cannot read the raster {str(path)!r}"):

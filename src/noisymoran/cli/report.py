@@ -1,19 +1,26 @@
 """What the command line prints."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from noisymoran.bases.result import Result, plain
+from noisymoran.bases.result import Result, as_json
 from noisymoran.display.report import ends_to_report, level_of, subject_in
+from noisymoran.notices import Notice
 
 
 class Report(NamedTuple):
     overall: Result
     local: Result | None = None
 
-    def to_dict(self) -> dict[str, Any]:
-        return self.overall.to_dict() | ({"local": self.local.to_dict()} if self.local else {})
+    def to_dict(self, of_run: Sequence[Notice]) -> dict[str, Any]:
+        """`of_run` are all the notices of the run, those of reading its files included."""
+        figures = self.overall.to_dict()
+        figures["notices"] = as_json(tuple(dict.fromkeys([*of_run, *self.overall.notices])))
+        if self.local:
+            figures["local"] = self.local.to_dict()
+        return figures
 
     def summary(self) -> str:
         return "\n\n".join(str(result.summary()) for result in self if result)
@@ -25,35 +32,42 @@ class Groups(NamedTuple):
     table: pd.DataFrame
     column: str
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, of_run: Sequence[Notice]) -> dict[str, Any]:
+        notices = self.table.attrs["notices"]
         rows = self.table.reset_index().to_dict("records")
-        return {"groups": [{str(k): _for_json(x) for k, x in row.items()} for row in rows]}
+        groups = [
+            {str(name): _for_json(value) for name, value in row.items()}
+            | {"notices": as_json(notices.of(label))}
+            for label, row in zip(self.table.index, rows, strict=True)
+        ]
+        return {"groups": groups, "notices": as_json(tuple(dict.fromkeys(of_run)))}
 
     def summary(self) -> str:
-        shown = [
-            "n",
-            *["n_omitted"] * bool(self.table["n_omitted"].any()),
-            "I_observed",
-            "I",
-            *ends_to_report(self.table),
-            "reliability",
-            "p",
-            "p_adjusted",
-        ]
-        p = dict.fromkeys(shown[-2:], lambda p: "<0.0001" if p < 1e-4 else f"{p:.4f}")
-        local = ["n_significant"] * ("n_significant" in self.table)
-        table = self.table[shown + local].droplevel("variable").reset_index(allow_duplicates=True)
-        text = table.to_string(index=False, formatters=p, float_format="{:.3f}".format, na_rep="")
-        return (
-            f"Corrected Moran's I of {subject_in(self.table, self.column)}, with "
-            f"{level_of(self.table)}\n"
-            f"{text}\n\np is the recommended test; p_adjusted allows for the number of rows (Holm)."
-            + "\nn_significant counts sites, at a 5% false discovery rate in each row."
-            * len(local)
+        shown = ["n"]
+        if self.table["n_omitted"].any():
+            shown.append("n_omitted")
+        shown += ["I_observed", "I", *ends_to_report(self.table), "reliability", "p", "p_adjusted"]
+        notes = ["p is the recommended test; p_adjusted allows for the number of rows (Holm)."]
+        if "n_significant" in self.table:
+            shown.append("n_significant")
+            notes.append("n_significant counts sites, at a 5% false discovery rate in each row.")
+        table = self.table[shown].droplevel("variable").reset_index(allow_duplicates=True)
+        text = table.to_string(
+            index=False,
+            formatters={"p": _p_value, "p_adjusted": _p_value},
+            float_format="{:.3f}".format,
+            na_rep="",
         )
+        subject = subject_in(self.table, self.column)
+        title = f"Corrected Moran's I of {subject}, with {level_of(self.table)}"
+        return "\n".join([title, text, "", *notes])
+
+
+def _p_value(p: float) -> str:
+    return "<0.0001" if p < 1e-4 else f"{p:.4f}"
 
 
 def _for_json(value: Any) -> Any:
     if value is None or value is pd.NA:
         return None
-    return plain(value) if isinstance(value, str | int | float) else str(value)
+    return as_json(value) if isinstance(value, str | int | float) else str(value)

@@ -14,6 +14,7 @@ from noisymoran.errors import InputError
 from noisymoran.writing import draft_of
 
 SUFFIXES = [".gpkg", ".geojson", ".parquet", ".shp", ".csv"]
+# The dBase format's limit.
 _SHAPEFILE_NAME_BYTES = 10
 # A spreadsheet computes such text. A negative number, or a dash alone, means what it shows.
 _FORMULA = r"^(?!-$|-\d*\.?\d+(?:[eE][-+]?\d+)?$)(?=\s*[=+\-@])"
@@ -23,7 +24,8 @@ def write_sites(
     frame: GeoDataFrame, sites: pd.DataFrame, origins: Sequence[str], destination: str
 ) -> None:
     """`origins` say of each column of `frame` whether it is the "map"'s or the "table"'s."""
-    path, suffix = Path(destination), Path(destination).suffix.lower()
+    path = Path(destination)
+    suffix = Path(destination).suffix.lower()
     mixed = [name for name, kind in frame.dtypes.items() if kind == "object"]
     frame = frame.astype(dict.fromkeys(mixed, "string")).rename(columns=str)
     width = _SHAPEFILE_NAME_BYTES if suffix == ".shp" else None

@@ -39,7 +39,8 @@ def draw_map(
     ax = style.axes(ax, keywords.pop("figsize", (7.5, 6.0)))
     from matplotlib.patches import Patch
 
-    counts, look = tally(shapes["cluster"]), dict(keywords)
+    counts = tally(shapes["cluster"])
+    look = dict(keywords)
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2}
     place |= {"frameon": False, "fontsize": "small"} | look.pop("legend_kwds", {})
     colours = _colours(list(counts), look.pop("cmap", None))

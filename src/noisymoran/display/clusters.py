@@ -9,9 +9,9 @@ from noisymoran.analyses.cluster_labels import NOT_FOUND, Cluster
 from noisymoran.core.types import Positions, Vector
 from noisymoran.display.maps import place_name
 from noisymoran.display.report import Row, Summary, number
-from noisymoran.display.summaries import reliability_of_two, summary_of_map
-from noisymoran.inputs.variables.sites import MapFacts
+from noisymoran.display.summaries import Heading, reliability_of_two, summary_of_map
 
+# A judgement: enough regions to recognise the map, in a summary that stays short.
 _LISTED = 3
 
 
@@ -37,7 +37,7 @@ def of_getis_ord(reliability: float, star: bool, y: Vector) -> Wording:
     meaning = f"A site is a hot or cold spot when {who} are high or low beyond chance."
     if y.min() < 0:
         meaning += " The test allows negative values, but Gs and Zs, which are esda's, do not."
-    title = "Getis and Ord's Gi" + "*" * star
+    title = "Getis and Ord's Gi*" if star else "Getis and Ord's Gi"
     return Wording(title, "Hot and cold spots", meaning, [("Reliability", number(reliability))])
 
 
@@ -64,10 +64,12 @@ def describe_regions(
     """The largest. `numbers` say which region each row of `sites` and of `known` is in."""
     if regions.empty:
         return []
-    rows = [
-        ("Regions", f"{len(regions):,}" + f"; the largest {_LISTED}:" * (len(regions) > _LISTED))
-    ]
-    named, against = place_name(known, None), "expected" if "expected" in regions else "map_value"
+    count = f"{len(regions):,}"
+    if len(regions) > _LISTED:
+        count += f"; the largest {_LISTED}:"
+    rows = [("Regions", count)]
+    named = place_name(known, None)
+    against = "expected" if "expected" in regions else "map_value"
     for key, region in regions.head(_LISTED).iterrows():
         inside = np.flatnonzero(numbers == key)
         core = inside[sites["p_weighted"].to_numpy()[inside].argmin()]
@@ -86,14 +88,10 @@ def _in_decimals(value: float) -> str:
 
 
 def summarise_local(
-    wording: Wording,
-    name: str | None,
-    facts: MapFacts,
-    sites: pd.DataFrame,
-    regions: list[Row],
-    doubts: list[str],
+    wording: Wording, heading: Heading, sites: pd.DataFrame, regions: list[Row]
 ) -> Summary:
-    counts, tested = tally(sites["cluster"]), sites["p_weighted"].count()
+    counts = tally(sites["cluster"])
+    tested = sites["p_weighted"].count()
     found = {label: count for label, count in counts.items() if label not in NOT_FOUND}
     rows = [("Significant", f"{sum(found.values()):,} of {tested:,}, at a {criterion(0.05, True)}")]
     rows += [(f"  {label}", f"{count:,}") for label, count in found.items()]
@@ -109,7 +107,7 @@ def summarise_local(
         )
     else:
         notes[0] += " A map can be clustered though no one site stands out: see CorrectedMoran."
-    return summary_of_map(wording.title, name, facts, rows, notes + doubts)
+    return summary_of_map(wording.title, heading, rows, notes)
 
 
 def tally(labels: pd.Series) -> dict[str, int]:

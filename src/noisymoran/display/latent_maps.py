@@ -29,9 +29,11 @@ TITLES = {
 
 def three_axes(gdf: GeoDataFrame) -> np.ndarray:
     height = _height(gdf)
-    shape, size = (1, 3), (12.0, 1.5 + 3.7 * min(height, 1.6))
+    shape = (1, 3)
+    size = (12.0, 1.5 + 3.7 * min(height, 1.6))
     if height < 0.5:
-        shape, size = (3, 1), (6.5, 3 * (1.3 + 6.3 * height))
+        shape = (3, 1)
+        size = (6.5, 3 * (1.3 + 6.3 * height))
     return style.pyplot().subplots(*shape, figsize=size, layout="compressed")[1]
 
 
@@ -47,10 +49,14 @@ def shades(shapes: pd.DataFrame, kind: str) -> tuple[pd.Series, Vector, dict[str
     if kind == "clusters":
         high, low = shapes["prob_HH"], shapes["prob_LL"]
         # Red and blue would pass for a map of hot spots.
-        shade, span, cmap = high.where(high >= low, -low), np.array([-1.0, 1.0]), "BrBG"
+        shade = high.where(high >= low, -low)
+        span = np.array([-1.0, 1.0])
+        cmap = "BrBG"
     else:
         both = shapes[["observed", "estimate"]].dropna()
-        shade, span, cmap = shapes[kind], both.to_numpy().ravel(), "viridis"
+        shade = shapes[kind]
+        span = both.to_numpy().ravel()
+        cmap = "viridis"
     if not shade.notna().any():
         raise InputError("None of these rows was in the analysis. Choose a part that has values.")
     return shade, span, {"cmap": cmap}
@@ -77,7 +83,8 @@ def draw(
     ax = style.axes(ax, keywords.pop("figsize", (6.4, 1.3 + 6 * min(_height(shapes), 1))))
     shade, both, look = shades(shapes, kind)
     name = _PROBABILITY if kind == "clusters" else name
-    legend, classed = keywords.pop("legend", True), keywords.get("scheme") is not None
+    legend = keywords.pop("legend", True)
+    classed = keywords.get("scheme") is not None
     if classed:
         keywords = _common_classes(shade.dropna() if kind == "clusters" else both, keywords)
     elif "norm" not in keywords:

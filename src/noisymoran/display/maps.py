@@ -32,7 +32,8 @@ def outline(shapes: GeoDataFrame) -> dict[str, Any]:
 
 def dissolved(frame: GeoDataFrame, numbers: Positions) -> GeometryArray:
     """One shape for each of the `numbers` from 1 up. Rows numbered 0 are in none."""
-    shapes, merged = np.asarray(frame.geometry.array), []
+    shapes = np.asarray(frame.geometry.array)
+    merged = []
     for _, rows in pd.Series(np.flatnonzero(numbers)).groupby(numbers[numbers > 0]):
         # Published borders often cross themselves, and mending them can leave stray lines.
         parts = shapely.get_parts(shapely.make_valid(shapes[rows]))
@@ -58,7 +59,8 @@ def explore(
         if asked := keywords.get(box):
             names = every if asked is True else every[:asked] if isinstance(asked, int) else asked
             names = [find_column(table, x) for x in ([names] if isinstance(names, str) else names)]
-            keywords[box], wanted = list(map(as_text, names)), wanted + names
+            keywords[box] = list(map(as_text, names))
+            wanted = wanted + names
     cells = {as_text(name): _for_a_page(table[name]) for name in dict.fromkeys(wanted)}
     page = GeoDataFrame(cells, geometry=table.geometry.array)
     keywords["legend_kwds"] = {"caption": as_text(title)} | keywords.get("legend_kwds", {})
@@ -76,7 +78,9 @@ def place_name(table: GeoDataFrame, label: Hashable) -> list[Hashable]:
     text = [name for name, x in table.items() if x.dtype.kind == "O" and x.dtype != "geometry"]
     names = [name for name in text if _PLACE_NAME.fullmatch(squash(name))]
     names.sort(key=lambda name: -table[name].astype(str).nunique())
-    return [*names, *[label] * (label in table), *usual_keys(table.columns)][:1]
+    if label in table:
+        names.append(label)
+    return [*names, *usual_keys(table.columns)][:1]
 
 
 def _for_a_page(cells: pd.Series) -> Any:

@@ -25,9 +25,13 @@ def simulation(
     fitline_kwds: Keywords,
     histogram_kwds: dict[str, Any],
 ) -> Axes:
-    ax, draws, statistic = style.axes(ax), permuted.draws, c.corrected
+    ax = style.axes(ax)
+    draws = permuted.draws
+    statistic = c.corrected
     if math.isnan(statistic):
-        draws, statistic, label = permuted.uncorrected.draws, c.observed, f"Observed {label}"
+        draws = permuted.uncorrected.draws
+        statistic = c.observed
+        label = f"Observed {label}"
     elif c.reliability != 1:
         label = f"Corrected {label}"
     bars: dict[str, Any] = {

@@ -9,6 +9,7 @@ from typing import Any
 from noisymoran.core.types import Interval
 
 Row = tuple[str, str]
+# Black's line length, which fits a notebook's cell without scrolling.
 _WIDTH = 88
 NO_TEST = "no valid test"
 

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 def convergence(history: pd.DataFrame, confidence: float, ax: Axes | None) -> Axes:
     ax = style.axes(ax)
-    cost, last = history["n_evaluated"], history.iloc[-1]
+    cost = history["n_evaluated"]
+    last = history.iloc[-1]
     band: dict[str, Any] = {"color": style.CORRECTED, "alpha": 0.2, "linewidth": 0}
     label = f"{100 * confidence:g}% interval"
     ax.fill_between(cost, history["ci_robust_low"], history["ci_robust_high"], label=label, **band)

@@ -20,6 +20,7 @@ from noisymoran.display.style import Keywords
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# A judgement: more bars than this hide the points.
 _MAX_ERROR_BARS = 300
 _CORNERS = {"HH": (0.98, 0.98), "LH": (0.02, 0.98), "LL": (0.02, 0.02), "HL": (0.98, 0.02)}
 
@@ -34,7 +35,9 @@ def draw_points(
     error_bars: bool,
 ) -> Axes:
     """`x` against the lag of `y`. Each is standardised values and their error variances."""
-    (z, variance), lag, n = x, weights @ y[0], len(x[0])
+    z, variance = x
+    lag = weights @ y[0]
+    n = len(x[0])
     ax = style.axes(ax, (6.0, 6.0))
     crowded = n > 2000
     points: dict[str, Any] = {
@@ -69,7 +72,8 @@ def draw_points(
 
 def _frame_quadrants(ax: Axes) -> None:
     """Fit the points, but leave each quadrant room for its name."""
-    (left, right), (low, high) = ax.get_xlim(), ax.get_ylim()
+    left, right = ax.get_xlim()
+    low, high = ax.get_ylim()
     across = right - left
     up = max(high - low, 0.4 * across)
     ax.set_xlim(min(left, -0.18 * across), max(right, 0.18 * across))
@@ -107,7 +111,8 @@ def draw_chance(finding: Finding, totals: Totals, ax: Axes) -> None:
 
 def draw_slopes(estimate: Estimate, ax: Axes, fitline_kwds: Keywords, legend: bool) -> Axes:
     c = estimate.found
-    x, label = np.array(ax.get_xlim()), f"Observed I = {c.observed:.3f}"
+    x = np.array(ax.get_xlim())
+    label = f"Observed I = {c.observed:.3f}"
     ax.plot(x, c.observed * x, "--", color=style.OBSERVED, linewidth=2, zorder=3, label=label)
     if not math.isnan(c.corrected):
         label = f"Corrected I = {c.corrected:.3f}"

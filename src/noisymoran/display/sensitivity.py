@@ -29,7 +29,8 @@ def side_by_side(count: int) -> list[Axes]:
 def by_scale(
     finding: Finding, totals: Totals, robust: Interval, ax: Axes, max_scale: float
 ) -> None:
-    stated, neutral = finding.correction.corrected, finding.statistic.neutral
+    stated = finding.correction.corrected
+    neutral = finding.statistic.neutral
     factors = np.linspace(0, max_scale, 201)
     curve = [
         correct(totals.sums, totals.noise.scaled(f), totals.scale, finding.confidence)
@@ -63,7 +64,8 @@ def by_scale(
 
 
 def by_correlation(finding: Finding, curve: Callable[[Vector], Vector], ax: Axes) -> None:
-    correlations, c = np.linspace(0, 1, 101), finding.correction
+    correlations = np.linspace(0, 1, 101)
+    c = finding.correction
     values = curve(correlations)
     ax.plot(correlations, values, color=style.CORRECTED, linewidth=2, label="Corrected")
     ax.axhline(c.observed, color=style.OBSERVED, linestyle="--", label="Observed")

@@ -24,7 +24,9 @@ def with_results(
 
     geometry = frame.geometry.name
     ours = {cut(name).lower() for name in (*results, *reserved)}
-    taken, seen, names = ours | {cut(name).lower() for name in frame}, {str(geometry).lower()}, []
+    taken = ours | {cut(name).lower() for name in frame}
+    seen = {str(geometry).lower()}
+    names = []
     for name, origin in zip(frame, origins or ["map"] * frame.shape[1], strict=True):
         if name != geometry and (cut(name).lower() in ours or str(name).lower() in seen):
             suffixes = (f"_{origin}{k if k > 1 else ''}" for k in count(1))

@@ -1,8 +1,11 @@
 """What each result says about itself."""
 
 import math
+from typing import NamedTuple
 
+from noisymoran.analyses.sampling.analysis import SampleAnalysis
 from noisymoran.analyses.subjects import subject
+from noisymoran.analyses.whole_map import MapAnalysis
 from noisymoran.core.latent.outcome import Parameters, TrueMoran
 from noisymoran.core.ratio.effective_size import SpatialTests
 from noisymoran.core.ratio.finding import Finding
@@ -11,9 +14,9 @@ from noisymoran.core.ratio.significance import PermutationTest, ZTest
 from noisymoran.core.types import Interval
 from noisymoran.display.report import Row, Summary, if_exact, interval, lay_out, number, p_value
 from noisymoran.display.verdicts import describe_tests, disagrees
-from noisymoran.inputs.arguments.settings import Effort
 from noisymoran.inputs.variables.omissions import count_reasons
 from noisymoran.inputs.variables.sites import MapFacts
+from noisymoran.notices import Kind, Notice
 
 _TRANSFORMATIONS = {
     "r": "row-standardised",
@@ -24,45 +27,49 @@ _TRANSFORMATIONS = {
 }
 
 
+class Heading(NamedTuple):
+    """What every summary says of its result."""
+
+    name: str | None
+    facts: MapFacts
+    notices: tuple[Notice, ...]
+
+    def without(self, *kinds: Kind) -> "Heading":
+        """For notices that a summary puts in words of its own."""
+        return self._replace(notices=tuple(x for x in self.notices if x.kind not in kinds))
+
+
 def summarise_corrected(
-    name: str | None,
-    facts: MapFacts,
-    finding: Finding,
-    robust: Interval,
-    way_out: str,
-    weighted: ZTest | None,
-    doubts: list[str],
+    heading: Heading, analysis: MapAnalysis, robust: Interval, weighted: ZTest | None
 ) -> Summary:
     """`weighted` is given where it is the test to report."""
+    facts = heading.facts
+    finding = analysis.finding
     tests, about_tests = describe_tests(finding, weighted, robust)
-    c, letter = finding.correction, finding.statistic.letter
+    c = finding.correction
+    letter = finding.statistic.letter
     rows = [
         (f"Corrected {letter}", _estimate(c.corrected, robust, finding.confidence)),
         (f"Observed {letter}", number(c.observed)),
         ("Reliability", number(c.reliability)),
         *tests,
     ]
-    notes = [_effect_of_correcting(finding, facts, way_out), *about_tests]
-    notes = _of_modelled(finding) if finding.errors.modelled else notes + doubts
+    heading = heading.without("all-noise", "imprecise")
+    if finding.errors.modelled:
+        notes = _of_modelled(finding)
+    else:
+        notes = [_effect_of_correcting(finding, facts, analysis.way_out), *about_tests]
+        notes.insert(0, analysis.advice_on_noisiest)
     notes += _of_interval(facts, c.ci, robust, finding.confidence)
-    return summary_of_map(f"Corrected {finding.statistic.title}", name, facts, rows, notes)
+    return summary_of_map(f"Corrected {finding.statistic.title}", heading, rows, notes)
 
 
 def summarise_sampled(
-    name: str | None,
-    facts: MapFacts,
-    finding: Finding,
-    robust: Interval,
-    effort: Effort,
-    weighted: ZTest | None,
-    *,
-    n_evaluated: int,
-    exact: bool,
-    converged: bool,
-    sites_saved: int | None,
-    way_out: str,
-    doubts: list[str],
+    heading: Heading, sample: SampleAnalysis, robust: Interval, weighted: ZTest | None
 ) -> Summary:
+    finding = sample.finding
+    effort = sample.effort
+    sites_saved = sample.sites_saved
     c = finding.correction
     rows = [("Estimated I", _estimate(c.corrected, robust, finding.confidence))]
     if c.reliability != 1:
@@ -71,33 +78,32 @@ def summarise_sampled(
     rows += tests
     budget = "no budget" if effort.budget is None else f"budget {effort.budget:,}"
     budget += " (the default)" if effort.budget_is_default else ""
-    rows.append(("Looked up", f"{n_evaluated:,} sites; {budget}; {effort.design} design"))
+    rows.append(("Looked up", f"{sample.n_evaluated:,} sites; {budget}; {effort.design} design"))
     if sites_saved is not None:
         saving = (
             f"about {float(f'{sites_saved:.2g}'):,.0f} sites" if sites_saved > 0 else "no sites"
         )
         rows.append(("Guide", f"saved {saving}, against an unguided sample as precise"))
     if effort.tolerance is not None:
-        rows.append(("Tolerance", f"±{effort.tolerance:g}, {'met' if converged else 'not met'}"))
-    if exact:
-        notes = [f"Every site was looked up, so there is no sampling error. {way_out}".strip()]
+        rows.append(
+            ("Tolerance", f"±{effort.tolerance:g}, {'met' if sample.converged else 'not met'}")
+        )
+    if isinstance(whole := sample.basis, MapAnalysis):
+        heading = heading.without("all-noise", "imprecise")
+        exact = f"Every site was looked up, so there is no sampling error. {whole.way_out}"
+        notes = [whole.advice_on_noisiest, exact.strip()]
     else:
         sources = "sampling error" if c.reliability == 1 else "sampling and measurement error"
         notes = [f"This estimates the whole map's I from a sample; the interval counts {sources}."]
-    notes += about_tests + doubts + _of_interval(facts, c.ci, robust, finding.confidence)
-    return summary_of_map("Sampled Moran's I", name, facts, rows, notes)
+    notes += about_tests + _of_interval(heading.facts, c.ci, robust, finding.confidence)
+    return summary_of_map("Sampled Moran's I", heading, rows, notes)
 
 
-def summarise_latent(
-    name: str | None,
-    facts: MapFacts,
-    model: Parameters,
-    moran: TrueMoran,
-    need: str,
-    doubts: list[str],
-) -> Summary:
+def summarise_latent(heading: Heading, model: Parameters, moran: TrueMoran, need: str) -> Summary:
     """`need` is why the model-free estimate will not do, if it will not."""
-    blend, free, fit = moran.blend, moran.model_free, model.fit
+    blend = moran.blend
+    free = moran.model_free
+    fit = model.fit
     rho = f"rho {number(fit.rho)} ({interval(fit.rho_ci, moran.confidence)})"
     rows = [
         ("True map's I", _estimate(blend.estimate, blend.robust, moran.confidence, "I_blend, ")),
@@ -113,20 +119,20 @@ def summarise_latent(
         "test, which needs no model."
         if need
         else "This map needs no model: report CorrectedMoran's I, with its own ci_robust.",
-        *doubts,
-        *_of_interval(facts, blend.ci, blend.robust, moran.confidence, "ci_blend"),
+        *_of_interval(heading.facts, blend.ci, blend.robust, moran.confidence, "ci_blend"),
         "The quadrant probabilities in `sites` are not significance tests.",
     ]
-    return summary_of_map("Latent Moran's I", name, facts, rows, notes)
+    return summary_of_map("Latent Moran's I", heading, rows, notes)
 
 
-def summary_of_map(
-    title: str, name: str | None, facts: MapFacts, rows: list[Row], notes: list[str]
-) -> Summary:
-    if of := subject(name, facts.covariates):
+def summary_of_map(title: str, heading: Heading, rows: list[Row], notes: list[str]) -> Summary:
+    if of := subject(heading.name, heading.facts.covariates):
         title += f" of {of}"
-    doubts = filter(None, [facts.errors.doubt, *facts.doubts])
-    return lay_out(title, rows + _map_rows(facts), [*doubts, *notes])
+    # A row counts the sites left out.
+    notices = [str(one) for one in heading.without("omitted").notices]
+    return lay_out(
+        title, rows + _map_rows(heading.facts), notices + [note for note in notes if note]
+    )
 
 
 def _estimate(value: float, robust: Interval, confidence: float, name: str = "") -> str:
@@ -163,7 +169,8 @@ def _map_rows(facts: MapFacts) -> list[Row]:
 
 
 def _effect_of_correcting(finding: Finding, facts: MapFacts, way_out: str) -> str:
-    c, letter = finding.correction, finding.statistic.letter
+    c = finding.correction
+    letter = finding.statistic.letter
     variation = "residual variation" if finding.of_residuals else "variation between sites"
     if c.reliability == 1:
         return f"The values have no stated error, so the correction leaves {letter} as observed."
@@ -178,7 +185,8 @@ def _effect_of_correcting(finding: Finding, facts: MapFacts, way_out: str) -> st
 
 
 def _of_modelled(finding: Finding) -> list[str]:
-    c, letter = finding.correction, finding.statistic.letter
+    c = finding.correction
+    letter = finding.statistic.letter
     effect = (
         f"These are modelled estimates, which show {100 * c.reliability:.3g}% of the true map's "
         f"variation. Adding back the rest takes {letter} from {c.observed:.3f} to "
@@ -204,8 +212,8 @@ def reliability_of_two(names: tuple[str, ...], reliabilities: tuple[float, float
 
 
 def summarise_pair(
+    heading: Heading,
     names: tuple[str, ...],
-    facts: MapFacts,
     statistics: dict[str, Estimate],
     reliabilities: tuple[float, float],
     tests: SpatialTests,
@@ -227,10 +235,11 @@ def summarise_pair(
         f"I relates each site's {names[0]} to its neighbours' {names[1]}. Report a statistic with "
         "its interval (ci_robust) and its test. The intervals are about measurement error. The "
         "tests are about chance, and allow for each map's own pattern.",
-        *tests.doubts,
     ]
     moran = statistics["I"]
-    notes += _of_interval(facts, moran.found.ci, moran.ci_robust, moran.confidence, "ci, of I")
+    notes += _of_interval(
+        heading.facts, moran.found.ci, moran.ci_robust, moran.confidence, "ci, of I"
+    )
     if 1 not in reliabilities and not covary:
         notes.append(
             "The two errors at a site were taken as independent. If they come from one sample, "
@@ -242,4 +251,4 @@ def summarise_pair(
             "The tests disagree at the 5% level: report p_spatial. esda's p_sim shuffles y, and so "
             "ignores that unrelated smooth maps often match by chance, and that errors differ."
         )
-    return summary_of_map("Corrected bivariate Moran's I", " and ".join(names), facts, rows, notes)
+    return summary_of_map("Corrected bivariate Moran's I", heading, rows, notes)

@@ -48,7 +48,7 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, legend: bool = 
             ax.plot(np.full(len(cut), end), cut, arrow, color=style.CORRECTED, clip_on=False)
     names, shared = _names(table)
     labels = [
-        style.wrapped(name, 36) + " (unbounded)" * bool(np.isinf(end))
+        style.wrapped(name, 36) + (" (unbounded)" if np.isinf(end) else "")
         for name, end in zip(names, low, strict=True)
     ]
     ax.set_yticks(rows, labels)
@@ -110,9 +110,12 @@ def plot_correlogram(table: pd.DataFrame, ax: Axes | None = None, legend: bool =
         get_column(table, name).to_numpy()
         for name in ("I_observed", "I", *ends_to_report(table), "p_adjusted")
     )
-    ax, lags, unit = style.axes(ax), table.index.to_numpy(), table.attrs.get("unit")
+    ax = style.axes(ax)
+    lags = table.index.to_numpy()
+    unit = table.attrs.get("unit")
     if unit == "metres" and lags.max() >= 5000:
-        lags, unit = lags / 1000, "km"
+        lags = lags / 1000
+        unit = "km"
     ax.axhline(0, color=style.NEUTRAL, linewidth=0.6)
     ax.plot(lags, observed, "D--", color=style.OBSERVED, markerfacecolor="white", label="Observed")
     ax.plot(lags, corrected, color=style.CORRECTED, label=f"Corrected, with {level_of(table)}")
@@ -132,7 +135,8 @@ def plot_correlogram(table: pd.DataFrame, ax: Axes | None = None, legend: bool =
     if table.index.name == "order":
         across = "Order of neighbours"
         ax.locator_params(axis="x", integer=True)
-    across += " (each lag includes the nearer ones)" * table.attrs.get("cumulative", False)
+    if table.attrs.get("cumulative"):
+        across += " (each lag includes the nearer ones)"
     ax.set(xlabel=across, ylabel="Moran's I")
     if "variable" in table.attrs:
         ax.set_title(style.wrapped(f"Correlogram of {subject_in(table, table.attrs['variable'])}"))

@@ -5,6 +5,7 @@ from noisymoran.core.ratio.significance import PermutationTest, ZTest
 from noisymoran.core.types import Interval
 from noisymoran.display.report import Row, p_value
 
+# The conventional level.
 _LEVEL = 0.05
 
 
@@ -12,7 +13,8 @@ def describe_tests(
     finding: Finding, weighted: ZTest | None, robust: Interval
 ) -> tuple[list[Row], list[str]]:
     """Rows and notes. `weighted` is given where it is the test to report."""
-    tests, shared = finding.tests, finding.errors.shared
+    tests = finding.tests
+    shared = finding.errors.shared
     if tests.recommended is None:
         return [], []
     tails = "two-tailed" if tests.two_tailed else "one-tailed"
@@ -33,7 +35,8 @@ def describe_tests(
 
     best = "p_weighted" if weighted else tests.recommended
     significant = known[best][0] < _LEVEL
-    rows, notes = [row("Test", best)], []
+    rows = [row("Test", best)]
+    notes = []
     if weighted and (tests.unequal.p < _LEVEL) != significant:
         rows.append(row("Unweighted test", "p_het"))
     if (usual_test.p < _LEVEL) != significant:

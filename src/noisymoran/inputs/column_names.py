@@ -13,9 +13,11 @@ from noisymoran.errors import InputError, warn
 
 def get_column(frame: Any, name: Hashable, after: Hashable = None) -> pd.Series:
     """The column that `name` means. Of several, the first that follows the column `after`."""
-    places, labels = _places(frame, name), frame.columns
-    if isinstance(name, str) and labels.is_unique and labels.nlevels == 1 and name in labels:
-        return frame[name]
+    if isinstance(frame, pd.DataFrame) and isinstance(name, str):
+        labels = frame.columns
+        if labels.is_unique and labels.nlevels == 1 and name in labels:
+            return frame[name]
+    places = _places(frame, name)
     if len(places) > 1:
         label = frame.columns[places[0]]
         start = None if after is None else _places(frame, after)[0]
@@ -26,8 +28,9 @@ def get_column(frame: Any, name: Hashable, after: Hashable = None) -> pd.Series:
                 f"{f'{label}.0'!r}, the second as {f'{label}.1'!r}, and so on."
             )
         warn(
+            "ambiguous-column",
             f"{len(places)} columns are called {label!r}. Took the first after {after!r}, which "
-            f"is {f'{label}.{places.index(later[0])}'!r}, counting from 0."
+            f"is {f'{label}.{places.index(later[0])}'!r}, counting from 0.",
         )
         places = later
     column = frame.iloc[:, places[0]]
@@ -76,4 +79,6 @@ def unknown_column(name: Any, columns: list[Any]) -> str:
     if nearest:
         return f"There is no column {name!r}. Did you mean {folded[nearest[0]]!r}?"
     shown = ", ".join(f"{column!r:.40}" for column in columns[:12])
-    return f"There is no column {name!r}. The columns are {shown}{', ...' * (len(columns) > 12)}."
+    if len(columns) > 12:
+        shown += ", ..."
+    return f"There is no column {name!r}. The columns are {shown}."

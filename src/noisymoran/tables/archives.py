@@ -11,7 +11,9 @@ from noisymoran.errors import InputError
 
 #: A one-variable table of all US block groups is about 30 MB.
 MAX_BYTES = 500_000_000
-ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
+ZIP = b"PK\x03\x04"
+_GZIP = b"\x1f\x8b"
+# A judgement: a gzip in a zip needs two, and an archive that holds itself must end.
 _MAX_WRAPPINGS = 3
 _TABLES = (".csv", ".tsv", ".tab", ".json", ".xlsx", ".xls", ".gz", ".zip")
 _TEXTS = (".txt", ".dat")
@@ -32,7 +34,8 @@ def read_content(path: Path, member: str | None) -> bytes:
             if content.startswith(_GZIP):
                 content = _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)))
             elif content.startswith(ZIP) and (inner := _table_in_zip(content, member)) is not None:
-                content, member = inner, None
+                content = inner
+                member = None
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, OSError) as error:
         raise InputError(f"It is damaged ({error}). Download or save it again.") from None
     if member is not None:

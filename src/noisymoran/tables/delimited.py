@@ -24,7 +24,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMERIC = re.compile(r"[\s±+/$-]*\d[\d\s.,eE+%-]*")
-_HEAD, _BLOCK = 200_000, 1 << 20
+# Bytes from which the layout is judged. A judgement: hundreds of rows, even of a wide table.
+_HEAD = 200_000
+# Bytes parsed at a time: Arrow's own default.
+_BLOCK = 1 << 20
 
 
 def as_utf8(content: bytes, encoding: str | None) -> bytes:
@@ -40,7 +43,8 @@ def read_delimited(content: bytes) -> Grid:
     head = content[:_HEAD].decode(errors="ignore")
     declared = re.match(r'"?sep=(.)"?\s*?(?=[\r\n])', head)
     if declared:
-        delimiter, content = declared[1], content[len(declared[0].encode()) :]
+        delimiter = declared[1]
+        content = content[len(declared[0].encode()) :]
     else:
         # csv.Sniffer is misled by titles, and by the semicolons in Census place names.
         delimiter = max("\t;|,", key=lambda mark: _plausibility(head[:50_000], mark))
@@ -93,7 +97,8 @@ def _parse(content: bytes, delimiter: str, width: int) -> tuple[list[pa.Array], 
 
 def _put_back(columns: list[pa.Array], ragged: dict[int, list[str]]) -> None:
     """Insert the rows of other widths in their places, padded with empty cells."""
-    usual, text = len(columns[0]), pa.large_string()
+    usual = len(columns[0])
+    text = pa.large_string()
     is_ragged = np.zeros(usual + len(ragged), bool)
     is_ragged[list(ragged)] = True
     order = np.where(is_ragged, usual + is_ragged.cumsum(), (~is_ragged).cumsum()) - 1
@@ -121,7 +126,8 @@ def _check_quotes(content: bytes, delimiter: str) -> None:
 
 
 def _is_utf8(content: bytes) -> bool:
-    decoder, view = codecs.getincrementaldecoder("utf-8")(), memoryview(content)
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    view = memoryview(content)
     try:
         for start in range(0, len(content), _BLOCK):
             decoder.decode(view[start : start + _BLOCK], final=start + _BLOCK >= len(content))
@@ -144,8 +150,9 @@ def _decode(content: bytes, encoding: str | None) -> str:
     guess = "cp1252" if "cp1252" in candidates else candidates[0]
     if not guess.startswith("utf"):
         warn(
+            "encoding",
             f"It is not UTF-8, and was read as {guess}. Numbers are not affected; if names look "
-            "wrong, give encoding= (--encoding)."
+            "wrong, give encoding= (--encoding).",
         )
     return content.decode(guess)
 

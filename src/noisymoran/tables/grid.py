@@ -32,10 +32,13 @@ class Grid:
             filled = [(k, cell) for k, cell in enumerate(row) if cell is not None and cell != ""]
             for k, cell in filled:
                 cells.setdefault(k, {})[len(lines)] = cell
-            lines += [line] * bool(filled)
-        columns, typed = [], []
+            if filled:
+                lines.append(line)
+        columns = []
+        typed = []
         for _, column in sorted(cells.items()):  # wholly empty columns take no room
-            text, other = np.full(len(lines), "", object), np.full(len(lines), None, object)
+            text = np.full(len(lines), "", object)
+            other = np.full(len(lines), None, object)
             for row_number, cell in column.items():
                 text[row_number] = str(cell)
                 other[row_number] = None if isinstance(cell, str) else cell

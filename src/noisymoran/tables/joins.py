@@ -29,7 +29,7 @@ def join_table(
     table: pd.DataFrame | FilePath,
     on: On = None,
     *,
-    how: str = "inner",
+    how: str | None = "inner",
     where: Where | None = None,
     missing: Marks | None = None,
     by: Hashable | list[Hashable] = None,
@@ -73,7 +73,7 @@ def join_table(
     >>> join_table(nc, table)[["FIPS", "margin"]].iloc[0].tolist()
     ['37009', '±1,204']
     """
-    keeps_all = check_choice("how", how, ("inner", "left")) == "left"
+    keeps_all = check_choice("how", how or "inner", ("inner", "left")) == "left"
     frame = gdf if isinstance(gdf, pd.DataFrame) else read_map(gdf)
     if not isinstance(table, pd.DataFrame):
         from noisymoran.tables.reading import read_table  # its libraries are slow to load
@@ -87,7 +87,8 @@ def join_table(
             table = select_rows(table, {name: wanted})
     ours, theirs = choose_ids(frame, table, on)
     places = _places_among(theirs, ours)
-    table, theirs = table[places], theirs[places]
+    table = table[places]
+    theirs = theirs[places]
     if levels_differ(ours.level, theirs.level):
         raise InputError(
             f"The table is of {describe_level(theirs.level)} ({theirs.examples()}), and the map "
@@ -142,7 +143,8 @@ def join_table(
 
 def _places_among(theirs: Ids, ours: Ids) -> Mask:
     """The table's rows but for those that sum others up, such as a state's among its counties."""
-    keys, levels = theirs.keys, theirs.levels
+    keys = theirs.keys
+    levels = theirs.levels
     matched = keys.isin(ours.distinct)
     best = (
         ours.level if ours.level in set(levels) - {""} else levels[matched].value_counts().index[0]
@@ -166,10 +168,12 @@ def _warn_of_lacking(labels: list[pd.Series], groups: Positions, map_rows: Posit
         for k in np.flatnonzero(lacking)[:20]
     ]
     if counts:
-        more = np.count_nonzero(lacking) - len(counts)
+        if more := np.count_nonzero(lacking) - len(counts):
+            counts.append(f"and some in {more:,} more")
         warn(
+            "lacking-places",
             f"Some groups have unmatched rows of the map, which other groups have: "
-            f"{'; '.join(counts)}{f'; and some in {more:,} more' * bool(more)}."
+            f"{'; '.join(counts)}.",
         )
 
 
@@ -182,4 +186,4 @@ def _warn_of_unmatched(joined: int, of_map: Ids, of_table: Ids, keeps_all: bool)
     done = [f"kept {counts.pop('map')}"] if keeps_all and "map" in counts else []
     done += [f"left out {' and '.join(counts.values())}"] if counts else []
     if done:
-        warn(f"Joined {joined:,} rows, and {', and '.join(done)}.")
+        warn("unmatched-rows", f"Joined {joined:,} rows, and {', and '.join(done)}.")

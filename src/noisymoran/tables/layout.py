@@ -14,6 +14,7 @@ from noisymoran.inputs.column_names import fold
 from noisymoran.tables.grid import Grid, holds_text
 
 IsKey = Callable[[str], bool]
+# A judgement: far more lines than publishers' titles or footnotes take.
 _SEARCHED_ROWS = 100
 # A column of ids holds codes alone, or each code before a name.
 _CODES = r"^\S*\d\S*$", r"^\w*\d{4}\w*\s"

@@ -78,8 +78,9 @@ def _as_points(table: pd.DataFrame, xy: Sequence[Hashable] | None) -> pd.DataFra
     in_degrees = bool(_named_like(names, _DEGREES)) or (fits_globe and not is_planar)
     if is_planar and fits_globe:
         warn(
+            "coordinates",
             f"{names[0]!r} and {names[1]!r} were taken as coordinates on a plane. If they are "
-            "degrees, call them lon and lat."
+            "degrees, call them lon and lat.",
         )
     points = np.where(np.isnan(x + y), None, geopandas.points_from_xy(x, y))
     table = table.rename(columns={"geometry": "geometry_table"})

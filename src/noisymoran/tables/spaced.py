@@ -55,8 +55,9 @@ def _header(line: str, words: list[str], first: list[str]) -> list[str]:
     names = [" ".join(words[:2]), *words[2:]]
     pairs = ", ".join(f"{name!r} is {cell}" for name, cell in zip(names[:8], first, strict=False))
     warn(
+        "header",
         f"Its header has one word more than its rows have cells, so the first two were taken as "
         f"one name. Check the first row: {pairs}. If that is wrong, put quotes around the name "
-        "that has two words."
+        "that has two words.",
     )
     return names

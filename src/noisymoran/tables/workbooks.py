@@ -15,6 +15,7 @@ from noisymoran.tables.grid import Grid
 
 Rows = Callable[[], Iterator[Sequence[Any]]]
 _CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]{1,3})(\d+)["'][^>]*(?<!/)>""")
+# A judgement: more empty cells than this mean a stray far cell, and would fill the memory.
 _MAX_EMPTY_CELLS = 2_000_000
 
 
@@ -72,9 +73,12 @@ def _has_stray_cells(content: bytes) -> bool:
         check_size(sum(member.file_size for member in archive.infolist()))
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                count, last_row, letters = 0, 0, {b"A"}
+                count = 0
+                last_row = 0
+                letters = {b"A"}
                 for cell in _CELL.finditer(archive.read(name)):
-                    count, last_row = count + 1, max(last_row, int(cell[2]))
+                    count = count + 1
+                    last_row = max(last_row, int(cell[2]))
                     letters.add(cell[1])
                 width = max(sum(26**k * (c - 64) for k, c in enumerate(x[::-1])) for x in letters)
                 if last_row * width > 3 * count + _MAX_EMPTY_CELLS:

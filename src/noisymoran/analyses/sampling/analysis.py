@@ -1,4 +1,4 @@
-"""From the values that were looked up to an estimate, its tests and its doubts."""
+"""From the values that were looked up to an estimate, its tests and its notices."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from noisymoran.analyses.estimate_checks import doubt_of_drivers, two_causes
+from noisymoran.analyses.estimate_checks import notice_of_drivers, two_causes
 from noisymoran.analyses.whole_map import MapAnalysis, analyse_sites
 from noisymoran.core.ratio.attainable_range import range_near
 from noisymoran.core.ratio.correction import UNBOUNDED, Correction, normal_quantile
@@ -19,7 +19,7 @@ from noisymoran.core.sampling.estimate import SampleEstimate, estimate
 from noisymoran.core.sampling.growth import is_hopeless
 from noisymoran.core.sampling.small_map import SmallMap
 from noisymoran.core.types import Interval, Mask, Positions, Vector
-from noisymoran.errors import InputError, warn
+from noisymoran.errors import InputError, warn_of
 from noisymoran.inputs.arguments.settings import Effort, Settings
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.variables.description import Variable
@@ -32,8 +32,10 @@ from noisymoran.inputs.variables.omissions import (
 )
 from noisymoran.inputs.variables.sites import MapFacts, read_sites
 from noisymoran.inputs.weights.record import Weights
+from noisymoran.notices import Notice, notice
 from noisymoran.progress import progress
 
+# A judgement: with fewer draws, the jackknife's own variance is too rough.
 _FEW_DRAWS = 60
 _AT_RANDOM = "The estimate assumes that they are missing at random, whatever their values."
 
@@ -60,7 +62,6 @@ class SampleAnalysis:
     sites: Positions | None
     n_evaluated: int
     converged: bool
-    doubts: list[str]
     #: How many more sites the same precision would have cost without the guide, if there was one.
     sites_saved: int | None = None
 
@@ -84,9 +85,11 @@ class SampleAnalysis:
         return range_near(form, ends, 0.0)
 
     def history(self) -> pd.DataFrame:
-        rows, quantile = [], normal_quantile(self.finding.confidence)
+        rows = []
+        quantile = normal_quantile(self.finding.confidence)
         if isinstance(self.basis, Evidence):
-            sample, measured = self.basis.sample, self.basis.measured
+            sample = self.basis.sample
+            measured = self.basis.measured
             sizes = np.unique(np.linspace(0, len(sample.members), 41)[1:-1].astype(int))
             for draws in sizes[sizes >= 10]:
                 part = sample.head(draws)
@@ -131,7 +134,8 @@ def analyse_sample(
         finding = finding.with_permutations(simulation)
     by_noise = effort.tolerance is not None and is_hopeless(found, effort.tolerance)
     shortfall = _shortfall(found.half_width, effort.tolerance, by_noise)
-    of_drivers = _doubts_of_drivers(sample, measured, labels, found.corrected, settings.confidence)
+    of_drivers = _notices_of_drivers(sample, measured, labels, found.corrected, settings.confidence)
+    warn_of(_notices_of_sample(found, measured.about) + of_drivers + shortfall)
     return SampleAnalysis(
         effort=effort,
         facts=MapFacts(
@@ -147,14 +151,13 @@ def analyse_sample(
         sites=sample.sites[usable],
         n_evaluated=len(sample.sites),
         converged=not shortfall,
-        doubts=_warned(_doubts(found, measured.about) + of_drivers + shortfall),
         sites_saved=None if terms.guide is None else _saved(found, terms.n, len(sample.sites)),
     )
 
 
-def _doubts_of_drivers(
+def _notices_of_drivers(
     sample: Sample, measured: Measurements, labels: pd.Index, corrected: float, confidence: float
-) -> list[str]:
+) -> list[Notice]:
     usable = _usable(measured)
 
     def estimate_on(keep: Mask) -> SampleEstimate | None:
@@ -164,7 +167,7 @@ def _doubts_of_drivers(
 
     variable = NoisyValues(measured.values[usable], measured.variance[usable])
     drivers = find_drivers([variable], corrected, estimate_on)
-    return [] if drivers is None else [doubt_of_drivers(drivers, labels[usable], "I", corrected)]
+    return [] if drivers is None else [notice_of_drivers(drivers, labels[usable], "I", corrected)]
 
 
 def _saved(found: SampleEstimate, n: float, evaluated: int) -> int:
@@ -195,6 +198,7 @@ def as_census(
 ) -> SampleAnalysis:
     low, high = whole.finding.correction.ci
     shortfall = _shortfall((high - low) / 2, effort.tolerance, by_noise=True)
+    warn_of(shortfall)
     return SampleAnalysis(
         effort=effort,
         facts=whole.facts,
@@ -203,7 +207,6 @@ def as_census(
         sites=sites,
         n_evaluated=n_evaluated,
         converged=not shortfall,
-        doubts=_warned(shortfall),
     )
 
 
@@ -229,43 +232,43 @@ def _usable(measured: Measurements) -> Mask:
     return ~np.isnan(measured.values) if measured.notes is None else measured.notes == 0
 
 
-def _doubts(found: SampleEstimate, errors: ErrorFacts) -> list[str]:
-    doubts = []
+def _notices_of_sample(found: SampleEstimate, errors: ErrorFacts) -> list[Notice]:
+    notices = []
     if found.draws < _FEW_DRAWS:
-        doubts.append(
+        text = (
             f"The sample is too small to trust the interval: {found.draws} usable draws, and "
             f"it needs {_FEW_DRAWS}. Raise the budget."
         )
+        notices.append(notice("small-sample", text))
     elif found.site_share > 0.15 + 8 / found.draws or found.draw_share > 0.7:
-        doubts.append(
+        text = (
             "A few extreme values dominate the sample, so the interval may be too narrow. "
             "Raise the budget, or analyse a transformation such as the logarithm."
         )
+        notices.append(notice("extreme-values", text))
     if found.reliability <= 0:
-        doubts.append(
+        text = (
             "Noise accounts for all the variation in the sample, so I is undefined (NaN). "
-            f"{errors.question}".strip()
+            f"{errors.question}"
         )
+        notices.append(notice("all-noise", text))
     elif math.isinf(found.half_width) or abs(found.corrected) > 1 + found.half_width:
-        doubts.append("I is unbounded or lies outside [-1, 1].")
+        notices.append(notice("imprecise", "I is unbounded or lies outside [-1, 1]."))
         if found.noise_variance and found.ci[0] > 1:
-            doubts.append(two_causes(errors, (1 - found.observed) / (1 - found.reliability)))
-    return doubts
+            causes = two_causes(errors, (1 - found.observed) / (1 - found.reliability))
+            if causes:
+                notices.append(notice("errors-too-large", causes))
+    return notices
 
 
-def _shortfall(half_width: float, tolerance: float | None, by_noise: bool) -> list[str]:
+def _shortfall(half_width: float, tolerance: float | None, by_noise: bool) -> list[Notice]:
     if tolerance is None or half_width <= tolerance:
         return []
     cause = "The budget ended first; raise it to go on."
     if by_noise:
         cause = "Measurement error sets that floor, and no larger sample removes it."
-    return [
+    text = (
         f"The interval's half-width is {half_width:.3g}, above the tolerance of "
         f"{tolerance:g}. {cause}"
-    ]
-
-
-def _warned(doubts: list[str]) -> list[str]:
-    if doubts:
-        warn(" ".join(doubts))
-    return doubts
+    )
+    return [notice("tolerance-missed", text)]

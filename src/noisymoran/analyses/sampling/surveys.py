@@ -23,7 +23,8 @@ from noisymoran.core.sampling.growth import GUIDED_PILOT_DRAWS, PILOT_DRAWS, gro
 from noisymoran.core.sampling.windows import GridFrame
 from noisymoran.core.types import Positions, Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.arguments.settings import DEFAULT_BUDGET, Effort, Settings
+from noisymoran.inputs.arguments.options import DEFAULT_BUDGET
+from noisymoran.inputs.arguments.settings import Effort, Settings
 from noisymoran.inputs.rasters.cells import RasterCells
 from noisymoran.inputs.rasters.layers import Raster
 from noisymoran.inputs.variables.guides import varies
@@ -39,6 +40,7 @@ from noisymoran.inputs.variables.stated import ErrorStatement
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.progress import progress
 
+# A judgement: a sample's cells are held in several arrays, which come to gigabytes by then.
 MAX_SAMPLED_CELLS = 50_000_000
 
 
@@ -60,7 +62,8 @@ def survey_map(
             return lookup.cells_at(np.asarray(rows.take(sites)), advance)
 
         def measure_at(sample: Sample) -> Measurements:
-            sites, unlocated = sample.sites, weights.unlocated
+            sites = sample.sites
+            unlocated = weights.unlocated
             found = lookup.variable.measure(*cells_at(sites), labels.take(sites))
             if unlocated is None:
                 return found
@@ -71,13 +74,15 @@ def survey_map(
         pilot = PILOT_DRAWS if frame.guide is None else GUIDED_PILOT_DRAWS
         sample = _choose_sample(draw, measure_at, weights.n, weights.n, settings, effort, pilot)
         if sample is None:
-            cells, labelled = cells_at(np.arange(weights.n)), replace(weights, ids=labels)
+            cells = cells_at(np.arange(weights.n))
+            labelled = replace(weights, ids=labels)
             found = analyse_every_site(lookup.variable, cells, labelled, settings, effort)
         else:
-            weights.warn_of_doubts()
-            measured, about = measure_at(sample), (weights.islands, weights.description)
+            weights.issue_notices()
+            measured = measure_at(sample)
+            about = (weights.islands, weights.description)
             found = analyse_sample(sample, measured, labels[sample.sites], *about, settings, effort)
-            facts = replace(found.facts, doubts=weights.doubts, weights=weights.detached())
+            facts = replace(found.facts, weights=weights.detached())
             found = replace(found, facts=facts)
     if screened is None:
         return found
@@ -98,25 +103,26 @@ def _rows_in_use(
         return rows, weights, None
     values = lookup.values.at(rows.to_numpy())
     if lookup.has_costly_errors:
-        variable, sources = replace(lookup.variable, errors=ErrorStatement()), []
+        variable = replace(lookup.variable, errors=ErrorStatement())
+        sources = []
     else:
-        variable, sources = lookup.variable, lookup.cells_at(rows.to_numpy())[1]
+        variable = lookup.variable
+        sources = lookup.cells_at(rows.to_numpy())[1]
     measured = variable.measure(values, sources, lookup.labels)
     if measured.notes is None or not measured.notes.any():
         return rows, weights, None
     measured = measured._replace(
         notes=with_unlocated(measured.notes, weights.unlocated), kept_at_bound=0
     )
-    screened, usable = (
-        report_omissions(measured, lookup.labels, settings.nan_policy),
-        np.asarray(measured.notes == 0),
-    )
+    screened = report_omissions(measured, lookup.labels, settings.nan_policy)
+    usable = np.asarray(measured.notes == 0)
     check_enough(int(usable.sum()), *extremes(measured.values[usable]))
     return rows[usable], weights.subset(usable), screened
 
 
 def survey_raster(raster: Raster, settings: Settings, effort: Effort) -> SampleAnalysis:
-    effort, n = replace(effort, design="window"), math.prod(raster.shape)
+    effort = replace(effort, design="window")
+    n = math.prod(raster.shape)
     if effort.budget is None and effort.tolerance is not None:
         budget = int(np.clip(200 / effort.tolerance**2, 1e5, 1e7))
         effort = replace(effort, budget=budget, budget_is_default=True)
@@ -129,7 +135,8 @@ def survey_raster(raster: Raster, settings: Settings, effort: Effort) -> SampleA
         )
     if limit >= n:
         # The budget covers every cell, so holding them all is within it.
-        raster, limit = raster.loaded(), n // 2
+        raster = raster.loaded()
+        limit = n // 2
     frame = GridFrame(raster.shape, raster.steps, raster.standardise, raster.chunks)
     planned = frame.draw(settings.seed, max(limit, 1))
     cells = RasterCells(raster, planned.sites)
@@ -143,7 +150,8 @@ def survey_raster(raster: Raster, settings: Settings, effort: Effort) -> SampleA
     sample = _choose_sample(draw, measure_at, n, len(planned.members), settings, effort)
     if sample is None:
         return as_census(analyse_raster(MORAN, raster, settings), None, n, effort)
-    measured, labels = measure_at(sample), pd.Index(sample.sites)
+    measured = measure_at(sample)
+    labels = pd.Index(sample.sites)
     if not np.isnan(measured.values).all():
         raster.warn_of_fills(*cells.ends(len(sample.sites)))
     return analyse_sample(sample, measured, labels, None, raster.description, settings, effort)

@@ -10,6 +10,7 @@ from noisymoran.core.compiled import kernel
 from noisymoran.core.ratio.sums import SUM_COUNT, add_site
 from noisymoran.core.types import Matrix, Vector
 
+# A cell's neighbours, and theirs, which set those neighbours' row sums.
 HALO = 2
 ROOK_STEPS = ((-1, 0), (0, -1), (0, 1), (1, 0))
 QUEEN_STEPS = (*ROOK_STEPS, (-1, -1), (-1, 1), (1, -1), (1, 1))
@@ -18,7 +19,11 @@ QUEEN_STEPS = (*ROOK_STEPS, (-1, -1), (-1, 1), (1, -1), (1, 1))
 @kernel
 def describe_block(values: Matrix) -> Vector:
     """Count, least, greatest, and the sum of differences from the least."""
-    count, low, high, first, total = 0.0, np.inf, -np.inf, 0.0, 0.0
+    count = 0.0
+    low = np.inf
+    high = -np.inf
+    first = 0.0
+    total = 0.0
     for row in values:
         for value in row:
             if value == value:
@@ -39,7 +44,8 @@ def ends_of(block: Matrix) -> Vector:
             if -np.inf < value < above and value != low:
                 low, above = min(low, value), max(low, value)
             if below < value < np.inf and value != high:
-                below, high = min(high, value), max(high, value)
+                below = min(high, value)
+                high = max(high, value)
     return np.array([low, above, below, high])
 
 

@@ -25,7 +25,8 @@ def multiply_block(
 ) -> Products:
     """`z` is NaN without data, and has a margin of `halo_for(correlations)`, which absorbs what
     wraps around. `correlations` is an odd square, with a cell's own at the centre."""
-    halo, reach = halo_for(correlations), len(correlations) // 2
+    halo = halo_for(correlations)
+    reach = len(correlations) // 2
     inside = np.s_[..., halo : z.shape[0] - halo, halo : z.shape[1] - halo]
     shape = tuple(fft.next_fast_len(size, real=True) for size in z.shape)
     padding = [(0, fast - size) for fast, size in zip(shape, z.shape, strict=True)]

@@ -12,7 +12,7 @@ from noisymoran.core.ratio.sums import Sums
 from noisymoran.core.types import Interval
 
 # The most trust that kept the error within 1.2 times CorrectedMoran's on the states that
-# benchmarks/blend.py sets aside for this choice.
+# benchmarks/validation/blend.py sets aside for this choice.
 _TRUST = 0.5
 # Beyond this standard error, the model-free estimate says next to nothing.
 _USELESS = 0.3
@@ -57,8 +57,10 @@ def blend(
     # It reaches the model's estimate, which is attainable, so some of it always is.
     whole = min(estimate - reach, model), max(estimate + reach, model)
     low, high = cut_to_range(form, whole, 0.0)
-    estimate, observed = min(max(estimate, low), high), form.scale * sums.z_lag / sums.zz
-    growth, robust = min(steady / sums.zz, 1.0), (low, high)
+    estimate = min(max(estimate, low), high)
+    observed = form.scale * sums.z_lag / sums.zz
+    growth = min(steady / sums.zz, 1.0)
+    robust = (low, high)
     if uncertainty:
         wider = about_estimate(observed, estimate, growth, se, uncertainty, range_of(form))
         robust = span(robust, wider(quantile))

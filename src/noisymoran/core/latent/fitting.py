@@ -17,9 +17,14 @@ from noisymoran.core.types import Interval, Matrix
 
 #: Beyond |rho| = 0.9999 limit, Q is too near singular to factorise accurately.
 A_LIMIT = math.atanh(0.9999)
-_S_BELOW, _S_ABOVE = 16.0, 6.0
+# Judgements: sigma2 may run from 1e-7 to 400 times the variance of the values.
+_S_BELOW = 16.0
+_S_ABOVE = 6.0
 # Newton's search ends when its step, in standard errors, has a square below this.
-_NEAR, _NEWTON_STEPS = 0.5, 12
+_NEAR = 0.5
+# A judgement: a search that has not ended by then is handed to L-BFGS-B.
+_NEWTON_STEPS = 12
+# Values of a, for rho from -0.76 to 0.98. Most are positive, as most maps are.
 _STARTS = (-1.0, 0.0, 0.7, 1.4, 2.2)
 
 
@@ -46,7 +51,8 @@ class Surface:
 
     def __init__(self, likelihood: Likelihood, restricted: bool = False) -> None:
         self.restricted = restricted
-        self.likelihood, self.n = likelihood, len(likelihood.y)
+        self.likelihood = likelihood
+        self.n = len(likelihood.y)
         precision = likelihood.precision
         #: The s at which independent values would have about unit variance.
         self.unit_s = math.log(precision.terms[0].sum() / self.n)
@@ -141,12 +147,14 @@ def _descend(surface: Surface, start: tuple[float, float]) -> optimize.OptimizeR
 
 def _by_newton(surface: Surface, start: tuple[float, float]) -> optimize.OptimizeResult:
     """A large map's surface is nearly quadratic, so a few steps do, unless they meet an edge."""
-    point, h = np.array(start), 0.5 / math.sqrt(surface.n)
+    point = np.array(start)
+    h = 0.5 / math.sqrt(surface.n)
     low, high = np.transpose([(-A_LIMIT, A_LIMIT), surface.s_bounds])
     value = surface(*point)
     for _ in range(_NEWTON_STEPS):
         up, down = (np.array([surface(*(point + move)) for move in k * np.eye(2)]) for k in (h, -h))
-        own, mixed = up + down - 2 * value, surface(*(point + h)) - up.sum() + value
+        own = up + down - 2 * value
+        mixed = surface(*(point + h)) - up.sum() + value
         slope = surface.n * (up - down) / (2 * h)
         curvature = surface.n * np.array([[own[0], mixed], [mixed, own[1]]]) / h**2
         step = -_inverse(curvature) @ slope
@@ -158,7 +166,8 @@ def _by_newton(surface: Surface, start: tuple[float, float]) -> optimize.Optimiz
         for trial in (point + step / 3**k for k in range(4)):
             inside = ((low + 0.02 < trial) & (trial < high - 0.02)).all()
             if inside and (lower := surface(*trial)) < value:
-                point, value = trial, lower
+                point = trial
+                value = lower
                 break
         else:
             break
@@ -173,7 +182,8 @@ def _inverse(curvature: Matrix) -> Matrix:
 
 def _curvature(surface: Surface, a: float, s: float) -> Matrix:
     step = min(0.1, 2 / math.sqrt(surface.n))
-    a, moves = float(np.clip(a, step - A_LIMIT, A_LIMIT - step)), (-step, 0.0, step)
+    a = float(np.clip(a, step - A_LIMIT, A_LIMIT - step))
+    moves = (-step, 0.0, step)
     f = np.array([[surface(a + i, s + j) for j in moves] for i in moves])
     mixed = (f[2, 2] - f[2, 0] - f[0, 2] + f[0, 0]) / 4
     second = [[f[0, 1] - 2 * f[1, 1] + f[2, 1], mixed], [mixed, f[1, 0] - 2 * f[1, 1] + f[1, 2]]]
@@ -201,7 +211,8 @@ def _profile_end(
 ) -> float:
     """The `a` on one side at which the profile likelihood ratio becomes significant."""
     quantile = normal_quantile(confidence)
-    (a, s), least = peak.x, peak.fun
+    a, s = peak.x
+    least = peak.fun
 
     @cache
     def excess(distance: float) -> float:

@@ -46,7 +46,10 @@ class Likelihood:
     def __init__(
         self, precision: Precision, y: Vector, variance: Vector, advance: Advance = ignore_progress
     ) -> None:
-        self.precision, self.y, self.variance, self.advance = precision, y, variance, advance
+        self.precision = precision
+        self.y = y
+        self.variance = variance
+        self.advance = advance
         self.factor = Factoriser(precision)
         self._identity = (precision.rows == precision.columns).astype(float)
         self.se = np.sqrt(variance)
@@ -58,7 +61,8 @@ class Likelihood:
 
     def evaluate(self, rho: float, sigma2: float, *, with_loglik: bool = True) -> Evaluation:
         """Leaves `factor` holding B. Draws need no `loglik`, which takes a second factorisation."""
-        precision, n = self.precision, len(self.y)
+        precision = self.precision
+        n = len(self.y)
         entries = precision.entries(rho)
         if with_loglik and rho not in self._log_determinants:
             self._log_determinants[rho] = (

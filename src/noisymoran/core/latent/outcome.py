@@ -66,7 +66,8 @@ def true_moran(
     low, high = np.quantile(maps.moran, tails(confidence))
     ci = ci_model = float(low), float(high)
     noise = independent_noise(sums)
-    model_free, suits = correct(sums, noise, scale, confidence=0.99), True
+    model_free = correct(sums, noise, scale, confidence=0.99)
+    suits = True
     if sums.v:
         # Over the drawn maps' sum of squares, the gap stays finite where CorrectedMoran's does not.
         numerator, denominator = noise.true_forms(sums)

@@ -17,9 +17,13 @@ from noisymoran.core.ratio.correction import tails
 from noisymoran.core.types import Advance, Interval, Matrix, Vector
 
 QUADRANTS = ("HH", "LH", "LL", "HL")
+# Of the proposal's Student distribution. A usual choice: its tails are heavier than the target's.
 _FREEDOM = 5
+# A judgement: a proposal that has not adapted by then gets a notice.
 _ROUNDS = 5
+# Two rings of five points, which give a Gaussian's moments.
 _FEW = 10
+# A judgement: wide enough to share each pass over the factor, and small in memory.
 _PAIRS_AT_ONCE = 16
 
 
@@ -47,9 +51,11 @@ def weigh_parameters(surface: Surface, fit: Fit, rng: np.random.Generator) -> tu
         points = np.array([fit.a, fit.s]) + steps @ np.linalg.cholesky(fit.covariance).T
         return points, np.full(_FEW, 1 / _FEW)
     count = int(np.clip(200_000 / surface.n, 40, 300))
-    centre, spread = np.array([fit.a, fit.s]), fit.covariance
+    centre = np.array([fit.a, fit.s])
+    spread = fit.covariance
     if fit.sigma2_on_boundary:  # the curvature says nothing there, so start wide
-        centre, spread = np.array([0.0, surface.unit_s - 4]), np.diag([1.0, 4.0])
+        centre = np.array([0.0, surface.unit_s - 4])
+        spread = np.diag([1.0, 4.0])
     for _ in range(_ROUNDS):
         steps = rng.standard_normal((count, 2))
         steps /= np.sqrt(rng.chisquare(_FREEDOM, (count, 1)) / _FREEDOM)
@@ -60,7 +66,8 @@ def weigh_parameters(surface: Surface, fit: Fit, rng: np.random.Generator) -> tu
         if effective_share(weights) > 0.4:
             break
         # Flatten weights that rest on a few points, or the next proposal would collapse.
-        flattened, power = weights, 1.0
+        flattened = weights
+        power = 1.0
         while effective_share(flattened) < 0.15 and power > 1e-6:
             power *= 0.7
             flattened = _normalised(power * log_weights)
@@ -85,7 +92,8 @@ def draw_maps(
     ):
         rho, sigma2 = surface.rho(points[k, 0]), math.exp(points[k, 1])
         given = likelihood.evaluate(rho, sigma2, with_loglik=False)
-        expected, of_ones = given.expected[:, None], given.smoothed[1, :, None]
+        expected = given.expected[:, None]
+        of_ones = given.smoothed[1, :, None]
         for done in range(0, repeats, _PAIRS_AT_ONCE):
             count = min(_PAIRS_AT_ONCE, repeats - done)
             departure = likelihood.se[:, None] * likelihood.factor.draw_inverse(count, rng)
@@ -102,13 +110,17 @@ def summarise_maps(
     confidence: float,
     advance: Advance,
 ) -> MapDraws:
-    n, scale = len(y), len(y) / weights.data.sum()
-    moran, squares = np.empty(count), np.empty(count)
+    n = len(y)
+    scale = len(y) / weights.data.sum()
+    moran = np.empty(count)
+    squares = np.empty(count)
     shift, shift_squared, local_total, high, among_high, alike = np.zeros((6, n))
-    local, done = np.empty((n, count), np.float32), 0
+    local = np.empty((n, count), np.float32)
+    done = 0
     for x in blocks:
         k = slice(done, done := done + x.shape[1])
-        z, moved = x - x.mean(axis=0), x - y[:, None]
+        z = x - x.mean(axis=0)
+        moved = x - y[:, None]
         lag = weights @ z
         squares[k] = np.einsum("ij,ij->j", z, z)
         local[:, k] = products = z * lag * ((n - 1) / squares[k])  # as in esda.Moran_Local

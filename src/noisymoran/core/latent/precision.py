@@ -18,8 +18,6 @@ from noisymoran.core.ratio.quadratic_forms import (
 )
 from noisymoran.core.types import Matrix, Positions, Vector
 
-MODELS = ("pairwise", "sar")
-
 
 @dataclass(frozen=True, eq=False)
 class Precision:
@@ -50,7 +48,8 @@ class Precision:
 
     def independent(self) -> "Precision":
         """Q(0) alone, which is diagonal, and so costs nothing to factorise."""
-        sites, terms = np.arange(self.n + 1, dtype=self.columns.dtype), np.zeros((3, self.n))
+        sites = np.arange(self.n + 1, dtype=self.columns.dtype)
+        terms = np.zeros((3, self.n))
         terms[0] = self.terms[0, self.rows == self.columns]
         return Precision(sites[:-1], sites[:-1], sites, terms, self.limit)
 
@@ -119,7 +118,9 @@ class Factoriser:
     """Sparse LDL' of any positive definite matrix on a precision's pattern."""
 
     def __init__(self, precision: Precision) -> None:
-        n, rows, columns = precision.n, precision.rows, precision.columns
+        n = precision.n
+        rows = precision.rows
+        columns = precision.columns
         # The rows of the lower triangle are the columns of the upper one.
         self._lower = np.flatnonzero(columns <= rows)
         indptr = np.searchsorted(rows[self._lower], np.arange(n + 1)).astype(columns.dtype)
@@ -157,6 +158,7 @@ def _substitute_back(indptr: np.ndarray, rows: np.ndarray, entries: Vector, x: M
     for j in range(len(x) - 1, -1, -1):
         unknown = x[j]
         for k in range(indptr[j], indptr[j + 1]):
-            entry, known = entries[k], x[rows[k]]
+            entry = entries[k]
+            known = x[rows[k]]
             for column in range(len(unknown)):
                 unknown[column] -= entry * known[column]

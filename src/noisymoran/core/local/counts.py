@@ -12,7 +12,9 @@ from noisymoran.core.weighted.null import regress, unshrunk
 _EDGE = 1e-15
 # A class without events would drive its rate to zero. This share of the pooled rate stops it.
 _LEAST_RATE = 1e-4
-_MOST_ROUNDS, _SETTLED = 60, 1e-7
+# Judgements: when to stop reweighting, and a step far below any that changes a p-value.
+_MOST_ROUNDS = 60
+_SETTLED = 1e-7
 
 
 class CountNull(NamedTuple):
@@ -43,7 +45,8 @@ def about_one_rate(
 ) -> CountNull:
     side = -1 if binomial and precision @ rates > precision.sum() / 2 else 1
     rates, ones = rates if side > 0 else 1 - rates, np.ones(len(rates))
-    mean, events = float(precision @ rates / precision.sum()), np.round(rates * population, 6)
+    mean = float(precision @ rates / precision.sum())
+    events = np.round(rates * population, 6)
     return CountNull(
         side, events, population, binomial, mean * ones, true_variance * ones, np.sqrt(precision)
     )
@@ -57,20 +60,25 @@ def about_a_regression(flat: CountNull, basis: Matrix) -> CountNull:
 
 def _fit(flat: CountNull, basis: Matrix, multiplies: bool) -> CountNull:
     """Reweighted least squares. The true rates have one variance, on the scale of the fit."""
-    rates, share, pooled = flat.events / flat.population, flat.binomial, flat.mean
+    rates = flat.events / flat.population
+    share = flat.binomial
+    pooled = flat.mean
     least = _LEAST_RATE * pooled[0]
     link, inverse = (logit, expit) if share else (np.log, np.exp)
-    fit, spread = link(pooled) if multiplies else pooled / pooled[0], 0.0
+    fit = link(pooled) if multiplies else pooled / pooled[0]
+    spread = 0.0
     for _ in range(_MOST_ROUNDS):
         mean = (inverse(fit) if multiplies else fit * pooled).clip(
             least, 1 - least if share else None
         )
         slope = mean * (1 - mean * share) if multiplies else pooled
-        gaps, noise = (rates - mean) / slope, mean * (1 - mean * share) / flat.population / slope**2
+        gaps = (rates - mean) / slope
+        noise = mean * (1 - mean * share) / flat.population / slope**2
         precision = 1 / (noise + spread)
         target, variance = regress(fit + gaps, precision, basis)
         excess = unshrunk(fit + gaps - target, precision * variance) - noise
-        step, before = target - fit, spread
+        step = target - fit
+        before = spread
         spread = max(0.0, (spread + float(np.average(excess, weights=precision**2))) / 2)
         longest = float(np.abs(step[mean > least]).max(initial=0))
         if max(longest, abs(spread - before)) < _SETTLED:
@@ -82,14 +90,16 @@ def _fit(flat: CountNull, basis: Matrix, multiplies: bool) -> CountNull:
 def chances_around(events: Vector, expected: Vector, dispersion: Vector) -> tuple[Vector, Vector]:
     """The chance of fewer events, and of no more, where the variance is `dispersion` times the
     mean: binomial below 1, Poisson at 1, and negative binomial above."""
-    poisson, wider = np.abs(dispersion - 1) < 1e-9, dispersion > 1
+    poisson = np.abs(dispersion - 1) < 1e-9
+    wider = dispersion > 1
     size = expected / np.where(poisson, 1, np.abs(dispersion - 1))
     chance = np.minimum(dispersion, 1 / dispersion)
 
     def at_most(k: Vector) -> Vector:
         shape = np.where(wider, size, size - k)
         cdf = np.where(k > -1, 1.0, 0.0)
-        gamma, beta = poisson & (k > -1), ~poisson & (k > -1) & (shape > 1e-6)
+        gamma = poisson & (k > -1)
+        beta = ~poisson & (k > -1) & (shape > 1e-6)
         cdf[gamma] = gammaincc(k[gamma] + 1, expected[gamma])
         cdf[beta] = betainc(shape[beta], k[beta] + 1, chance[beta])
         return np.clip(cdf, _EDGE, 1 - _EDGE)

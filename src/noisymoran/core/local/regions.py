@@ -12,7 +12,8 @@ def number_regions(links: sparse.csr_array, kinds: Positions, p: Vector) -> Posi
 
     Linked sites of one kind share a region. Among equals in size, the least `p` comes first.
     """
-    sites, numbers = np.flatnonzero(kinds >= 0), np.zeros(len(kinds), np.int64)
+    sites = np.flatnonzero(kinds >= 0)
+    numbers = np.zeros(len(kinds), np.int64)
     if not len(sites):
         return numbers
     among = links[sites][:, sites].tocoo()

@@ -24,7 +24,8 @@ class Scores(NamedTuple):
 
 
 def value_scores(y: Vector, null: NullMap) -> Scores:
-    errors, deviations = null.errors, y - null.mean
+    errors = null.errors
+    deviations = y - null.mean
     spread = np.sqrt(null.true_variance + errors.at_mean + null.mean_variance)
     stated = np.where(errors.stated > 0, errors.stated, errors.at_mean)
     own = deviations / np.sqrt(np.maximum(stated, 1e-300))
@@ -52,7 +53,9 @@ def count_scores(null: CountNull, rng: np.random.Generator) -> Scores:
     A count covers a range of scores. The pool takes a random one from each range, so that it is
     standard normal. The observed score is the range's mean, so that no luck enters the statistic.
     """
-    side, events, expected = null.side, null.events, null.mean * null.population
+    side = null.side
+    events = null.events
+    expected = null.mean * null.population
     low, high = own = chances_around(events, expected, null.dispersion(of_error_alone=True))
     if null.true_variance.any():
         low, high = chances_around(events, expected, null.dispersion())

@@ -63,8 +63,10 @@ def reliability_of(variance: Vector, basis: Matrix) -> float:
 
 def getis_ord_moments(weights: sparse.csr_array, y: Vector, star: bool) -> LocalMoments:
     """As esda has them. The variance is right for binary weights alone."""
-    others = len(y) - (not star)
-    mean, squares = ((x.sum() - x * (not star)) / others for x in (y, y**2))
+    others = len(y) if star else len(y) - 1
+    own = 0 * y if star else y
+    mean = (y.sum() - own) / others
+    squares = ((y**2).sum() - own**2) / others
     sums = weights.sum(axis=1)
     variance = sums * (others - sums) / (others - 1) / others**2 * (squares - mean**2) / mean**2
     return LocalMoments(sums / others, variance)
@@ -72,8 +74,10 @@ def getis_ord_moments(weights: sparse.csr_array, y: Vector, star: bool) -> Local
 
 def sokal_moments(weights: sparse.csr_array, z: Vector) -> tuple[LocalMoments, LocalMoments]:
     """Under total and under conditional randomisation (Sokal, Oden and Thomson, 1998)."""
-    n, kurtosis = len(z), float(np.mean(z**4))
-    sums, squares = weights.sum(axis=1), with_data(weights, weights.data**2).sum(axis=1)
+    n = len(z)
+    kurtosis = float(np.mean(z**4))
+    sums = weights.sum(axis=1)
+    squares = with_data(weights, weights.data**2).sum(axis=1)
     mean = -sums / (n - 1)
     pairs = (sums**2 - squares) * (2 * kurtosis - n) / (n - 2)
     total = LocalMoments(mean, (squares * (n - kurtosis) + pairs) / (n - 1) - mean**2)

@@ -9,15 +9,20 @@ from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.types import Interval, Vector
 
 #: The eigenvalues take a moment up to the first of these many links, and seconds up to the second.
-_FEW_LINKS, MOST_LINKS = 20_000, 1_000_000
-_ROUGHLY, _SMALL = 1e-3, 200
+_FEW_LINKS = 20_000
+MOST_LINKS = 1_000_000
+# The tolerance on a large map: three decimals, as in a summary.
+_ROUGHLY = 1e-3
+# A judgement: up to this many sites, all the eigenvalues cost less than iterating for two.
+_SMALL = 200
 
 _ranges: WeakKeyDictionary[Form, Interval] = WeakKeyDictionary()
 
 
 def attainable_range(form: Form, tolerance: float = 1e-7) -> Interval:
     """The least and greatest ratio over all maps, by Lanczos iteration unless they are small."""
-    matrix, n = form.matrix, form.n
+    matrix = form.matrix
+    n = form.n
     # The constant map is no map. Give it the mean eigenvalue, which cannot be extreme.
     middle = (matrix.trace() - matrix.data.sum() / n) / (n - 1)
     if n <= _SMALL:

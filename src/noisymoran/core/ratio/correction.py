@@ -68,7 +68,8 @@ def over_draws(form: Form, draws: Matrix, s: Sums, confidence: float) -> Correct
     z = draws - draws.mean(axis=0)
     squares = np.einsum("ij,ij->j", z, z)
     values = form.scale * np.einsum("ij,ij->j", z, form.matrix @ z) / squares
-    observed, mean = form.scale * s.z_lag / s.zz, float(values.mean())
+    observed = form.scale * s.z_lag / s.zz
+    mean = float(values.mean())
     low, high = np.quantile(values, tails(confidence)).tolist()
     reliability = s.zz / float(squares.mean())
     return Correction(
@@ -84,15 +85,19 @@ def fieller_offsets(
     V is the largest of some quadratics, so the set is the union of their sets. Each is an interval,
     or all but an interval.
     """
-    ends, (least, most) = [0.0], within
+    ends = [0.0]
+    least, most = within
     for variance in noise.variances:
         leading = (denominator / noise.quantile(normal)) ** 2 - variance.square
         middle = variance.slope_at(ratio) / (2 * leading) if leading else 0.0
         squared_radius = middle**2 + variance.at(ratio) / leading if leading else -1.0
         radius = math.sqrt(max(squared_radius, 0))
-        pieces = [(middle - radius, middle + radius)] * bool(squared_radius >= 0)
+        pieces = []
         if leading <= 0:
             pieces = [(-math.inf, middle - radius), (middle + radius, math.inf)]
+        elif squared_radius >= 0:
+            pieces = [(middle - radius, middle + radius)]
         for low, high in pieces:
-            ends += [max(low, least), min(high, most)] * bool(low <= most and high >= least)
+            if low <= most and high >= least:
+                ends += [max(low, least), min(high, most)]
     return min(ends), max(ends)

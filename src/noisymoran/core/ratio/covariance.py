@@ -72,7 +72,8 @@ def centred_noise(p: Products) -> Noise:
     # Each matrix as its coefficients on the columns of `plain`, and each pair as A, Id times it.
     size = len(p.plain)
     of_u, of_s = np.eye(size)[:-2].reshape(2, 2, -1, size)
-    of_z, u = np.eye(size)[-2:, None], of_u[1]
+    of_z = np.eye(size)[-2:, None]
+    u = of_u[1]
     inverse = np.linalg.inv(u @ p.plain @ u.T)
     of_h = inverse @ (of_s - of_s[1] @ p.plain @ u.T @ inverse @ of_u / 2)
     h = of_h[1]
@@ -87,7 +88,9 @@ def centred_noise(p: Products) -> Noise:
     def both_ways(matrix: Matrix) -> Matrix:
         return matrix + matrix.T
 
-    u_h, u_u, h_h = of_u @ p.plain @ h.T, of_u @ p.plain @ u.T, of_h @ p.plain @ h.T
+    u_h = of_u @ p.plain @ h.T
+    u_u = of_u @ p.plain @ u.T
+    h_h = of_h @ p.plain @ h.T
     square = p.square - 2 * both_ways(traces(of_h @ p.weighted, of_u))
     square += 2 * traces(u_h, u_h.transpose(0, 2, 1)) + both_ways(traces(u_u, h_h))
     cross = p.cross - both_ways(traces(of_u @ p.plain, of_h))
@@ -123,7 +126,8 @@ def _with_replicates(
     basis: Matrix,
 ) -> Noise:
     assert noise.cross is not None
-    count, errors = deviations.shape[1], residuals(deviations, basis)
+    count = deviations.shape[1]
+    errors = residuals(deviations, basis)
     pair = residuals(a @ errors, basis), errors
 
     def mean_products(left: tuple[Matrix, ...], right: tuple[Matrix, ...]) -> Matrix:
@@ -137,7 +141,8 @@ def _with_replicates(
     square = forms @ forms.T / forms.shape[1] + 2 * mean_products(
         pair, tuple(sigma @ x for x in pair)
     )
-    cross, projections = mean_products(pair, pair), np.array([z @ x for x in pair])
+    cross = mean_products(pair, pair)
+    projections = np.array([z @ x for x in pair])
     return Noise(
         numerator=noise.numerator + float(cross[0, 1]),
         denominator=noise.denominator + float(cross[1, 1]),

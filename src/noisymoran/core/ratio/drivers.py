@@ -8,9 +8,9 @@ import numpy as np
 
 from noisymoran.core.types import Mask, Positions, Vector
 
-# A handful is at most this many sites, and a tenth of the map.
+# A judgement: a handful is at most this many sites, and a tenth of the map.
 _HANDFUL = 10
-# An order of magnitude above the mean error variance of the other sites.
+# A judgement: an order of magnitude above the mean error variance of the other sites.
 _TIMES_AS_NOISY = 10
 # A smaller move does not show in a figure of two decimals.
 _VISIBLE = 0.005
@@ -44,7 +44,10 @@ def find_drivers(
     estimate_on: Callable[[Mask], Estimated | None],
 ) -> Drivers | None:
     """`estimate_on` analyses some of the sites, and gives None if they make no map."""
-    suspects = np.logical_or.reduce([_far_noisier_than_the_rest(*one) for one in variables])
+    noisy = [one for one in variables if _may_have_drivers(*one)]
+    if not noisy:
+        return None
+    suspects = np.logical_or.reduce([_far_noisier_than_the_rest(one.variance) for one in noisy])
     if not suspects.any():
         return None
     without = estimate_on(~suspects)
@@ -75,12 +78,20 @@ def _sum_of_squares(values: Vector) -> float:
     return len(values) * float(values.var())
 
 
-def _far_noisier_than_the_rest(values: Vector, variance: Vector) -> Mask:
-    n = len(values)
+def _handful(n: int) -> int:
+    return min(_HANDFUL, max(n // 10, 1))
+
+
+def _may_have_drivers(values: Vector, variance: Vector) -> bool:
+    """Most maps end here, so that the search costs them next to nothing."""
     largest = variance.max()
-    # Most maps end here, so that the search costs them next to nothing.
-    if largest <= _VISIBLE / 2 * _sum_of_squares(values):
-        return np.zeros(n, bool)
-    handful = min(_HANDFUL, max(n // 10, 1))
-    rest = np.partition(variance, n - handful)[: n - handful]
+    least_of_the_rest = variance.sum() - _handful(len(values)) * largest
+    if largest * len(values) <= _TIMES_AS_NOISY * least_of_the_rest:
+        return False
+    return bool(largest > _VISIBLE / 2 * _sum_of_squares(values))
+
+
+def _far_noisier_than_the_rest(variance: Vector) -> Mask:
+    count = len(variance) - _handful(len(variance))
+    rest = np.partition(variance, count)[:count]
     return (variance > _TIMES_AS_NOISY * rest.mean()) & (variance > rest.max())

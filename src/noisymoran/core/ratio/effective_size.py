@@ -22,10 +22,16 @@ from noisymoran.core.ratio.quadratic_forms import (
 from noisymoran.core.types import Advance, Mask, Matrix, Positions, Vector
 
 # A search from one origin visits every link. Beyond this many visits, origins are sampled.
-_MOST_VISITS, _FEWEST_ORIGINS, _TASK_VISITS = 400_000_000, 400, 4_000_000
+_MOST_VISITS = 400_000_000
+# A mean over this many origins has a twentieth of one origin's error.
+_FEWEST_ORIGINS = 400
+# A judgement: some milliseconds of work, so that Ctrl-C is prompt.
+_TASK_VISITS = 4_000_000
 # Steps along wide weights say little of distance, so a site keeps only this many of its heaviest.
 _HEAVIEST = 8
-_TOO_WIDE, _SMALL_PIECE = 40, 10
+# Judgements: with more links a site, or mostly pieces smaller than this, steps show no distance.
+_TOO_WIDE = 40
+_SMALL_PIECE = 10
 # The authors add 1. Taking the larger of two variances costs about this much more on small maps.
 _MORE_SITES = 2.5
 
@@ -49,7 +55,6 @@ class SpatialTest(NamedTuple):
 class SpatialTests(NamedTuple):
     moran: SpatialTest
     correlation: SpatialTest
-    doubts: list[str]
 
 
 def nearest_links(weights: sparse.csr_array) -> sparse.csr_array:
@@ -75,11 +80,13 @@ def by_steps(links: sparse.csr_array, columns: Matrix, n_jobs: int, advance: Adv
     since a small piece can lie far from the mean in both maps."""
     # Neighbours then lie together in memory, and evenly spaced origins are spread over the map.
     order = reverse_cuthill_mckee(links, symmetric_mode=True)
-    links, columns = links[order][:, order], columns[order]
+    links = links[order][:, order]
+    columns = columns[order]
     piece = connected_components(links, directed=False)[1]
     sizes = np.bincount(piece)
     kind = np.where(np.arange(len(sizes)) == sizes.argmax(), 0, np.where(sizes > 1, 1, 2))
-    classes, adjacent = [_unjoined(piece, kind, columns)], [np.zeros(6, bool)]
+    classes = [_unjoined(piece, kind, columns)]
+    adjacent = [np.zeros(6, bool)]
     for chosen in (kind[piece] == 0, kind[piece] == 1):
         if chosen.any():
             classes.append(_joined(links[chosen][:, chosen], columns[chosen], n_jobs, advance))
@@ -98,7 +105,8 @@ def _unjoined(piece: Positions, kind: Positions, columns: Matrix) -> Matrix:
 
 def _joined(links: sparse.csr_array, columns: Matrix, n_jobs: int, advance: Advance) -> Matrix:
     """Pairs and products, a row for each number of steps from 1 up."""
-    cost, columns = links.nnz + len(columns), np.ascontiguousarray(columns)
+    cost = links.nnz + len(columns)
+    columns = np.ascontiguousarray(columns)
     origins, mass = _choose_origins(columns, max(_MOST_VISITS // cost, _FEWEST_ORIGINS))
     tasks = min(64, 1 + len(origins) * cost // _TASK_VISITS)
 
@@ -118,7 +126,8 @@ def _joined(links: sparse.csr_array, columns: Matrix, n_jobs: int, advance: Adva
 
 def _choose_origins(columns: Matrix, count: int) -> tuple[Positions, Vector]:
     """Without randomness, and extreme sites more often. Also the sites that each stands for."""
-    n, squares = len(columns), columns**2
+    n = len(columns)
+    squares = columns**2
     if count >= n:
         return np.arange(n), np.ones(n)
     size = 1 + (squares / squares.mean(axis=0).clip(1e-300)).mean(axis=1)
@@ -132,8 +141,11 @@ def _search(
     indptr: np.ndarray, indices: np.ndarray, columns: Matrix, origins: Positions, mass: Vector
 ) -> Matrix:
     """Pairs and three columns' products, in row k at k steps from the `origins`."""
-    n, deepest = len(columns), 1
-    totals, queue, seen = np.zeros((n, 4)), np.empty(n + 1, np.uint32), np.zeros(n, np.uint8)
+    n = len(columns)
+    deepest = 1
+    totals = np.zeros((n, 4))
+    queue = np.empty(n + 1, np.uint32)
+    seen = np.zeros(n, np.uint8)
     for k, origin in enumerate(origins):
         weight = mass[k]
         x, y, z = (
@@ -141,9 +153,16 @@ def _search(
             columns[origin, 1] * weight,
             columns[origin, 2] * weight,
         )
-        queue[0], seen[origin], start, end, row = origin, 1, 0, 1, 0
+        queue[0] = origin
+        seen[origin] = 1
+        start = 0
+        end = 1
+        row = 0
         while start < end:
-            stop, a, b, c = end, 0.0, 0.0, 0.0
+            stop = end
+            a = 0.0
+            b = 0.0
+            c = 0.0
             for site in queue[start:stop]:
                 a, b, c = a + columns[site, 0], b + columns[site, 1], c + columns[site, 2]
                 for link in range(indptr[site], indptr[site + np.uint32(1)]):
@@ -153,7 +172,8 @@ def _search(
                     seen[other] = 1
             for column, amount in enumerate((weight * (stop - start), x * a, y * b, z * c)):
                 totals[row, column] += amount
-            start, row = stop, row + 1
+            start = stop
+            row = row + 1
         deepest = max(deepest, row)
         seen[queue[:end]] = 0
     return totals[:deepest].copy()
@@ -171,7 +191,8 @@ def spatial_test(
 
     Errors that covary add a `bias` to each site's product, and `added` to the variance.
     """
-    scale, products = float((x @ x) * (y @ y)), x * y - bias
+    scale = float((x @ x) * (y @ y))
+    products = x * y - bias
     if not scale > 1e-20:
         return SpatialTest(math.nan, math.nan)
     # Where the same sites, or neighbours, are extreme in both maps, the products vary more than

@@ -96,11 +96,14 @@ def estimate_and_test(
     drawn: Correction | None = None,
 ) -> Finding:
     """`drawn` stands in for the correction where there are draws of the true map."""
-    sums, noise, scale = totals.sums, totals.noise, totals.scale
+    sums = totals.sums
+    noise = totals.noise
+    scale = totals.scale
     correction = drawn or correct(sums, noise, scale, confidence)
     errors = ErrorKind(totals.shared or drawn is not None, noise.modelled)
     null = null_moments(sums, totals.null_sums, scale)
-    regression, undefined = totals.regression, Moments(math.nan, math.nan)
+    regression = totals.regression
+    undefined = Moments(math.nan, math.nan)
     if regression:  # residuals are not exchangeable
         null = null._replace(
             normal=normal_moments(sums, scale, regression),

@@ -25,7 +25,8 @@ def share_that_neighbours_allow(s: Sums) -> float:
 
 def beyond_the_weights(statistic: Statistic, totals: Totals, form: Form | None) -> bool:
     """Whether the corrected statistic is clearly outside what any map can have."""
-    noise, (numerator, denominator) = totals.noise, totals.noise.true_forms(totals.sums)
+    noise = totals.noise
+    numerator, denominator = totals.noise.true_forms(totals.sums)
 
     def outside(low: float, high: float) -> bool:
         ends = ((-1, low / totals.scale), (1, high / totals.scale))

@@ -10,7 +10,8 @@ from noisymoran.core.types import Vector
 
 def false_discovery(p: Vector) -> Vector:
     """Benjamini and Hochberg's, which bounds the expected share of false discoveries."""
-    order, adjusted = np.argsort(p)[: np.count_nonzero(~np.isnan(p))], np.full(len(p), np.nan)
+    order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
+    adjusted = np.full(len(p), np.nan)
     scaled = p[order] * len(order) / np.arange(1, len(order) + 1)
     adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
     return adjusted
@@ -18,7 +19,8 @@ def false_discovery(p: Vector) -> Vector:
 
 def holm(p: Vector) -> Vector:
     """Holm's, which bounds the chance of any false alarm, even among dependent tests."""
-    order, adjusted = np.argsort(p)[: np.count_nonzero(~np.isnan(p))], np.full(len(p), np.nan)
+    order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
+    adjusted = np.full(len(p), np.nan)
     scaled = p[order] * np.arange(len(order), 0, -1)
     adjusted[order] = np.minimum(np.maximum.accumulate(scaled), 1)
     return adjusted

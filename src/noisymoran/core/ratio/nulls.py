@@ -137,7 +137,8 @@ def shared_moments(s: Sums, noise: Noise, scale: float, traces: Traces | None) -
     """
     assert noise.cross is not None
     trace, square_trace, freedom = traces or _centred_traces(s)
-    t, denominator = trace / freedom, noise.true_forms(s)[1]
+    t = trace / freedom
+    denominator = noise.true_forms(s)[1]
     common = max(0.0, denominator / freedom)
     of_errors = noise.t.at(t) * (1 + 1 / noise.replicates)
     squares = common**2 * (square_trace - t * trace) + 2 * common * noise.cross.at(t) + of_errors

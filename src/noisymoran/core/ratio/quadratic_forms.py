@@ -8,8 +8,6 @@ from scipy import sparse
 
 from noisymoran.core.types import Vector
 
-TRANSFORMATIONS = ("r", "b", "d", "o", "v")
-
 
 @dataclass(frozen=True, eq=False)
 class Form:
@@ -86,7 +84,8 @@ def row_of_each_entry(matrix: sparse.csr_array) -> np.ndarray:
 
 def row_sums(matrix: sparse.csr_array, entries: Vector | None = None) -> Vector:
     """Of the `entries`, which are by default its own. Quick on a small matrix too."""
-    sums, filled = np.zeros(matrix.shape[0]), np.flatnonzero(np.diff(matrix.indptr))
+    sums = np.zeros(matrix.shape[0])
+    filled = np.flatnonzero(np.diff(matrix.indptr))
     sums[filled] = np.add.reduceat(
         matrix.data if entries is None else entries, matrix.indptr[filled]
     )

@@ -99,7 +99,8 @@ def about_estimate(
     """
     if not growth > 0 or not math.isfinite(se):
         return partial(_whole_range, attainable)
-    sign, none = 1 if growth > 1 else -1, Quadratic(0.0, 0.0, 0.0)
+    sign = 1 if growth > 1 else -1
+    none = Quadratic(0.0, 0.0, 0.0)
     shares = sign * (estimate * growth - observed), sign * (growth - 1)
     noise = Noise(
         *shares, none, none, modelled=sign > 0, uncertainty=uncertainty, further=(se * growth) ** 2
@@ -146,7 +147,8 @@ def robust_difference(a: Intervals, b: Intervals, confidence: float) -> tuple[In
 
     Each side adds the two intervals' reaches in quadrature, which keeps their skew.
     """
-    (a_low, a_high), (b_low, b_high) = a(0.0), b(0.0)
+    a_low, a_high = a(0.0)
+    b_low, b_high = b(0.0)
 
     def at(quantile: float) -> Interval:
         first, second = a(quantile), b(quantile)

@@ -161,7 +161,8 @@ def _sum_rows(
     for i in range(np.uint64(start), np.uint64(stop)):
         d = r = lag = o = p = 0.0
         for k in range(indptr[i], indptr[i + np.uint64(1)]):
-            j, entry = indices[k], entries[k]
+            j = indices[k]
+            entry = entries[k]
             r += entry
             lag += entry * (values[j] - origin)
             if j == i:

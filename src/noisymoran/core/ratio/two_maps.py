@@ -38,19 +38,33 @@ class NoisyMap(NamedTuple):
         return self.reliability * self.zz > quantile * self.noise.denominator_se()
 
 
+class Link(NamedTuple):
+    """K, and its form on the two maps stacked, which remembers its attainable range."""
+
+    matrix: sparse.csr_array
+    stacked: Form
+
+
+def link_of(matrix: sparse.csr_array) -> Link:
+    stacked = sparse.block_array([[None, matrix], [matrix.T, None]], format="csr")
+    return Link(matrix, Form(stacked, 1.0))
+
+
 def correct_two(
-    link: sparse.csr_array, x: NoisyMap, y: NoisyMap, covariance: Vector, confidence: float
+    linking: Link, x: NoisyMap, y: NoisyMap, covariance: Vector, confidence: float
 ) -> tuple[Correction, Intervals]:
-    """`link` is K, and `covariance` that of the two errors at each site."""
-    observed, nan = float(x.z @ (link @ y.z)), math.nan
-    form = Form(sparse.block_array([[None, link], [link.T, None]], format="csr"), 1.0)
+    """`covariance` is that of the two errors at each site."""
+    link, form = linking
+    observed = float(x.z @ (link @ y.z))
+    nan = math.nan
     # A correlation's range is known, however large the map.
     is_identity = link.nnz == len(x.z) and bool((link.diagonal() == 1).all())
     attainable = _of_a_correlation if is_identity else range_of(form)
     if min(x.reliability, y.reliability) <= 0:
         undefined = about_estimate(observed, nan, nan, nan, 0.0, attainable)
         return Correction(observed, nan, nan, nan, nan, nan, UNBOUNDED), undefined
-    n, reliability = len(x.z), math.sqrt(x.reliability * y.reliability)
+    n = len(x.z)
+    reliability = math.sqrt(x.reliability * y.reliability)
     z = np.concatenate([one.z / math.sqrt(one.reliability) for one in (x, y)])
     variance = np.concatenate([one.variance / one.reliability for one in (x, y)])
     within = covariance / reliability

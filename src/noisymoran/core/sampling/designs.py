@@ -18,7 +18,6 @@ from noisymoran.core.sampling.estimate import GuideTerms, Lags, Pairs, Singles, 
 from noisymoran.core.sampling.guide import Guide, prepare_guide
 from noisymoran.core.types import Mask, Matrix, Positions, Vector
 
-DESIGNS = ("paired", "independent")
 # Pairs are the best buy on real maps, but the measurement error's share of the interval
 # involves a squared lag, which takes two neighbours of one site to estimate.
 _SECOND_NEIGHBOUR = 0.25
@@ -101,7 +100,8 @@ class WeightedSample:
         return terms._replace(guide=GuideTerms(self.guide.values, self.guide.moran, favour))
 
     def _paired(self, usable: Mask) -> tuple[Pairs, Singles, Lags]:
-        centres, neighbours = self.members[:, 0], self.members[:, 1:]
+        centres = self.members[:, 0]
+        neighbours = self.members[:, 1:]
         usual = centre_chance(self.strength, self.mean_strength)
         chance = usual if self.guide is None else self.guide.chance
         linked = self.strength[centres] > 0
@@ -183,7 +183,8 @@ class SamplingFrame:
 
     def guided_by(self, values: Vector) -> Self:
         """A copy that follows these `values`, which have NaN in their gaps."""
-        frame, usual = copy(self), centre_chance(self.strength, self.mean_strength)
+        frame = copy(self)
+        usual = centre_chance(self.strength, self.mean_strength)
         frame.guide = prepare_guide(values, self.links, self.self_weight, usual)
         frame._paired_centres = np.cumsum(frame.guide.chance)
         return frame
@@ -253,9 +254,11 @@ def _walk_rows(
 ) -> None:
     """Replace each wanted centre by the neighbour at which its row's sum passes the target."""
     for draw, slot in np.ndindex(targets.shape):
-        centre, remaining = neighbours[draw, slot], targets[draw, slot]
+        centre = neighbours[draw, slot]
+        remaining = targets[draw, slot]
         for k in range(indptr[centre], indptr[centre + 1] if wanted[draw, slot] else 0):
-            neighbours[draw, slot], entries[draw, slot] = indices[k], data[k]
+            neighbours[draw, slot] = indices[k]
+            entries[draw, slot] = data[k]
             remaining -= data[k]
             if remaining < 0:
                 break

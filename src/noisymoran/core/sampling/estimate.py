@@ -105,12 +105,14 @@ def estimate(terms: Terms, z: Vector, variance: Vector, confidence: float) -> Sa
     totals = moments.sum(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         observed, corrected, mean, spread, true_spread = map(float, _ratios(totals))
-        influence, unguided = _ratios(totals[:, None] - moments)[1], math.nan
+        influence = _ratios(totals[:, None] - moments)[1]
+        unguided = math.nan
         if terms.guide is not None and np.isfinite(influence).all():
             unguided = float((influence - influence.mean()) ** 2 @ terms.guide.favour[used])
             of_guide = _moments_by_draw(terms, terms.guide.values, 0 * variance)[:, used]
             change, influence = _corrections(influence, of_guide, terms.guide.moran)
-            observed, corrected = observed + change * true_spread / spread, corrected + change
+            observed = observed + change * true_spread / spread
+            corrected = corrected + change
         squares = (influence - influence.mean()) ** 2
         total = float(squares.sum())
         # With heavy tails the variance is itself uncertain: Satterthwaite's degrees of freedom.
@@ -139,8 +141,10 @@ def _corrections(without: Vector, of_guide: Matrix, moran: float) -> tuple[float
     """What the guide's known error adds to the estimate; and the estimates `without` each draw,
     once it is added to them too. Each has its own slope, so that the jackknife counts that."""
     totals = of_guide.sum(axis=1)
-    guide, guide_without = _ratios(totals)[0], _ratios(totals[:, None] - of_guide)[0]
-    y, g = without - without.mean(), guide_without - guide_without.mean()
+    guide = _ratios(totals)[0]
+    guide_without = _ratios(totals[:, None] - of_guide)[0]
+    y = without - without.mean()
+    g = guide_without - guide_without.mean()
     # A guide that is all but constant on the sample has no slope.
     if not np.isfinite(g).all() or g @ g < 1e-24:
         return 0.0, without
@@ -151,8 +155,12 @@ def _corrections(without: Vector, of_guide: Matrix, moran: float) -> tuple[float
 
 
 def _moments_by_draw(terms: Terms, z: Vector, variance: Vector) -> Matrix:
-    pairs, singles = terms.pairs, terms.singles
-    a, b, x, v = z[pairs.a], z[pairs.b], z[singles.site], variance[singles.site]
+    pairs = terms.pairs
+    singles = terms.singles
+    a = z[pairs.a]
+    b = z[pairs.b]
+    x = z[singles.site]
+    v = variance[singles.site]
 
     def paired(values: Vector | float) -> Vector:
         return np.asarray(np.bincount(pairs.draw, pairs.link * values, terms.draws), dtype=float)
@@ -160,7 +168,8 @@ def _moments_by_draw(terms: Terms, z: Vector, variance: Vector) -> Matrix:
     def single(values: Vector) -> Vector:
         return np.asarray(np.bincount(singles.draw, values, terms.draws), dtype=float)
 
-    own, mass = singles.own, singles.mass
+    own = singles.own
+    mass = singles.mass
     return np.array(
         [
             paired(1.0) + single(own),
@@ -187,7 +196,10 @@ def _ratios(totals: np.ndarray) -> tuple[np.ndarray, ...]:
 
 def _noise_variance(terms: Terms, z: Vector, v: Vector, ratio: float) -> float:
     """V(t) of the whole map, over n², from the sample. It stays however large the sample."""
-    pairs, singles, lags, unit = terms.pairs, terms.singles, terms.lags, terms.mean_row_sum
+    pairs = terms.pairs
+    singles = terms.singles
+    lags = terms.lags
+    unit = terms.mean_row_sum
     if not len(lags.site):
         return math.inf
     first, second = (rows @ z / unit - ratio * z[lags.site] for rows in (lags.first, lags.second))

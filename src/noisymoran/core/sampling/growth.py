@@ -6,12 +6,14 @@ from collections.abc import Callable
 from noisymoran.core.sampling.designs import Sample
 from noisymoran.core.sampling.estimate import SampleEstimate
 
+# A judgement: enough draws for a variance by which to size the main sample.
 PILOT_DRAWS = 300
 # A guide often needs fewer in all.
 GUIDED_PILOT_DRAWS = 150
 # Aiming past the target makes the size come from the last round's variance, and seldom
 # from an interval that looks narrow by luck.
 _MARGIN = 1.15
+# A judgement: a round grows at most this many times, in case its variance was a fluke.
 _MAX_GROWTH = 4
 
 

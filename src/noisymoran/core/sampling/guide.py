@@ -27,7 +27,9 @@ class Guide:
 
 def prepare_guide(values: Vector, links: sparse.csr_array, own: Vector, usual: Vector) -> Guide:
     """`links` and `own` are S off its diagonal and on it; `usual` are the unguided chances."""
-    known, strength, n = ~np.isnan(values), links.sum(axis=1), len(values)
+    known = ~np.isnan(values)
+    strength = links.sum(axis=1)
+    n = len(values)
     z = np.where(known, centre(values, centring_of(values[known])), 0)
     # A gap gets its neighbours' mean. Any filling keeps the estimate consistent.
     around = links @ known
@@ -37,7 +39,9 @@ def prepare_guide(values: Vector, links: sparse.csr_array, own: Vector, usual: V
     moran = float((z @ (links @ z) + own @ z**2) / total)
 
     # What each link, and each site's square, would do to the guide's I if it counted for more.
-    a, b, of_square = row_of_each_entry(links), links.indices, moran * (z**2 - 1) / n
+    a = row_of_each_entry(links)
+    b = links.indices
+    of_square = moran * (z**2 - 1) / n
     at_end = of_square / np.where(strength > 0, 2 * strength, 1)
     influence = (z[a] * z[b] - moran) / total - at_end[a] - at_end[b]
     size = np.sqrt(strength * np.bincount(a, links.data * influence**2, n))

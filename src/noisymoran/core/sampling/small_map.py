@@ -22,8 +22,11 @@ class SmallMap:
     def __init__(
         self, terms: Terms, usable: Mask, values: Vector, variance: Vector, found: SampleEstimate
     ) -> None:
-        self._terms, self._found, self._usable = terms, found, usable
-        self._form, self._centring = _null_form(terms, usable), centring_of(values)
+        self._terms = terms
+        self._found = found
+        self._usable = usable
+        self._form = _null_form(terms, usable)
+        self._centring = centring_of(values)
         self._sums = sum_sites(self._form, values, variance, self._centring)
         self._centred = centre(values, self._centring)
         # The small map divides by the plain mean square, the estimate by a weighted one.
@@ -34,7 +37,8 @@ class SmallMap:
         return (self._centred - self._found.mean) / math.sqrt(self._found.spread)
 
     def estimate_and_test(self, confidence: float, two_tailed: bool) -> Finding:
-        found, small = self._found, null_moments(self._sums, self._sums, self._form.scale)
+        found = self._found
+        small = null_moments(self._sums, self._sums, self._form.scale)
 
         def on_whole_map(moments: Moments) -> Moments:
             mean = self._terms.expected_i + self._rescale * (moments.mean - small.normal.mean)
@@ -66,7 +70,9 @@ class SmallMap:
     def _guided_null(self, confidence: float) -> Moments:
         """A guide favours extreme values, which cannot then be swapped with the others. So the
         estimate's own sampling variance is added to the whole map's under random signs."""
-        terms, found, pairs = self._terms, self._found, self._terms.pairs
+        terms = self._terms
+        found = self._found
+        pairs = self._terms.pairs
         squares = np.zeros(len(self._usable))
         squares[self._usable] = self.standardised() ** 2
         products = np.average(pairs.entry * squares[pairs.a] * squares[pairs.b], weights=pairs.link)
@@ -86,12 +92,14 @@ class SmallMap:
 
 def _null_form(terms: Terms, usable: Mask) -> Form:
     """To first order, the estimate less its self-weight share is this ratio on the sample."""
-    pairs, singles = terms.pairs, terms.singles
+    pairs = terms.pairs
+    singles = terms.singles
     total = pairs.link.sum() + singles.own.sum()
     diagonal = singles.own - singles.own.sum() * singles.mass / singles.mass.sum()
     entries = np.concatenate([pairs.link / 2, pairs.link / 2, diagonal]) / total
     rows = np.concatenate([pairs.a, pairs.b, singles.site])
     columns = np.concatenate([pairs.b, pairs.a, singles.site])
-    number, size = np.cumsum(usable, dtype=np.int32) - 1, int(usable.sum())
+    number = np.cumsum(usable, dtype=np.int32) - 1
+    size = int(usable.sum())
     index = number[rows], number[columns]
     return Form(sparse.csr_array((entries, index), shape=(size, size)), float(size))

@@ -17,6 +17,7 @@ from noisymoran.core.types import Mask, Positions
 
 #: The jackknife needs this many draws before windows may be bundled into fewer.
 MIN_DRAWS = 200
+# A judgement: a draw's windows share a chunk, so more of them add ever less.
 _MAX_WINDOWS_A_DRAW = 32
 
 
@@ -37,7 +38,8 @@ class GridSample:
         windows = self.members.reshape(-1, width)
         present = usable[windows] & (windows >= 0)
         on_map = np.flatnonzero(present[:, 0])
-        centres, ones = windows[on_map, 0], np.ones(len(on_map))
+        centres = windows[on_map, 0]
+        ones = np.ones(len(on_map))
         row, slot = np.nonzero(present[on_map, 1:])
         neighbours = windows[on_map[row], slot + 1]
         link = 1 / np.bincount(row)[row] if self.standardise else np.ones(len(row))
@@ -69,7 +71,8 @@ class GridFrame:
         return int(np.clip(budget // (MIN_DRAWS * (1 + len(self.steps))), 1, _MAX_WINDOWS_A_DRAW))
 
     def draw(self, seed: int, budget: int, draws: int | None = None) -> GridSample:
-        bundle, width = self.bundle(budget), 1 + len(self.steps)
+        bundle = self.bundle(budget)
+        width = 1 + len(self.steps)
         count = budget // (bundle * width) + 1 if draws is None else draws
         while True:
             sites, members = number_sites(self._windows(seed, count, bundle), budget)
@@ -87,6 +90,7 @@ class GridFrame:
             offset = (uniforms[:, 1:, axis] * np.diff(edges)[chunk]).astype(np.int64)
             steps = np.array([0, *(step[axis] for step in self.steps)])
             places.append((edges[chunk] + offset)[..., None] + steps)
-        (rows, columns), (height, width) = places, self.shape
+        rows, columns = places
+        height, width = self.shape
         inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
         return np.where(inside, rows * width + columns, -1)

@@ -8,13 +8,15 @@ from noisymoran.core.simulation.permutations import tie_tolerance
 from noisymoran.core.simulation.shuffles import draw_seeds, fill_permutations
 from noisymoran.core.types import Advance, Vector
 
+# A judgement: some milliseconds of work, so that Ctrl-C is prompt.
 _SITES_IN_A_TASK = 1 << 20
 
 
 def permute_against(
     fixed: Vector, z: Vector, count: int, rng: np.random.Generator, n_jobs: int, advance: Advance
 ) -> Simulation:
-    seeds, step = draw_seeds(rng, count), max(1, _SITES_IN_A_TASK // len(z))
+    seeds = draw_seeds(rng, count)
+    step = max(1, _SITES_IN_A_TASK // len(z))
     parts = map_on_threads(
         lambda start: _products(fixed, z, seeds[start : start + step]),
         range(0, count, step),
@@ -27,7 +29,8 @@ def permute_against(
 
 @kernel
 def _products(fixed: Vector, z: Vector, seeds: np.ndarray) -> Vector:
-    products, order = np.empty(len(seeds)), np.empty((1, len(z)), np.uint32)
+    products = np.empty(len(seeds))
+    order = np.empty((1, len(z)), np.uint32)
     for k in range(len(seeds)):
         fill_permutations(seeds[k : k + 1], order)
         total = 0.0

@@ -29,6 +29,8 @@ from noisymoran.core.types import Advance, Matrix, Vector, ignore_progress
 
 # Sites and pairs visited in one task: about 2 ms, below which a second thread is no gain.
 _TASK_WORK = 1 << 20
+# Rows fetched ahead of their use. A judgement; benchmarks/timing/profile_kernel.py shows its
+# effect.
 _AHEAD = 32
 # Sums in single precision take this many pairs, in two halves, and are then added in double. With
 # the rounding of each product, that bounds their error by this share of the form's norm.
@@ -54,12 +56,14 @@ def permute_batched(
     row_seeds[0] = column_seeds[0] = _IN_ORDER
     z = z if order is None else z[order]
     z = z / np.sqrt(np.square(z).sum())  # so that z'Az is the ratio
-    columns, matrix = aligned_rows(form.n, np.float32), form.matrix
+    columns = aligned_rows(form.n, np.float32)
+    matrix = form.matrix
     _fill_columns(z.astype(np.float32), column_seeds, columns)
     singles = pairs._replace(entries=(form.scale * pairs.entries).astype(np.float32))
     exactly = unsigned(matrix.indptr), unsigned(matrix.indices), matrix.data, form.scale
     sites = np.zeros(0, np.uint32) if order is None else order.astype(np.uint32)
-    step, scratch = max(1, _TASK_WORK // (form.n + len(pairs.entries))), threading.local()
+    step = max(1, _TASK_WORK // (form.n + len(pairs.entries)))
+    scratch = threading.local()
     near = _ROUNDING * form.norm
 
     def run(start: int) -> Matrix:
@@ -104,7 +108,8 @@ def _fill_columns(z: np.ndarray, seeds: np.ndarray, columns: np.ndarray) -> None
 
 @kernel
 def _gather(columns: np.ndarray, order: np.ndarray, start: int, block: np.ndarray) -> None:
-    width, last = np.uint64(SINGLE_LANES), np.uint64(len(order) - 1)
+    width = np.uint64(SINGLE_LANES)
+    last = np.uint64(len(order) - 1)
     for row in range(np.uint64(len(block))):
         i = np.uint64(start) + row
         prefetch(columns, order[min(i + np.uint64(_AHEAD), last)] * width)
@@ -121,10 +126,13 @@ def _add_pairs(
     totals: Vector,
 ) -> None:
     # The layout's offsets count doubles.
-    one, two, size = np.uint64(1), np.uint64(2), np.uint64(len(entries))
+    one = np.uint64(1)
+    two = np.uint64(2)
+    size = np.uint64(len(entries))
     for start in range(np.uint64(0), size, np.uint64(_RUN)):
         first = second = repeat(np.float32(0))
-        j, stop = np.uint64(start), min(np.uint64(start) + np.uint64(_RUN), size)
+        j = np.uint64(start)
+        stop = min(np.uint64(start) + np.uint64(_RUN), size)
         while j + one < stop:
             weighted = multiply(repeat(entries[j]), load(ring, two * later[j]))
             first = multiply_add(weighted, load(ring, two * earlier[j]), first)
@@ -149,12 +157,15 @@ def _ratios(
     seeds: np.ndarray,
     ring: np.ndarray,
 ) -> Matrix:
-    n, ratios = len(columns), np.zeros((len(seeds), SINGLE_LANES))
-    order, run = np.empty((1, n), np.uint32), np.empty(SINGLE_LANES, np.float32)
+    n = len(columns)
+    ratios = np.zeros((len(seeds), SINGLE_LANES))
+    order = np.empty((1, n), np.uint32)
+    run = np.empty(SINGLE_LANES, np.float32)
     for row in range(len(seeds)):
         _shuffle(seeds, row, order)
         for k, start in enumerate(range(0, n, BLOCK)):
-            slot, due = start % len(ring), slice(block_ends[k], block_ends[k + 1])
+            slot = start % len(ring)
+            due = slice(block_ends[k], block_ends[k + 1])
             _gather(columns, order[0], start, ring[slot : slot + min(BLOCK, n - start)])
             _add_pairs(later[due], earlier[due], entries[due], ring, run, ratios[row])
     return ratios
@@ -174,7 +185,8 @@ def _redo(
     ratios: Matrix,
 ) -> None:
     """Compute the `doubtful` ratios again, in double precision."""
-    x, orders = np.empty(len(z)), np.empty((2, len(z)), np.uint32)
+    x = np.empty(len(z))
+    orders = np.empty((2, len(z)), np.uint32)
     for row in range(len(row_seeds)):
         for lane in range(SINGLE_LANES):
             if not doubtful[row, lane]:

@@ -25,10 +25,14 @@ from noisymoran.core.simulation.lanes import (
 from noisymoran.core.simulation.shuffles import random_word
 from noisymoran.core.types import Advance, Matrix, Positions, Vector, ignore_progress
 
+# Draws made at a time. A judgement: a site's sums for them take 2 kB, which stays in cache.
 _BLOCK = 256
 # Products in one task, and the cost in products of drawing one entry of the table.
-_TASK_WORK, _DRAWING = 1 << 24, 40
+_TASK_WORK = 1 << 24
+_DRAWING = 40
+# A judgement: links in one task, so that threads share the sites evenly.
 _TASK_LINKS = 1 << 14
+# A judgement: up to this many neighbours, a draw's repeats are found by comparing them all.
 _FEW_SLOTS = 32
 
 
@@ -72,13 +76,15 @@ class Conditional:
 
     def statistics(self, count: int) -> Iterator[tuple[slice, Matrix]]:
         """The first `count` draws themselves, a row for each site, for a few sites at a time."""
-        n, step = len(self.pool), max(1, (1 << 21) // count)
+        n = len(self.pool)
+        step = max(1, (1 << 21) // count)
         for start in range(0, n, step):
             sites = np.arange(start, min(start + step, n))
             yield slice(start, start + step), _keep(*self._parts(), sites, count)
 
     def _parts(self) -> tuple[np.ndarray, Vector, Vector, np.uint64, bool]:
-        indptr, seed = unsigned(self.links.indptr), np.uint64(self.seed)
+        indptr = unsigned(self.links.indptr)
+        seed = np.uint64(self.seed)
         return indptr, self.links.data, self.pool, seed, self.with_self
 
 
@@ -118,7 +124,8 @@ def _draw(
 ) -> None:
     """Fill each column with distinct sites, from the first `choices`, and with their values."""
     slots = len(picks)
-    streams, repeats = np.empty(_BLOCK, np.uint64), np.full(_BLOCK, np.int32(slots > _FEW_SLOTS))
+    streams = np.empty(_BLOCK, np.uint64)
+    repeats = np.full(_BLOCK, np.int32(slots > _FEW_SLOTS))
     for column in range(_BLOCK):
         streams[column] = random_word(seed, np.uint64(start + column))
     # Repeats are rare among a few picks, so first draw whole rows in vector registers.
@@ -135,11 +142,14 @@ def _draw(
             slot = k = 0
             while slot < slots:
                 pick = picks[slot, column] = _pick(streams[column], k, choices)
-                slot, k, taken[pick] = slot + int(taken[pick] == 0), k + 1, 1
+                slot = slot + int(taken[pick] == 0)
+                k = k + 1
+                taken[pick] = 1
             for slot in range(slots):
                 taken[picks[slot, column]] = 0
     for slot in range(slots):
-        row, drawn = picks[slot], values[slot]
+        row = picks[slot]
+        drawn = values[slot]
         for column in range(_BLOCK):
             drawn[column] = pool[np.uint32(row[column])]
 
@@ -182,7 +192,8 @@ def _weigh(entries: Vector, start: int, stop: int, values: Matrix, column: np.ui
     a = b = c = d = repeat(0.0)
     line = np.uint64(LANES)
     for k in range(start, stop):
-        weight, at = repeat(entries[k]), np.uint64(k - start) * np.uint64(_BLOCK) + column
+        weight = repeat(entries[k])
+        at = np.uint64(k - start) * np.uint64(_BLOCK) + column
         a = multiply_add(weight, load(values, at), a)
         b = multiply_add(weight, load(values, at + line), b)
         c = multiply_add(weight, load(values, at + line + line), c)
@@ -205,17 +216,21 @@ def _count(
 ) -> np.ndarray:
     picks, values, taken = _new_table(indptr, sites, len(pool))
     number, latest, before = _new_lists(sites, len(pool), picks.size)
-    tallies, slack = np.zeros((len(sites), 2, LANES)), np.empty(len(sites))
+    tallies = np.zeros((len(sites), 2, LANES))
+    slack = np.empty(len(sites))
     for k, i in enumerate(sites):
         slack[k] = rounding * entries[indptr[i] : indptr[i + 1]].sum()
     for first in range(start, stop, _BLOCK):
         _draw(pool, len(pool) - 1 + with_self, seed, first, picks, values, taken)
         if stop - first < _BLOCK:  # a NaN is in neither tail
-            picks[:, stop - first :], values[:, stop - first :] = len(pool) - 1, np.nan
+            picks[:, stop - first :] = len(pool) - 1
+            values[:, stop - first :] = np.nan
         if not with_self:
             _find_selves(picks, number, latest, before)
         for k, i in enumerate(sites):
-            begin, end, at = indptr[i], indptr[i + 1], np.uint64(2 * LANES * k)
+            begin = indptr[i]
+            end = indptr[i + 1]
+            at = np.uint64(2 * LANES * k)
             # Where a site drew itself, the last site stands in.
             _put(pool[-1], latest[k], before, values)
             low, high = repeat(observed[i] - slack[k]), repeat(observed[i] + slack[k])

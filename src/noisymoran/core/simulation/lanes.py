@@ -13,7 +13,9 @@ from numba.extending import intrinsic, models, register_model
 
 from noisymoran.core.compiled import JIT_IS_OFF
 
-LANES, SINGLE_LANES = 8, 16
+# The doubles, and the singles, in a cache line of 64 bytes.
+LANES = 8
+SINGLE_LANES = 16
 _INT = ir.IntType(32)
 
 

@@ -15,7 +15,9 @@ from noisymoran.core.ratio.quadratic_forms import Form, row_of_each_entry, unsig
 from noisymoran.core.simulation.lanes import LANES
 from noisymoran.core.types import Vector
 
+# A judgement: this many rows of lanes take 16 kB, which fits a core's first cache.
 BLOCK = 256
+# A judgement: this many rows of lanes take 256 kB, which fits a core's second cache.
 _BANDWIDTH_IN_CACHE = 4096
 
 
@@ -53,7 +55,9 @@ def _lay_out(matrix: sparse.csr_array) -> PairLayout:
     ring_rows = (_bandwidth(matrix) // BLOCK + 2) * BLOCK
     later, earlier = row_of_each_entry(matrix), matrix.indices
     lower = earlier <= later
-    later, earlier, entries = later[lower], earlier[lower], matrix.data[lower]
+    later = later[lower]
+    earlier = earlier[lower]
+    entries = matrix.data[lower]
     entries[later != earlier] *= 2
     starts = np.arange(0, matrix.shape[0] + BLOCK, BLOCK, dtype=later.dtype)
     offset = np.uint32 if ring_rows * LANES < 2**32 else np.uint64

@@ -100,7 +100,8 @@ def _add_pairs(
     totals: Vector,
 ) -> None:
     # Two running sums, so that one addition need not wait for the last.
-    total, other = load(totals, 0), repeat(0.0)
+    total = load(totals, 0)
+    other = repeat(0.0)
     for half in range(len(entries) // 2):
         j, k = np.uint64(2 * half), np.uint64(2 * half + 1)
         weighted = multiply(repeat(entries[j]), load(maps, later[j]))
@@ -137,7 +138,8 @@ def _permuted_ratios(
         # Shuffling 4-byte positions, one map at a time, keeps the random writes in cache.
         fill_permutations(seeds[group], orders)
         for k, start in enumerate(range(0, len(z), BLOCK)):
-            slot, due = start % len(maps), slice(block_ends[k], block_ends[k + 1])
+            slot = start % len(maps)
+            due = slice(block_ends[k], block_ends[k + 1])
             _gather(z, orders, start, maps[slot : slot + min(BLOCK, len(z) - start)])
             _add_pairs(later[due], earlier[due], entries[due], maps, forms[group])
     return forms
@@ -154,7 +156,9 @@ def _flipped_ratios(
     flips: np.ndarray,
     maps: Matrix,
 ) -> Matrix:
-    forms, squares, means = np.zeros(seeds.shape), np.zeros(seeds.shape), np.empty(LANES)
+    forms = np.zeros(seeds.shape)
+    squares = np.zeros(seeds.shape)
+    means = np.empty(LANES)
     for group in range(len(seeds)):
         # The observed map was centred, so the flipped ones must be too.
         for lane in range(LANES):

@@ -10,8 +10,10 @@ import numpy as np
 from noisymoran.core.compiled import kernel
 from noisymoran.core.types import Vector
 
+# Random words made at a time. A judgement: a kilobyte, which stays in cache.
 _WORDS = 128
 _BLOCK = 2 * _WORDS
+# SplitMix64's increment.
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
 _LOW_HALF = np.uint64(0xFFFFFFFF)
@@ -39,12 +41,14 @@ def bounded_draws(seed: np.uint64, start: int, picks: np.ndarray) -> None:
             np.uint64(start + k + 1 + _WORDS) & _LOW_HALF,
         )
         low, high = (word & _LOW_HALF) * first, (word >> _HALF) * second
-        picks[k], picks[k + _WORDS] = low >> _HALF, high >> _HALF
+        picks[k] = low >> _HALF
+        picks[k + _WORDS] = high >> _HALF
         doubtful |= (low & _LOW_HALF < first) | (high & _LOW_HALF < second)
     if not doubtful:
         return
     for k in range(_BLOCK):
-        size, word = np.uint64(start + k + 1), random_word(seed, np.uint64(start + k % _WORDS))
+        size = np.uint64(start + k + 1)
+        word = random_word(seed, np.uint64(start + k % _WORDS))
         product = (word & _LOW_HALF if k < _WORDS else word >> _HALF) * size
         attempt = _REDRAWS + size
         # Rejecting 2**32 mod size of the outcomes makes the draw exactly uniform.

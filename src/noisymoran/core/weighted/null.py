@@ -8,11 +8,14 @@ import numpy as np
 from noisymoran.core.compiled import kernel, summing_kernel
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.core.weighted.roots import root_of
+from noisymoran.core.weighted.vague import without_vague
 from noisymoran.core.weighted.variances import ErrorVariances
 
 # A few all but exact sites would carry the whole test. So an exact site is weighed as the site at
 # this quantile of the variances, and no other gets more than this many times that weight.
-_PRECISE, _MOST_WEIGHT = 0.1, 30
+_PRECISE = 0.1
+# Both were chosen on the maps that benchmarks/validation/size_and_power.py names.
+_MOST_WEIGHT = 30
 # The leverage of a site that has a category to itself, and so no residual.
 _FITTED = 1 - 1e-9
 
@@ -30,10 +33,12 @@ class NullMap:
 
 def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
     """The true variance solves the equation of restricted likelihood, with the stated errors."""
-    ordinary = slice(None) if errors.vague is None else ~errors.vague
-    spread = float(y[ordinary].var())
-    weighed = errors.at_mean.copy()
-    weighed[ordinary] = _within_limits(errors.at_mean[ordinary], errors.ceiling, spread)
+    spread = float(without_vague(y, errors.vague).var())
+    weighed = _within_limits(without_vague(errors.at_mean, errors.vague), errors.ceiling, spread)
+    if errors.vague is not None:
+        of_the_others = weighed
+        weighed = errors.at_mean.copy()
+        weighed[~errors.vague] = of_the_others
     precision = np.empty(len(y))
 
     @cache
@@ -45,7 +50,8 @@ def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
         _invert(weighed, true_variance, precision)
         return regress(y, precision, basis)
 
-    true_variance, most = 0.0, 2 * spread
+    true_variance = 0.0
+    most = 2 * spread
     if excess(0.0) > 0:
         while excess(most) > 0:
             most *= 4
@@ -84,9 +90,12 @@ def _true_variance(
 ) -> float:
     """The fit has an entry for each site, or one for all."""
     excess = weight = 0.0
-    is_flat, flat, flat_variance = len(mean) == 1, mean[0], mean_variance[0]
+    is_flat = len(mean) == 1
+    flat = mean[0]
+    flat_variance = mean_variance[0]
     for i in range(len(y)):
-        p, deviation = precision[i], y[i] - (flat if is_flat else mean[i])
+        p = precision[i]
+        deviation = y[i] - (flat if is_flat else mean[i])
         leverage = p * (flat_variance if is_flat else mean_variance[i])
         share = p * p if leverage < _FITTED else 0.0
         excess += share * (deviation * deviation / max(1 - leverage, 1 - _FITTED) - stated[i])

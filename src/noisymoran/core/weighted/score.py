@@ -17,7 +17,9 @@ def weighted_test(form: Form, y: Vector, null: NullMap, two_tailed: bool) -> ZTe
 
     Estimating the mean on the basis X turns A into A - XH' - HX'.
     """
-    links, x, precision = form.links, null.basis, null.precision
+    links = form.links
+    x = null.basis
+    precision = null.precision
     u = precision * (y - null.mean)
     u /= math.sqrt(dot(u, u))
     q = unshrunk(u, precision * null.mean_variance)
@@ -28,7 +30,8 @@ def weighted_test(form: Form, y: Vector, null: NullMap, two_tailed: bool) -> ZTe
     lag = _times(of_px, inverse)
     h = lag - _times(x, inverse @ _cross(px, lag) / 2)
     qh = q[:, None] * h
-    diagonal, mixed = -2 * np.einsum("ij,ij->i", qx, h), _cross(x, qh)
+    diagonal = -2 * np.einsum("ij,ij->i", qx, h)
+    mixed = _cross(x, qh)
     pairs -= 4 * dot(qh.ravel(), of_qx.ravel()) + dot(diagonal, diagonal)
     pairs += 2 * np.vdot(_cross(x, qx), _cross(h, qh)) + 2 * np.vdot(mixed, mixed.T)
     moments = Moments(float(diagonal.sum()), float(2 * pairs))
@@ -60,16 +63,23 @@ def _lags(
     q: Vector,
 ) -> tuple[Matrix, Matrix, float, float]:
     """Aa, Ab, u'Au, and q'Aq with A's entries squared: in one pass for a single column."""
-    of_a, of_b, score, pairs = np.zeros(a.shape), np.zeros(a.shape), 0.0, 0.0
+    of_a = np.zeros(a.shape)
+    of_b = np.zeros(a.shape)
+    score = 0.0
+    pairs = 0.0
     for i in range(np.uint64(len(u))):
         start, stop = indptr[i], indptr[i + np.uint64(1)]
         first = second = of_u = of_q = 0.0
         for k in range(start, stop):
-            j, entry = indices[k], entries[k]
+            j = indices[k]
+            entry = entries[k]
             first, second = first + entry * a[j, 0], second + entry * b[j, 0]
-            of_u, of_q = of_u + entry * u[j], of_q + entry * entry * q[j]
-        of_a[i, 0], of_b[i, 0] = first, second
-        score, pairs = score + u[i] * of_u, pairs + q[i] * of_q
+            of_u = of_u + entry * u[j]
+            of_q = of_q + entry * entry * q[j]
+        of_a[i, 0] = first
+        of_b[i, 0] = second
+        score = score + u[i] * of_u
+        pairs = pairs + q[i] * of_q
         for k in range(start, stop if a.shape[1] > 1 else start):
             for column in range(1, a.shape[1]):
                 of_a[i, column] += entries[k] * a[indices[k], column]

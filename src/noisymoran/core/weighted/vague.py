@@ -7,29 +7,40 @@ import numpy as np
 
 from noisymoran.core.types import Mask, Vector
 
-# A vague site's standard error is over this many times the spread of the others.
+# A vague site's standard error is over this many times the spread of the others. On simulated grids
+# 1.5, 2 and 3 kept as many hot spots, and 3 changes the fewest maps.
 _TIMES_THE_SPREAD = 3.0
-# This share of the sites, the most precise, is never vague.
+# A judgement: this share of the sites, the most precise, is never vague. A larger group of noisy
+# sites needs the variance function.
 _ORDINARY_SHARE = 0.9
 # An error takes a value this many standard errors away once in two million draws.
 _FURTHEST_BY_ERROR = 5.0
 
 
-def vague_sites(y: Vector, variance: Vector) -> Mask:
-    """Start from the precise sites, and take in all whose errors are in scale with them."""
-    largest_ordinary = _largest_ordinary_variance(y, variance)
-    vague = variance > _TIMES_THE_SPREAD**2 * largest_ordinary
+def vague_sites(y: Vector, variance: Vector) -> Mask | None:
+    """Start from the precise sites, and take in all whose errors are in scale with them.
+
+    None if no site is vague, as on most maps.
+    """
+    near_the_largest = np.count_nonzero(variance >= variance.max() / _TIMES_THE_SPREAD**2)
+    if near_the_largest > (1 - _ORDINARY_SHARE) * len(y) + 2:  # which spares the sorting
+        return None
+    vague = variance > _TIMES_THE_SPREAD**2 * _largest_ordinary_variance(y, variance)
     while vague.any():
         others = y[~vague]
         if others.min() == others.max():  # the noisy sites are all the variation there is
-            return np.zeros(len(y), bool)
+            return None
         in_scale = variance <= _TIMES_THE_SPREAD**2 * others.var()
         truly_extreme = np.abs(y - others.mean()) > _FURTHEST_BY_ERROR * np.sqrt(variance)
         taken_in = vague & (in_scale | truly_extreme)
         if not taken_in.any():
-            break
+            return vague
         vague &= ~taken_in
-    return vague
+    return None
+
+
+def without_vague(y: Vector, vague: Mask | None) -> Vector:
+    return y if vague is None else y[~vague]
 
 
 def _largest_ordinary_variance(y: Vector, variance: Vector) -> float:

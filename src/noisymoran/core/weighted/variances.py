@@ -16,6 +16,7 @@ from noisymoran.core.ratio.regression import residuals
 from noisymoran.core.types import Mask, Matrix, Vector
 from noisymoran.core.weighted.roots import root_of
 
+# Where the search ends. A count's variance has the power 1, and a constant relative error 2.
 _STEEPEST = 8.0
 # Values that pile up at one end are counts of zero, and a count's variance has the power 1.
 _SHARE_OF_A_PILE = 0.05
@@ -41,10 +42,10 @@ class ErrorVariances(NamedTuple):
 
 
 def variances_to_weigh_by(
-    y: Vector, variance: Vector, form: Form, basis: Matrix | None, vague: Mask
+    y: Vector, variance: Vector, form: Form, basis: Matrix | None, vague: Mask | None
 ) -> ErrorVariances:
     """Vague sites keep their stated variances, and play no part in the others'."""
-    if not vague.any():
+    if vague is None:
         left = y if basis is None else residuals(y, basis)
         return at_the_mean(y, variance, form.strength * left - form.links @ left)
     kept = ~vague
@@ -73,7 +74,8 @@ def with_zeros_like_their_neighbours(
         return errors
     counted = np.ones(len(errors.at_mean)) if errors.vague is None else 1.0 * ~errors.vague
     capped = np.minimum(errors.at_mean, errors.ceiling)
-    total, weight = links @ (counted * capped), links @ counted
+    total = links @ (counted * capped)
+    weight = links @ counted
     zeros = errors.hidden & (weight > 0)
     at_mean = errors.at_mean.copy()
     least = errors.ceiling / _MOST_EXPECTED_BY_A_ZERO
@@ -88,9 +90,13 @@ def at_the_mean(y: Vector, variance: Vector, contrasts: Vector) -> ErrorVariance
     are differences from the neighbours: values that follow the factors by chance over a whole
     region would otherwise move the power, and with it the test.
     """
-    least, most, low, high = variance.min(), variance.max(), y.min(), y.max()
+    least = variance.min()
+    most = variance.max()
+    low = y.min()
+    high = y.max()
     noisy: Any = slice(None) if least > 0 else variance > 0
-    stated, of_noisy = variance[noisy], contrasts[noisy]
+    stated = variance[noisy]
+    of_noisy = contrasts[noisy]
     if len(stated) < 2 or most - least <= 1e-9 * most:
         return ErrorVariances(variance, variance)
     logs = np.log(stated)
@@ -101,7 +107,8 @@ def at_the_mean(y: Vector, variance: Vector, contrasts: Vector) -> ErrorVariance
     # A share of 0 or 1 has a stated variance of zero, which hides its size. Such a site is weighed
     # as if it expected one event, and so is every site that expects fewer.
     hidden: Any = slice(0) if least > 0 else ~noisy & ((y == low) | (y == high))
-    of_hidden, ceiling = contrasts[hidden], typical**2
+    of_hidden = contrasts[hidden]
+    ceiling = typical**2
     reach = _reach(y[noisy], stated, end, typical)
     np.log(reach, out=reach)
     middle = (of_noisy.sum() + of_hidden.sum()) / (len(of_noisy) + len(of_hidden))
@@ -120,7 +127,8 @@ def at_the_mean(y: Vector, variance: Vector, contrasts: Vector) -> ErrorVariance
     reach *= -power
     reach += logs
     at_mean = np.zeros(len(y))
-    at_mean[hidden], at_mean[noisy] = ceiling, np.exp(reach, out=reach)
+    at_mean[hidden] = ceiling
+    at_mean[noisy] = np.exp(reach, out=reach)
     if not len(of_hidden):
         return ErrorVariances(variance, at_mean, ceiling, piled)
     skew = sign * min(power, 1.0) / typical

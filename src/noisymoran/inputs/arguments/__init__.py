@@ -1,1 +1,1 @@
-"""The public arguments: their types, which class takes which, and their checks."""
+"""The public options: each declared once, and read once into frozen records."""

@@ -1,18 +1,13 @@
-"""Which class takes which options. A constructor takes its `Keywords`, and refuses any others.
+"""Each function's options. Do not edit: tools/write_keywords.py writes this file."""
 
-`T` is how a class takes a column: an array, a function, a raster layer, or a pair of arrays.
-"""
-
-from collections.abc import Hashable, Mapping
-from typing import Any, Generic, TypedDict, TypeVar
-
-import pandas as pd
+from collections.abc import Hashable
+from typing import Any, TypedDict
 
 from noisymoran.inputs.arguments.types import (
-    Both,
     CorrelationFunction,
     CostlyValues,
     Covariates,
+    KnownValues,
     Layer,
     Marks,
     NoData,
@@ -22,232 +17,383 @@ from noisymoran.inputs.arguments.types import (
     Values,
 )
 
-T = TypeVar("T")
-Level = TypeVar("Level")
-Name = TypeVar("Name")
 
-#: Of the options below. The rest are None.
-DEFAULTS: dict[str, Any] = {
-    "moe_level": 0.90,
-    "limits_level": 0.95,
-    "distribution": "poisson",
-    "missing_events": "omit",
-    "modelled": False,
-    "confidence": 0.95,
-    "nan_policy": "omit",
-    "open_ended": "omit",
-    "codes": "omit",
-    "n_jobs": -1,
-    "transformation": "r",
-    "permutations": 999,
-    "two_tailed": True,
-    "contiguity": "queen",
-    "design": "paired",
-    "batch_size": 500,
-    "model": "pairwise",
-    "rate_variance": "pooled",
-    "draws": 1000,
-}
+class GearyOfRates(TypedDict, total=False):
+    suppressed_below: int | None
+    missing_events: str | None
+    error_uncertainty: float | None
+    covariates: Covariates | None
+    open_ended: str | None
+    codes: str | None
+    transformation: str | None
+    permutations: int | None
+    confidence: float | None
+    nan_policy: str | None
+    seed: Seed | None
+    n_jobs: int | None
+    shuffles: str | None
 
 
-def option(options: Mapping[str, Any], name: str) -> Any:
-    return options.get(name, DEFAULTS.get(name))
+class LatentOfRates(TypedDict, total=False):
+    suppressed_below: int | None
+    missing_events: str | None
+    error_uncertainty: float | None
+    open_ended: str | None
+    codes: str | None
+    transformation: str | None
+    confidence: float | None
+    nan_policy: str | None
+    seed: Seed | None
+    n_jobs: int | None
+    model: str | None
+    rate_variance: str | None
+    draws: int | None
 
 
-class Spreads(TypedDict, Generic[T, Level], total=False):
-    """The ways to state an error in one column, which even a raster can take."""
+class LocalMoranOfRates(TypedDict, total=False):
+    suppressed_below: int | None
+    missing_events: str | None
+    covariates: Covariates | None
+    open_ended: str | None
+    codes: str | None
+    transformation: str | None
+    permutations: int | None
+    confidence: float | None
+    nan_policy: str | None
+    seed: Seed | None
+    n_jobs: int | None
+    geoda_quads: bool | None
+    keep_simulations: bool | None
 
-    variance: T | None
-    se: T | None
-    cv_percent: T | None
-    moe: T | None
-    moe_level: Level
+
+class GearyOfDraws(GearyOfRates, total=False):
+    distribution: str | None
 
 
-class Errors(Spreads[T, Level], Generic[T, Level, Name], total=False):
-    limits: tuple[T, T] | T | None
-    limits_level: Level
-    population: T | None
-    distribution: Name
+class GetisOrdOfRates(TypedDict, total=False):
+    suppressed_below: int | None
+    missing_events: str | None
+    covariates: Covariates | None
+    open_ended: str | None
+    codes: str | None
+    transformation: str | None
+    permutations: int | None
+    confidence: float | None
+    nan_policy: str | None
+    seed: Seed | None
+    n_jobs: int | None
+    keep_simulations: bool | None
+    transform: str | None
+    star: bool | float | None
 
 
-class Dependence(TypedDict, total=False):
+class MoranOfRaster(TypedDict, total=False):
+    variance: Layer | None
+    se: Layer | None
+    cv_percent: Layer | None
+    moe: Layer | None
+    moe_level: float | None
+    error_uncertainty: float | None
+    error_correlation: SiteMatrix | CorrelationFunction | None
+    modelled: bool | None
+    transformation: str | None
+    two_tailed: bool | None
+    confidence: float | None
+    n_jobs: int | None
+    contiguity: str | None
+    nodata: NoData | None
+
+
+class MoranOfRates(GearyOfRates, total=False):
+    two_tailed: bool | None
+
+
+class MoranOfDraws(MoranOfRates, total=False):
+    distribution: str | None
+
+
+class LocalMoran(TypedDict, total=False):
+    variance: Values | None
+    se: Values | None
+    cv_percent: Values | None
+    moe: Values | None
+    moe_level: float | None
+    limits: tuple[Values, Values] | Values | None
+    limits_level: float | None
+    population: Values | None
+    distribution: str | None
+    suppressed_below: int | None
+    missing_events: str | None
+    covariates: Covariates | None
+    open_ended: str | None
+    codes: str | None
+    confidence: float | None
+    nan_policy: str | None
+
+
+class SampledOfRaster(TypedDict, total=False):
+    variance: Layer | None
+    se: Layer | None
+    cv_percent: Layer | None
+    moe: Layer | None
+    moe_level: float | None
+    error_uncertainty: float | None
+    transformation: str | None
+    permutations: int | None
+    two_tailed: bool | None
+    confidence: float | None
+    seed: Seed | None
+    n_jobs: int | None
+    contiguity: str | None
+    nodata: NoData | None
+    budget: int | None
+    tolerance: float | None
+
+
+class GetisOrd(LocalMoran, total=False):
+    transformation: str | None
+
+
+class LocalPair(TypedDict, total=False):
+    variance: tuple[Any, Any] | float | None
+    se: tuple[Any, Any] | float | None
+    cv_percent: tuple[Any, Any] | float | None
+    moe: tuple[Any, Any] | float | None
+    moe_level: tuple[float | None, float | None] | float | None
+    limits: tuple[Any, Any] | float | None
+    limits_level: tuple[float | None, float | None] | float | None
+    population: tuple[Any, Any] | float | None
+    distribution: tuple[str | None, str | None] | str | None
+    suppressed_below: tuple[int | None, int | None] | int | None
+    missing_events: tuple[str | None, str | None] | str | None
+    covariance: SiteMatrix | None
+    error_correlation: SiteMatrix | CorrelationFunction | None
+    open_ended: str | None
+    codes: str | None
+    confidence: float | None
+    nan_policy: str | None
+
+
+class Planned(TypedDict, total=False):
+    variance: Values | None
+    se: Values | None
+    cv_percent: Values | None
+    moe: Values | None
+    moe_level: float | None
+    limits: tuple[Values, Values] | Values | None
+    limits_level: float | None
+    population: Values | None
+    distribution: str | None
+    suppressed_below: int | None
+    missing_events: str | None
+    error_uncertainty: float | None
+    open_ended: str | None
+    codes: str | None
+    confidence: float | None
+    nan_policy: str | None
+    n_jobs: int | None
+
+
+class SampledOfRates(TypedDict, total=False):
+    suppressed_below: int | None
+    missing_events: str | None
+    error_uncertainty: float | None
+    open_ended: str | None
+    codes: str | None
+    transformation: str | None
+    permutations: int | None
+    two_tailed: bool | None
+    confidence: float | None
+    nan_policy: str | None
+    seed: Seed | None
+    n_jobs: int | None
+    budget: int | None
+    tolerance: float | None
+    design: str | None
+    guide: Values | None
+    batch_size: int | None
+    known: KnownValues | None
+
+
+class Pair(LocalPair, total=False):
+    error_uncertainty: tuple[float | None, float | None] | float | None
+    seed: Seed | None
+    n_jobs: int | None
+
+
+class PairOfRates(TypedDict, total=False):
+    variance: tuple[Any, Any] | float | None
+    se: tuple[Any, Any] | float | None
+    cv_percent: tuple[Any, Any] | float | None
+    moe: tuple[Any, Any] | float | None
+    moe_level: tuple[float | None, float | None] | float | None
+    limits: tuple[Any, Any] | float | None
+    limits_level: tuple[float | None, float | None] | float | None
+    suppressed_below: tuple[int | None, int | None] | int | None
+    missing_events: tuple[str | None, str | None] | str | None
+    error_uncertainty: tuple[float | None, float | None] | float | None
+    covariance: SiteMatrix | None
+    error_correlation: SiteMatrix | CorrelationFunction | None
+    open_ended: str | None
+    codes: str | None
+    transformation: str | None
+    permutations: int | None
+    confidence: float | None
+    nan_policy: str | None
+    seed: Seed | None
+    n_jobs: int | None
+
+
+class Latent(Planned, total=False):
+    seed: Seed | None
+    model: str | None
+    rate_variance: str | None
+    draws: int | None
+
+
+class LocalPairOfRates(TypedDict, total=False):
+    variance: tuple[Any, Any] | float | None
+    se: tuple[Any, Any] | float | None
+    cv_percent: tuple[Any, Any] | float | None
+    moe: tuple[Any, Any] | float | None
+    moe_level: tuple[float | None, float | None] | float | None
+    limits: tuple[Any, Any] | float | None
+    limits_level: tuple[float | None, float | None] | float | None
+    suppressed_below: tuple[int | None, int | None] | int | None
+    missing_events: tuple[str | None, str | None] | str | None
+    covariance: SiteMatrix | None
+    error_correlation: SiteMatrix | CorrelationFunction | None
+    open_ended: str | None
+    codes: str | None
+    transformation: str | None
+    permutations: int | None
+    confidence: float | None
+    nan_policy: str | None
+    seed: Seed | None
+    n_jobs: int | None
+    geoda_quads: bool | None
+    keep_simulations: bool | None
+
+
+class Sampled(TypedDict, total=False):
+    variance: CostlyValues | None
+    se: CostlyValues | None
+    cv_percent: CostlyValues | None
+    moe: CostlyValues | None
+    moe_level: float | None
+    limits: tuple[CostlyValues, CostlyValues] | CostlyValues | None
+    limits_level: float | None
+    population: CostlyValues | None
+    distribution: str | None
+    suppressed_below: int | None
+    missing_events: str | None
+    error_uncertainty: float | None
+    open_ended: str | None
+    codes: str | None
+    confidence: float | None
+    nan_policy: str | None
+    seed: Seed | None
+    n_jobs: int | None
+    budget: int | None
+    tolerance: float | None
+    design: str | None
+    guide: Values | None
+    batch_size: int | None
+    known: KnownValues | None
+
+
+class Geary(Planned, total=False):
     covariance: SiteMatrix | None
     error_correlation: SiteMatrix | CorrelationFunction | None
     replicates: SiteTable | None
     replicate_scale: float | None
-    modelled: bool
-
-
-class Reading(TypedDict, total=False):
-    confidence: float
-    nan_policy: str
-    open_ended: str
-    codes: str
-    #: These two go with `population`, and are pairs for two variables.
-    suppressed_below: int | tuple[int | None, int | None] | None
-    missing_events: str | tuple[str, str]
-
-
-class Running(Reading, total=False):
-    seed: Seed
-    n_jobs: int
-
-
-class Estimating(TypedDict, Generic[Level], total=False):
-    """For a result that has an interval."""
-
-    error_uncertainty: Level | None
-
-
-class Frame(TypedDict, total=False):
-    missing: Marks | None
-    k: int | None
-    weights_id: Hashable
-    weights_values: str | None
-
-
-class Raster(Spreads[Layer, float], Estimating[float], total=False):
-    contiguity: str
-    transformation: str
-    nodata: NoData
-    two_tailed: bool
-    confidence: float
-    n_jobs: int
-
-
-class Permuting(TypedDict, total=False):
-    transformation: str
-    permutations: int
-
-
-class InFrame(Errors[Values, float, str], Frame, Reading, total=False):
-    """What every class's from_dataframe takes."""
-
-
-# For each class: what it alone takes; its constructor's keywords; and the options of from_rates
-# and of from_dataframe, which pass the positional arguments on too.
-class _Ratio(Running, Estimating[float], total=False):
+    modelled: bool | None
     covariates: Covariates | None
+    seed: Seed | None
     shuffles: str | None
 
 
-class RatioKeywords(Errors[Values, float, str], Dependence, _Ratio, total=False): ...
+class Moran(Geary, total=False):
+    pass
 
 
-class RatioOptions(_Ratio, Permuting, total=False):
-    two_tailed: bool
-
-
-class RatioInFrame(InFrame, Dependence, RatioOptions, total=False): ...
-
-
-class RatioRaster(Raster, total=False):
-    error_correlation: CorrelationFunction | None
-    modelled: bool
-
-
-class _Residuals(TypedDict, total=False):
-    covariates: Covariates | None
-
-
-class LocalKeywords(Errors[Values, float, str], Reading, _Residuals, total=False): ...
-
-
-class LocalOptions(Running, Permuting, _Residuals, total=False):
-    geoda_quads: bool
-    keep_simulations: bool
-
-
-class LocalInFrame(InFrame, LocalOptions, total=False): ...
-
-
-class GetisKeywords(LocalKeywords, total=False):
+class LatentInFrame(Latent, total=False):
+    missing: Marks | None
     transformation: str | None
+    k: int | None
+    weights_id: Hashable | None
+    weights_values: str | None
 
 
-class GetisOptions(Running, Permuting, _Residuals, total=False):
-    transform: str
+class LocalMoranInFrame(GetisOrd, total=False):
+    missing: Marks | None
+    permutations: int | None
+    seed: Seed | None
+    n_jobs: int | None
+    k: int | None
+    weights_id: Hashable | None
+    weights_values: str | None
+    geoda_quads: bool | None
+    keep_simulations: bool | None
+
+
+class PairInFrame(PairOfRates, total=False):
+    population: tuple[Any, Any] | float | None
+    distribution: tuple[str | None, str | None] | str | None
+    missing: Marks | None
+    k: int | None
+    weights_id: Hashable | None
+    weights_values: str | None
+
+
+class GetisOrdInFrame(GetisOrd, total=False):
+    missing: Marks | None
+    permutations: int | None
+    seed: Seed | None
+    n_jobs: int | None
+    k: int | None
+    weights_id: Hashable | None
+    weights_values: str | None
+    keep_simulations: bool | None
+    transform: str | None
     star: bool | float | None
-    keep_simulations: bool
 
 
-class GetisInFrame(InFrame, GetisOptions, total=False): ...
+class LocalPairInFrame(LocalPairOfRates, total=False):
+    population: tuple[Any, Any] | float | None
+    distribution: tuple[str | None, str | None] | str | None
+    missing: Marks | None
+    k: int | None
+    weights_id: Hashable | None
+    weights_values: str | None
 
 
-class _Latent(Running, Estimating[float], total=False):
-    model: str
-    rate_variance: str
-    draws: int
+class GearyInFrame(Moran, total=False):
+    missing: Marks | None
+    transformation: str | None
+    permutations: int | None
+    k: int | None
+    weights_id: Hashable | None
+    weights_values: str | None
 
 
-class LatentKeywords(Errors[Values, float, str], _Latent, total=False): ...
+class SampledInFrame(Sampled, total=False):
+    missing: Marks | None
+    transformation: str | None
+    permutations: int | None
+    two_tailed: bool | None
+    k: int | None
+    weights_id: Hashable | None
+    weights_values: str | None
 
 
-class LatentOptions(_Latent, total=False):
-    transformation: str
+class Compare(GearyInFrame, total=False):
+    two_tailed: bool | None
 
 
-class LatentInFrame(InFrame, LatentOptions, total=False): ...
+class Correlogram(Compare, total=False):
+    pass
 
 
-class _Pair(Running, Estimating[float | tuple[float | None, float | None]], total=False):
-    covariance: Values | None
-    error_correlation: Values | None
-
-
-class PairKeywords(
-    Errors[Both, float | tuple[float, float], str | tuple[str, str]], _Pair, total=False
-): ...
-
-
-class PairOptions(_Pair, Permuting, total=False): ...
-
-
-class PairInFrame(PairKeywords, Frame, Permuting, total=False): ...
-
-
-class _PairOfSites(Errors[Both, float | tuple[float, float], str | tuple[str, str]], total=False):
-    covariance: Values | None
-    error_correlation: Values | None
-
-
-class LocalPairKeywords(_PairOfSites, Reading, total=False): ...
-
-
-class LocalPairOptions(Running, Permuting, total=False):
-    geoda_quads: bool
-    keep_simulations: bool
-
-
-class LocalPairInFrame(_PairOfSites, Frame, LocalPairOptions, total=False): ...
-
-
-class _Sampled(Running, Estimating[float], total=False):
-    budget: int | None
-    tolerance: float | None
-    design: str
-    guide: Values | None
-    batch_size: int
-    known: pd.Series | Mapping[int, float] | None
-
-
-class SampledKeywords(Errors[CostlyValues, float, str], _Sampled, total=False): ...
-
-
-class SampledOptions(_Sampled, Permuting, total=False):
-    two_tailed: bool
-
-
-class SampledInFrame(SampledKeywords, Frame, SampledOptions, total=False): ...
-
-
-class SampledRaster(Raster, total=False):
-    budget: int | None
-    tolerance: float | None
-    permutations: int
-    seed: Seed
-
-
-class PlanKeywords(Errors[Values, float, str], Reading, Estimating[float], total=False):
-    n_jobs: int
+class MoranInFrame(Correlogram, total=False):
+    pass

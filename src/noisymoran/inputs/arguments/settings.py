@@ -1,30 +1,21 @@
-"""The options of an analysis, checked once and then passed around as a record."""
+"""The options of one run, with its seed settled and its defaults filled in."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import partial
+import secrets
+from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from noisymoran.core.sampling.designs import DESIGNS
-from noisymoran.inputs.arguments import checks
-from noisymoran.inputs.arguments.keywords import option
-
-DEFAULT_BUDGET = 2000
-MIN_BUDGET = 20
+from noisymoran.errors import InputError
+from noisymoran.inputs.arguments.options import DEFAULT_BUDGET, Options, RunOptions
+from noisymoran.inputs.arguments.types import Seed
 
 
 @dataclass(frozen=True)
-class Settings:
-    transformation: str
-    permutations: int
-    two_tailed: bool
-    confidence: float
-    nan_policy: str
-    seed: int
-    n_jobs: int
-    shuffles: str
+class Settings(RunOptions):
+    seed: int = 0
+    shuffles: str = "independent"
 
     def stream(self, number: int) -> np.random.Generator:
         """One of the seed's independent streams."""
@@ -41,33 +32,36 @@ class Effort:
     budget_is_default: bool
 
 
-def read_settings(options: Mapping[str, Any], **arguments: Any) -> Settings:
-    """`arguments` are the options that came by position, or that the class has fixed."""
-    given = partial(option, {**options, **arguments})
+def settle(run: RunOptions) -> Settings:
+    """Once for each result, since a Generator gives each its own seed."""
     # A seed must go on giving the draws that it gave in earlier releases.
-    usual = "shared" if given("seed") is None else "independent"
-    shuffles = usual if given("shuffles") is None else given("shuffles")
-    return Settings(
-        transformation=checks.check_transformation(given("transformation")),
-        permutations=checks.check_permutations(given("permutations")),
-        two_tailed=checks.check_two_tailed(given("two_tailed")),
-        confidence=checks.check_fraction("confidence", given("confidence")),
-        nan_policy=checks.check_choice("nan_policy", given("nan_policy"), ("omit", "raise")),
-        n_jobs=checks.check_jobs(given("n_jobs")),
-        shuffles=checks.check_choice("shuffles", shuffles, ("shared", "independent")),
-        seed=checks.settle_seed(given("seed")),
-    )
+    usual_shuffles = "shared" if run.seed is None else "independent"
+    settled: dict[str, Any] = {
+        "seed": settle_seed(run.seed),
+        "shuffles": run.shuffles or usual_shuffles,
+    }
+    return Settings(**vars(run) | settled)
 
 
-def read_sampling(options: Mapping[str, Any], **arguments: Any) -> tuple[Settings, Effort]:
+def settle_sampling(options: Options) -> tuple[Settings, Effort]:
     # A sample tells its seed, which must then give the same permutations.
-    settings = read_settings(options, **arguments, shuffles="independent")
-    budget, tolerance = options.get("budget"), options.get("tolerance")
-    is_default = budget is None and tolerance is None
-    budget = DEFAULT_BUDGET if is_default else budget
-    return settings, Effort(
-        design=checks.check_choice("design", option(options, "design"), DESIGNS),
-        budget=None if budget is None else checks.check_count("budget", budget, MIN_BUDGET),
-        tolerance=None if tolerance is None else checks.check_tolerance(tolerance),
-        budget_is_default=is_default,
-    )
+    settings = settle(replace(options.run, shuffles="independent"))
+    sampling = options.sampling
+    is_default = sampling.budget is None and sampling.tolerance is None
+    budget = DEFAULT_BUDGET if is_default else sampling.budget
+    return settings, Effort(sampling.design, budget, sampling.tolerance, is_default)
+
+
+def settle_seed(seed: Seed) -> int:
+    """One integer that reproduces the run. A Generator is advanced by one draw."""
+    if isinstance(seed, Integral) and seed >= 0:
+        return int(seed)
+    # 53 bits survive a JSON reader that holds every number as a double.
+    if seed is None:
+        return secrets.randbits(53)
+    try:
+        return int(np.random.default_rng(seed).integers(1 << 53))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"seed must be a non-negative integer, a numpy Generator or None; got {seed!r}."
+        ) from None

@@ -38,5 +38,5 @@ NoData: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | None
 Seed: TypeAlias = int | np.random.Generator | None
 #: A row for each site; in from_dataframe, also the names of columns.
 Covariates: TypeAlias = ArrayLike | pd.Series | pd.DataFrame
-#: For x and for y, with None where it does not apply; or one number for both.
-Both: TypeAlias = tuple[Values | None, Values | None] | float | None
+#: Values that were paid for already, by position.
+KnownValues: TypeAlias = pd.Series | Mapping[int, float]

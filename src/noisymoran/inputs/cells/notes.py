@@ -102,6 +102,7 @@ STANDARD_ERRORS_IN_MARGIN = 1.645
 
 #: No measurement is likely to be one of these.
 UNMISTAKABLE = (-9999, -32768, 32767, 65535, -2147483648, *API_CODES)
+# The least and greatest numbers of the usual integer types.
 _INTEGER_ENDS = (-128, 127, 255, -32767, -2147483647, 2147483647, 4294967295)
 
 

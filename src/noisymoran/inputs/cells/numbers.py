@@ -58,7 +58,8 @@ def read_column(cells: np.ndarray, name: str, labels: Labels, keep_codes: bool) 
     if cells.dtype.kind not in "biufOUST":
         raise InputError(f"{name} has dtype {cells.dtype}. Convert it to real numbers first.")
     if cells.dtype.kind in "biuf":
-        numbers, notes = as_floats(cells), None
+        numbers = as_floats(cells)
+        notes = None
     else:
         numbers, notes = _read_text(as_objects(cells), name, labels)
     if notes is None:
@@ -76,10 +77,12 @@ def read_column(cells: np.ndarray, name: str, labels: Labels, keep_codes: bool) 
     for code, note in API_CODES.items():
         # A code that has been through float32 is rounded, and must still be recognised.
         found = (numbers == code) | (numbers == float(np.float32(code)))
-        numbers[found], notes[found] = np.nan, note
+        numbers[found] = np.nan
+        notes[found] = note
     codes = () if keep_codes else codes_among(numbers)
     coded = np.isin(numbers, codes)
-    numbers[coded], notes[coded] = np.nan, Note.MISSING_CODE
+    numbers[coded] = np.nan
+    notes[coded] = Note.MISSING_CODE
     return Column(numbers, notes, codes)
 
 
@@ -140,8 +143,9 @@ def _read_text(cells: np.ndarray, name: str, labels: Labels) -> tuple[Vector, np
         text = (x.decode() if isinstance(x, bytes) else x for x in cells[flagged])
         flags = Counter(split_flag(cell.strip())[1] for cell in text).most_common(6)
         warn(
+            "flagged-numbers",
             f"{flagged.sum():,} numbers in {name} carry a flag "
             f"({', '.join(f'{count:,} {flag!r}' for flag, count in flags)}), and were used. See "
-            "the publisher's notes for what the flags mean."
+            "the publisher's notes for what the flags mean.",
         )
     return numbers, notes

@@ -40,9 +40,11 @@ def read_cell(cell: Any) -> tuple[float, Note]:
     if not isinstance(cell, str):
         return (math.nan if cell is None or cell is pd.NA else float(cell)), Note.NONE
     text = _MARGIN_SIGN.sub("", cell.strip()).replace("\N{MINUS SIGN}", "-")
-    match, note = _NUMBER.fullmatch(text), Note.NONE
+    match = _NUMBER.fullmatch(text)
+    note = Note.NONE
     if not (match := match or _NUMBER.fullmatch(_UNRELIABLE.sub("", text))):
-        match, note = _NUMBER.fullmatch(split_flag(text)[0]), Note.FLAGGED
+        match = _NUMBER.fullmatch(split_flag(text)[0])
+        note = Note.FLAGGED
     if match:
         number = float(match["sign"] + match["digits"].replace(",", ""))
         return number, Note.OPEN_ENDED if match["open"] else note

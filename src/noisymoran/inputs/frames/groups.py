@@ -38,7 +38,10 @@ def groups_of(frame: pd.DataFrame, by: Any) -> Groups:
         raise InputError("by names no column. Give one, or leave it out.")
     keys = [_key(frame, name) for name in names]
     if blank := int(pd.concat(keys, axis=1).isna().any(axis=1).sum()):
-        warn(f"Left out {blank:,} of {len(frame):,} rows, which have no value in by={by!r}.")
+        warn(
+            "blank-groups",
+            f"Left out {blank:,} of {len(frame):,} rows, which have no value in by={by!r}.",
+        )
     groups = pd.Series(np.arange(len(frame))).groupby(keys, observed=True)
     if not groups.ngroups:
         raise InputError(f"No row has a value in by={by!r}. Name another column.")
@@ -63,8 +66,9 @@ def _doubt_spelling(key: pd.Series) -> None:
             spellings.setdefault(fold(label), []).append(label)
     if twins := [" and ".join(map(repr, x)) for x in spellings.values() if len(x) > 1]:
         warn(
+            "group-spelling",
             f"In {key.name!r}, {'; '.join(twins[:3])} differ only in letter case or spaces, and "
-            "were taken as different groups. If they are one, spell them alike."
+            "were taken as different groups. If they are one, spell them alike.",
         )
 
 
@@ -79,7 +83,8 @@ def places_lacking(frame: pd.DataFrame, groups: Groups) -> Positions:
 def count_lacking(group: Positions, places: Positions) -> Positions:
     """From the numbers of each row's group and place, which is -1 where unknown."""
     count = int(group.max()) + 1
-    group, places = group[places >= 0], places[places >= 0] + count
+    group = group[places >= 0]
+    places = places[places >= 0] + count
     size = places.max(initial=count) + 1
     has = sparse.csr_array((np.ones(len(group)), (group, places)), shape=(size, size))
     ground = connected_components(has, directed=False)[1]
@@ -109,7 +114,8 @@ def weights_of_part(frame: pd.DataFrame, rows: Positions, w: Any) -> Any:
     """A rule or a file serves as it is. Given weights are cut down to the `rows`."""
     if w is None or isinstance(w, str | os.PathLike):
         return w
-    weights, labels = read_weights(w), frame.index[rows]
+    weights = read_weights(w)
+    labels = frame.index[rows]
     if weights.n == len(frame) and (frame.index.is_unique or weights.ids_are_positions):
         numbers = pd.Series(np.arange(len(frame)), index=frame.index)
         places = np.argsort(align_to_weights(numbers, "the table", weights).all())[rows]
@@ -123,4 +129,4 @@ def weights_of_part(frame: pd.DataFrame, rows: Positions, w: Any) -> Any:
             "to build weights from the geometry."
         )
     matrix = weights.matrix[places][:, places].sorted_indices()
-    return Weights(matrix, labels, weights.description, doubts=weights.doubts)
+    return Weights(matrix, labels, weights.description, notices=weights.notices)

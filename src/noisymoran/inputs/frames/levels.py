@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from noisymoran.errors import warn
-from noisymoran.inputs.arguments.keywords import option
+from noisymoran.inputs.arguments.options import VariableOptions
 from noisymoran.inputs.column_names import fold
 
 #: Its key in a table's `attrs`.
@@ -31,28 +32,41 @@ def level_in(texts: Iterable[Any]) -> float | None:
     return levels.pop() if len(levels) == 1 else None
 
 
-def settle_level(kind: str, options: dict[str, Any], of_title: float | None) -> None:
+def with_level_of_names(
+    options: VariableOptions, keyword: str, of_title: float | None
+) -> VariableOptions:
     """Take the level that the columns' names state, unless the caller gave one."""
-    sources, key = options[kind], f"{kind}_level"
+    sources = getattr(options, keyword)
     columns = sources if isinstance(sources, tuple) else [sources]
     names = [column.name for column in columns if isinstance(column, pd.Series)]
-    level, in_force, flag = level_in(names), option(options, key), f"{key}= (--{kind}-level)"
+    level = level_in(names)
+    in_force = options.level_of(keyword)
     if level == in_force or not names:
-        return
-    if options.get(key) is not None:
+        return options
+
+    name = names[0]
+    key = f"{keyword}_level"
+    flag = f"{key}= (--{keyword}-level)"
+    if getattr(options, key) is not None:
         if level:
-            warn(f"The name {names[0]!r} suggests a level of {level:g}, but {flag} is {in_force}.")
+            warn(
+                "level",
+                f"The name {name!r} suggests a level of {level:g}, but {flag} is {in_force}.",
+            )
     elif level:
-        options[key] = level
-        warn(f"Took a level of {level:g} from the name {names[0]!r}. To choose, give {flag}.")
+        warn("level", f"Took a level of {level:g} from the name {name!r}. To choose, give {flag}.")
+        return replace(options, **{key: level})  # type: ignore[arg-type]
     elif of_title not in (None, in_force):
         # A title may be about other columns, so it is not followed.
         warn(
-            f"The table's title or notes name a level of {of_title:g}, but {names[0]!r} was taken "
-            f"at {in_force:g}. Say which with {flag}."
+            "level",
+            f"The table's title or notes name a level of {of_title:g}, but {name!r} was taken "
+            f"at {in_force:g}. Say which with {flag}.",
         )
-    elif kind == "moe" and not of_title and _LIKE_AN_INTERVAL.search(fold(names[0])):
+    elif keyword == "moe" and not of_title and _LIKE_AN_INTERVAL.search(fold(name)):
         warn(
-            f"{names[0]!r} was taken as a 90% margin, as the US Census Bureau's are. Most other "
-            f"publishers give 95%: say which with {flag}."
+            "level",
+            f"{name!r} was taken as a 90% margin, as the US Census Bureau's are. Most other "
+            f"publishers give 95%: say which with {flag}.",
         )
+    return options

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Iterable
 
+from noisymoran.errors import warn
 from noisymoran.inputs.ids.spelling import squash
 
 # The values' own name, and that of another column which must stand beside it, if any.
@@ -17,16 +18,17 @@ _MODELLED = [
 ]
 
 
-def doubt_of_source(column: Hashable, columns: Iterable[Hashable]) -> str | None:
+def warn_if_modelled(column: Hashable, columns: Iterable[Hashable]) -> None:
     own = squash(column)
     for source, values, beside in _MODELLED:
         if re.fullmatch(values, own) and (
             not beside or any(re.fullmatch(beside, squash(name)) for name in columns)
         ):
-            return (
+            warn(
+                "modelled-source",
                 f"{column!r} looks like an estimate from {source}, which a model has smoothed. "
                 "Correcting it as if it had independent errors makes I too high. Give "
                 "CorrectedMoran modelled=True (--modelled). If it is in fact a direct estimate, "
-                "give modelled=False (--no-modelled)."
+                "give modelled=False (--no-modelled).",
             )
-    return None
+            return

@@ -28,7 +28,10 @@ from noisymoran.inputs.ids.spelling import (
 #: A column, or several that spell the id: a list, or their names joined by "+".
 Key = str | Sequence[str]
 On = str | tuple[Key, Key] | None
-_SAMPLE, _LOST_ZEROS = 200, 5
+# A judgement: enough rows to tell what a column of ids is like.
+_SAMPLE = 200
+# A part of an id may have lost leading zeros. The longest, a tract's, has six digits.
+_LOST_ZEROS = 5
 
 
 def key_names(on: On) -> list[str]:
@@ -116,7 +119,8 @@ def _named(side: pd.DataFrame, key: Key) -> list[Ids]:
     first, *rest = parts = [as_codes(get_column(side, name)) for name in key]
     widths = []
     for name, codes in zip(key[1:], rest, strict=True):
-        longest, known = int(codes.str.len().max()), geography_of(name)
+        longest = int(codes.str.len().max())
+        known = geography_of(name)
         unknown = range(longest, longest + (_LOST_ZEROS if len(rest) < 3 else 3))
         widths.append([known.width] if known and known.width >= longest else unknown)
     spellings = []
@@ -130,7 +134,8 @@ def _named(side: pd.DataFrame, key: Key) -> list[Ids]:
 
 def _with_level(ids: Ids, side: pd.DataFrame) -> Ids:
     """Take the level from any column that holds the same ids and says more of them."""
-    head, levels = ids.keys[:_SAMPLE], [ids.named_level]
+    head = ids.keys[:_SAMPLE]
+    levels = [ids.named_level]
     for name, column in side.head(_SAMPLE).items():
         geography = geography_of(name)
         if (geography or is_usual_key(name)) and comparable(column).equals(head):

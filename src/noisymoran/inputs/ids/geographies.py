@@ -18,7 +18,8 @@ class Geography(NamedTuple):
 
 
 _CODE = r"(fips|fp|ce|a)?(code|id)?\d*"
-COUNTIES, ZIP_AREAS = "050", "860"
+COUNTIES = "050"
+ZIP_AREAS = "860"
 #: Not a summary level: five-digit ids that are plainly not those of counties.
 NOT_COUNTIES = "other"
 # In the order in which they nest, as far as they do.
@@ -140,7 +141,8 @@ def level_by_numbering(ids: pd.Index) -> str:
     if len(codes) < 0.9 * ids.nunique():
         return ""
     telling = [code for code in codes if not any(code in span for span in _OFTEN_EVEN)]
-    n, odd = len(telling), sum(code % 2 for code in telling)
+    n = len(telling)
+    odd = sum(code % 2 for code in telling)
     # Ten odd numbers out of ten would be chance once in a thousand maps.
     if n >= 10 and n - odd <= n // 15:
         return COUNTIES

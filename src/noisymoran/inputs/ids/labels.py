@@ -23,7 +23,8 @@ def label_at(labels: Labels, position: int) -> Any:
 
 def site_at(labels: Labels, position: int) -> Any:
     """Its label; or, if that is a mere row number of a frame that has ids, its id."""
-    label, frame = label_at(labels, position), _frame.get()
+    label = label_at(labels, position)
+    frame = _frame.get()
     if frame is None or label not in frame.index:
         return label
     for key in usual_keys(frame.columns):

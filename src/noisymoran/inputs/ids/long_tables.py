@@ -8,7 +8,9 @@ import pandas as pd
 
 from noisymoran.core.types import Positions
 
-_CANDIDATES, _PLACES = 8, 100
+# Judgements that keep the search quick: the columns to try, and the places to try them on.
+_CANDIDATES = 8
+_PLACES = 100
 
 
 def telling_apart(frame: pd.DataFrame, places: Positions) -> list[dict[Hashable, pd.Series]]:
@@ -19,9 +21,12 @@ def telling_apart(frame: pd.DataFrame, places: Positions) -> list[dict[Hashable,
     # Some of the repeated places show the design as well as all of them, and far sooner.
     repeated = pd.unique(places[pd.Index(places).duplicated()])[:_PLACES]
     if len(frame) > 10 * _PLACES:
-        frame, places = frame[np.isin(places, repeated)], places[np.isin(places, repeated)]
+        frame = frame[np.isin(places, repeated)]
+        places = places[np.isin(places, repeated)]
     levels = [(name, frame.index.get_level_values(name)) for name in frame.index.names if name]
-    columns, codes, sizes = {}, {}, {}
+    columns = {}
+    codes = {}
+    sizes = {}
     for name, column in [*levels, *frame.items()]:
         if column.dtype.name == "geometry":
             continue
@@ -31,7 +36,8 @@ def telling_apart(frame: pd.DataFrame, places: Positions) -> list[dict[Hashable,
         if 1 < len(values) <= max(len(frame) / 2, 2) and _distinct(places, code) > _distinct(
             places
         ):
-            columns[name], codes[name] = column, code
+            columns[name] = column
+            codes[name] = code
             sizes[name] = len(values), column.dtype.kind == "f"
     names = sorted(sizes, key=sizes.__getitem__)[:_CANDIDATES]
     choices = [chosen for count in (1, 2, 3) for chosen in combinations(names, count)]

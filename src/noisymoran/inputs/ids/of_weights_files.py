@@ -53,7 +53,8 @@ def _candidates(
 ) -> list[dict[Hashable, Any]]:
     """What the ids might be, in rounds from the likeliest."""
     columns = {name: column for name, column in frame.items() if column.dtype.name != "geometry"}
-    index, n = frame.index.to_flat_index(), len(frame)
+    index = frame.index.to_flat_index()
+    n = len(frame)
     # Row numbers mean nothing in a file that was made for a larger map.
     position: dict[Hashable, Any] = {"position": range(first, first + n)} if listed.n <= n else {}
     if index.name is not None or index.dtype.kind != "i":

@@ -13,7 +13,8 @@ from noisymoran.inputs.ids.positions import positions_in
 from noisymoran.inputs.shapes import has_geometry
 
 # Shares of the map's extent: what projecting and back can move a shape by, and mere rounding.
-_MOVED, _ROUNDING = 1e-6, 1e-12
+_MOVED = 1e-6
+_ROUNDING = 1e-12
 
 
 def sites_of_rows(gdf: GeoDataFrame, known: pd.DataFrame) -> Positions:
@@ -27,7 +28,8 @@ def sites_of_rows(gdf: GeoDataFrame, known: pd.DataFrame) -> Positions:
         _check_labels(gdf, known, labelled)
         return labelled
     shapes = gdf.geometry.to_crs(known.crs) if gdf.crs and known.crs else gdf.geometry
-    theirs, ours = _marks(np.asarray(shapes.array)), _marks(np.asarray(known.geometry.array))
+    theirs = _marks(np.asarray(shapes.array))
+    ours = _marks(np.asarray(known.geometry.array))
     extent = float(np.nanmax(np.abs(ours - np.nanmean(ours, axis=0)), initial=0)) or 1.0
     # Rows without a shape share one place, off the map.
     theirs, ours = (np.nan_to_num(marks / extent, nan=1e30) for marks in (theirs, ours))
@@ -72,7 +74,8 @@ def _by_shape(theirs: Matrix, ours: Matrix, labelled: Positions) -> Positions:
 
 def _by_ids(gdf: pd.DataFrame, known: pd.DataFrame) -> Positions:
     """By every column, or index of names, that tells the sites apart; they must agree."""
-    theirs, ours = _columns(gdf), _columns(known)
+    theirs = _columns(gdf)
+    ours = _columns(known)
     votes = []
     for name in theirs.keys() & ours.keys():
         try:
@@ -113,7 +116,9 @@ def _check_labels(gdf: GeoDataFrame, known: pd.DataFrame, labelled: Positions) -
     if not (_are_row_numbers(gdf.index) and gdf.index.equals(pd.RangeIndex(len(gdf)))):
         return
     # A part is trusted only if its columns bear it out, and the whole unless they show it sorted.
-    agreeing, differing, reordered = [], [], []
+    agreeing = []
+    differing = []
+    reordered = []
     for name in known.columns.intersection(gdf.columns):
         given, analysed = (list(map(str, x)) for x in (gdf[name], known[name].iloc[labelled]))
         agreeing.append(given == analysed and len(set(given)) > 1)

@@ -11,8 +11,9 @@ from noisymoran.inputs.ids.join_keys import Ids
 
 #: The map's ids, the table's, and what was done to them.
 Spelling = tuple[Ids, Ids, list[str]]
-# Shorter codes, or a smaller share of them, could match by chance.
-_SHORTEST, _MOST = 4, 0.8
+# Judgements: shorter codes, or a smaller share of them, could match by chance.
+_SHORTEST = 4
+_MOST = 0.8
 _CODE_AND_NAME = r"^([\w.]*\d\w*)(?:\s+|\s*[-:_]\s*)[^\d\s].*$"
 # One or two digits in front are likelier a region's code than a prefix.
 _PREFIX = r".*\D.*|\d{3,}"
@@ -41,8 +42,9 @@ def respelled(pairs: list[tuple[Ids, Ids]]) -> tuple[Ids, Ids] | None:
         row = theirs.keys.isin(ours.distinct).argmax()
         partner = pair[0].raw[(ours.keys == theirs.keys[row]).argmax()]
         warn(
+            "ids-respelled",
             f"{said} one to one {' and '.join(changes)}: {str(partner)!r} is "
-            f"{str(pair[1].raw[row])!r:.60}."
+            f"{str(pair[1].raw[row])!r:.60}.",
         )
         return ours, theirs
     return None
@@ -65,7 +67,8 @@ def _spellings(ours: Ids, theirs: Ids) -> Iterator[Spelling]:
 
 
 def _without_a_prefix(longer: Ids, shorter: Ids) -> Iterator[tuple[str, Ids]]:
-    text, width = _text(longer), _text(shorter).str.len().max()
+    text = _text(longer)
+    width = _text(shorter).str.len().max()
     fronts = text.str[:-width]
     fits = _written(longer, text.str[-width:]).keys.isin(shorter.distinct)
     for prefix in fronts[fits & fronts.str.fullmatch(_PREFIX)].value_counts().index[:3]:

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Hashable, Iterable
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -40,21 +41,36 @@ def usual_keys(names: Iterable[Hashable]) -> list[Hashable]:
 
 def comparable(ids: Iterable[Any]) -> pd.Index:
     """Ids without what downloads add and spreadsheets lose. A missing id becomes ''."""
-    return pd.Index([_comparable(value) for value in ids], dtype=object)
+    return pd.Index(
+        ["" if pd.isna(x) else _read_id(str(x)).key for x in _listed(ids)], dtype=object
+    )
 
 
 def summary_levels(ids: Iterable[Any]) -> pd.Index:
     """The Census Bureau's level of each id, as the 050 of 0500000US01001; '' without one."""
-    matches = (_SUMMARY_LEVEL.match(_WRAPPING.sub("", fold(value))) for value in ids)
-    return pd.Index([match[1] if match else "" for match in matches], dtype=object)
+    return pd.Index([_read_id(str(value)).level for value in _listed(ids)], dtype=object)
 
 
-def _comparable(value: Any) -> str:
-    if pd.isna(value):
-        return ""
-    text = _WRAPPING.sub("", fold(value))
+def _listed(ids: Iterable[Any]) -> Iterable[Any]:
+    """pandas hands out text one cell at a time far more slowly than all at once."""
+    if isinstance(ids, pd.Series | pd.Index) and ids.dtype.kind == "O":
+        return list(ids.to_numpy())
+    return ids
+
+
+class _Id(NamedTuple):
+    key: str
+    level: str
+
+
+# A judgement: room for every US tract. A map and its tables repeat the same ids.
+@lru_cache(maxsize=100_000)
+def _read_id(written: str) -> _Id:
+    text = _WRAPPING.sub("", fold(written))
+    prefix = _SUMMARY_LEVEL.match(text)
     text = _SUMMARY_LEVEL.sub("", text) or text
     if gisjoin := _GISJOIN.fullmatch(text):
         text = "".join(filter(None, gisjoin.groups()))
-    digits = re.fullmatch(r"(\d+)(?:\.0+)?", text)
-    return (digits[1].lstrip("0") or "0") if digits else text
+    if digits := re.fullmatch(r"(\d+)(?:\.0+)?", text):
+        text = digits[1].lstrip("0") or "0"
+    return _Id(text, prefix[1] if prefix else "")

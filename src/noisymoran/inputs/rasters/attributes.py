@@ -27,7 +27,10 @@ _WRITTEN = {
     "float32": (-math.inf, 9.9e36),
     "float64": (-math.inf, 9.9e36),
 }
-_BLOCKS_TO_PEEK, _FEW_CODES = 8, 12
+# A judgement: enough of a lazy layer to see what its numbers are like, at little cost.
+_BLOCKS_TO_PEEK = 8
+# A judgement: a product has at most about a dozen codes for cloud, water and the like.
+_FEW_CODES = 12
 # An error of one kelvin is one of a degree Celsius.
 _SPELLINGS = {
     "m": r"met(re|er)s?",
@@ -75,7 +78,8 @@ class StoredLayer:
 
 
 def encoding_of(layer: StoredLayer, nodata: tuple[float, ...]) -> Encoding:
-    cells, name = layer.cells, layer.name
+    cells = layer.cells
+    name = layer.name
     fills = [fill for key in _FILL_ATTRIBUTES for fill in layer.numbers(key)]
     scale, offset = (_of_band(layer, key) for key in _PACKING)
     sign = np.ravel(layer.attributes.get("_Unsigned", "")).astype(str)[0].lower()
@@ -88,16 +92,18 @@ def encoding_of(layer: StoredLayer, nodata: tuple[float, ...]) -> Encoding:
     ):
         is_packed = bool((layer.some_cells % 1 == 0).all())
         warn(
+            "raster-packing",
             f"{name} has the attributes scale_factor={scale:g} and add_offset={offset:g}, but is "
             "not as it was stored, so they may be left over from arithmetic. It was taken as "
             + ("packed, as its numbers are whole." if is_packed else "unpacked already.")
             + " To be sure, open the file with mask_and_scale=True, or pass its path; "
-            + _IN_REAL_UNITS
+            + _IN_REAL_UNITS,
         )
         if not is_packed:
             fills += [fill * scale + shift for fill in fills for shift in {0.0, offset}]
 
-    marks, ends = [*nodata, *fills], _stated_range(layer)
+    marks = [*nodata, *fills]
+    ends = _stated_range(layer)
     if resigned == "u" or layer.history.get("_Unsigned") in ("true", True):
         # These are stated in the stored type, where 65535 is -1.
         modulus = 256 ** (layer.stored_type or cells.dtype).itemsize
@@ -169,10 +175,11 @@ def _range_of_cells(
     applies = len(outside) <= min(_FEW_CODES, len(numbers) / 2) and not lost_scale
     if len(outside) or not applies:
         warn(
+            "raster-range",
             f"{layer.name} has a valid range of {low:g} to {high:g}, but is not as it was stored, "
             "so that may no longer hold. Cells outside it were "
             + ("left out, as they look like codes." if applies else "used as numbers.")
-            + f" To be sure, pass the file's path; or, {_IN_REAL_UNITS}"
+            + f" To be sure, pass the file's path; or, {_IN_REAL_UNITS}",
         )
     return (low, high) if applies else _ANY
 
@@ -185,10 +192,11 @@ def standard_errors_in(layer: StoredLayer, stated: float) -> float:
     if math.isclose(multiplier, stated, rel_tol=0.01):
         return stated
     if layer.name != "se" or layer.stored_type is None:
+        unit = "standard errors, squared" if layer.name == "variance" else "standard errors"
         warn(
-            f"{layer.name} was taken as {multiplier:g} standard errors"
-            f"{', squared' * (layer.name == 'variance')}, as its standard_error_multiplier says. "
-            f"If you have allowed for that already, pass {layer.name}.drop_attrs()."
+            "raster-multiplier",
+            f"{layer.name} was taken as {multiplier:g} {unit}, as its standard_error_multiplier "
+            f"says. If you have allowed for that already, pass {layer.name}.drop_attrs().",
         )
     return multiplier
 
@@ -202,8 +210,9 @@ def check_units(values: StoredLayer, errors: StoredLayer) -> None:
         spelt = [symbol if re.fullmatch(spellings, unit, re.I) else unit for unit in spelt]
     if ours and theirs and spelt[0] != spelt[1]:
         warn(
+            "raster-units",
             f"The values are in {ours!r} and {errors.name} in {theirs!r}, and neither was "
-            f"converted. If those differ, rescale {errors.name}; if not, give both one `units`."
+            f"converted. If those differ, rescale {errors.name}; if not, give both one `units`.",
         )
 
 

@@ -18,7 +18,8 @@ class RasterCells:
     """
 
     def __init__(self, raster: Raster, planned: Positions) -> None:
-        self._decode, self._about = raster.decode, raster.about
+        self._decode = raster.decode
+        self._about = raster.about
         self._rows, self._columns = np.divmod(planned, raster.shape[1])
         self._layers = [raster.values, raster.errors]
         self._encodings = [raster.decode.values, raster.decode.errors]
@@ -40,7 +41,8 @@ class RasterCells:
         for cells, fetched, new, part in zip(
             self._cells, self._fetched, wanted, parts, strict=True
         ):
-            cells[new], fetched[new] = part, True
+            cells[new] = part
+            fetched[new] = True
         values, spread = self._stated(count)
         return Measurements(
             values, self._decode.stated.variance(values, spread), None, about=self._about

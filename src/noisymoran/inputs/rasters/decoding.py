@@ -31,7 +31,8 @@ class Encoding:
     def decode(self, stored: Any) -> Matrix:
         """A float64 copy in the real units, with NaN wherever there is no data."""
         stored = stored.astype(self.real_type) if self.real_type else stored
-        plain, numbers = np.ma.getdata(stored), as_floats(stored)
+        plain = np.ma.getdata(stored)
+        numbers = as_floats(stored)
         # A Python float is compared in the array's own precision, as it was stored.
         with np.errstate(over="ignore"):
             for fill in self.fills:
@@ -66,9 +67,10 @@ class Encoding:
             has_rest = rest[0] < rest[1] or (may_be_flat and rest[0] == rest[1] > 0)
             if plain or (has_rest and is_customary(stored) and lies_far(extreme, *rest)):
                 warn(
+                    "raster-fill",
                     f"The raster's {self.name} layer holds {stored:g}, which often marks missing "
                     f"cells, and it was used as a number. If it does, "
-                    f"{self.way_to_declare(extreme)}."
+                    f"{self.way_to_declare(extreme)}.",
                 )
 
 

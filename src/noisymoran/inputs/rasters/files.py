@@ -15,6 +15,7 @@ import numpy as np
 from noisymoran.errors import InputError, about, warn
 from noisymoran.inputs.rasters.paths import GDAL, HDF5, NETCDF, split_layer
 
+# A multiple of the usual tile sizes of a GeoTIFF, and 32 MB of floats.
 _CHUNK = 2048
 
 
@@ -51,7 +52,8 @@ def layers_of(path: Path) -> dict[str, Any]:
 
 def files_of(path: Path) -> list[Path]:
     """Every file that reading it opens, such as a mask beside it or the sources of a VRT."""
-    found, waiting = set(), [path]
+    found = set()
+    waiting = [path]
     while waiting:
         if (file := waiting.pop().resolve()) in found or not file.exists():
             continue
@@ -70,7 +72,8 @@ def _open(path: Path, suffix: str) -> dict[Any, Any]:
         return {1: np.load(path, mmap_mode="r")}
     require("dask.array", "Raster files")
     if suffix in HDF5:
-        file, names = require("h5py", "HDF5 files").File(path), list[str]()
+        file = require("h5py", "HDF5 files").File(path)
+        names = list[str]()
         file.visit(names.append)
         return {name: file[name] for name in names}
     if suffix == ".zarr" and hasattr(
@@ -92,7 +95,8 @@ def _open_bands(path: Path) -> dict[int, Any]:
     import dask.array as da
 
     read = partial(require("rioxarray", "GeoTIFF files").open_rasterio, chunks=(1, _CHUNK, _CHUNK))
-    bands, opened = read(path), {}
+    bands = read(path)
+    opened = {}
     with _dataset(path) as file:
         gaps = [bands.data[k] == 0 for k in _alpha_bands(file)]
         has_mask = [_has_mask(file, k) for k in range(file.count)]
@@ -105,7 +109,8 @@ def _open_bands(path: Path) -> dict[int, Any]:
             masks = [*gaps, da.isnan(masked.data[k])] if has_mask[k] else gaps
             if masks:
                 band = band.copy(data=da.ma.masked_array(band.data, reduce(or_, masks)))
-            band.attrs, band.encoding = own, {"dtype": band.dtype, "own_attributes": True}
+            band.attrs = own
+            band.encoding = {"dtype": band.dtype, "own_attributes": True}
             opened[k + 1] = band
     return opened
 
@@ -118,8 +123,9 @@ def warn_of_unread_mask(history: Mapping[str, Any], name: str) -> None:
         with suppress(OSError), _dataset(source) as file:
             if _alpha_bands(file) or any(_has_mask(file, k) for k in range(file.count)):
                 warn(
+                    "raster-mask",
                     f"The file of {name} marks missing cells with a mask, which was not read, so "
-                    "they were used as numbers. Pass its path, or open it with masked=True."
+                    "they were used as numbers. Pass its path, or open it with masked=True.",
                 )
 
 

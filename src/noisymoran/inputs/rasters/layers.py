@@ -15,7 +15,7 @@ from noisymoran.core.grid.blocks import QUEEN_STEPS, ROOK_STEPS
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.checks import check_choice
-from noisymoran.inputs.arguments.keywords import option
+from noisymoran.inputs.arguments.options import Options
 from noisymoran.inputs.arguments.types import NoData
 from noisymoran.inputs.rasters.attributes import (
     StoredLayer,
@@ -83,34 +83,38 @@ def is_dask(array: Any) -> bool:
     return hasattr(array, "__dask_graph__")
 
 
-def read_raster(values: Any, options: Mapping[str, Any], *, needs_errors: bool) -> Raster:
-    contiguity = check_choice("contiguity", option(options, "contiguity"), ("queen", "rook"))
-    transformation = option(options, "transformation")
+def read_raster(values: Any, options: Options, *, needs_errors: bool) -> Raster:
+    contiguity = options.raster.contiguity
+    transformation = options.run.transformation
     standardise = check_choice("A raster's transformation", transformation, ("r", "b")) == "r"
     # Between cells, a correlation depends on their offset alone, and needs no matrix.
-    error_correlation = options.get("error_correlation")
-    variable = describe(values, {**options, "error_correlation": None})
+    error_correlation = options.variable.error_correlation
+    variable = describe(values, replace(options.variable, error_correlation=None))
     variable = variable.with_errors_required() if needs_errors else variable
     stated = variable.errors if isinstance(variable.errors, Spread) else Variances()
-    kind, errors = stated.keyword, variable.sources.get(stated.keyword, 0.0)
+    kind = stated.keyword
+    errors = variable.sources.get(stated.keyword, 0.0)
     values, errors = (
         open_layer(x) if isinstance(x, str | os.PathLike) else x for x in (values, errors)
     )
     if _is_xarray(values) and _is_xarray(errors) and errors.ndim:
         errors = _on_same_grid(errors.squeeze(), values.squeeze(), kind)
     cell, unit = cell_size(values) if error_correlation is not None else ((1.0, 1.0), "")
-    value_marks, error_marks = _read_nodata(options.get("nodata"))
+    value_marks, error_marks = _read_nodata(options.raster.nodata)
     described = _as_layer(values, "values")
-    values, value_encoding = described.cells, encoding_of(described, value_marks)
+    values = described.cells
+    value_encoding = encoding_of(described, value_marks)
     if np.isscalar(errors) or getattr(errors, "ndim", 2) == 0:
         if np.asarray(errors).dtype.kind not in "biuf" or not 0 <= np.asarray(errors) < np.inf:
             raise InputError(
                 f"{kind} must be a layer, or a number that is not negative; got {errors!r}."
             )
-        errors, error_encoding = float(np.asarray(errors)), Encoding(kind)
+        errors = float(np.asarray(errors))
+        error_encoding = Encoding(kind)
     else:
         spread = _as_layer(errors, kind)
-        errors, error_encoding = spread.cells, encoding_of(spread, error_marks)
+        errors = spread.cells
+        error_encoding = encoding_of(spread, error_marks)
         if errors.shape != values.shape:
             raise InputError(
                 f"{kind} has shape {errors.shape} but values has {values.shape}. Put both layers "
@@ -156,7 +160,9 @@ def _is_xarray(layer: Any) -> bool:
 def _as_layer(layer: Any, name: str) -> StoredLayer:
     if hasattr(layer, "data_vars"):
         raise InputError(f"{name} is an xarray Dataset. Pick one variable, as in data['name'].")
-    attributes, history, band = dict(getattr(layer, "attrs", {})), {}, None
+    attributes = dict(getattr(layer, "attrs", {}))
+    history = {}
+    band = None
     if "_ARRAY_DIMENSIONS" in attributes:  # xarray writes a fill to Zarr 2 as the array's own
         attributes.setdefault("_FillValue", getattr(layer, "fill_value", None))
     if _is_xarray(layer):
@@ -208,7 +214,7 @@ def _on_same_grid(errors: Any, values: Any, name: str) -> Any:
     return errors.transpose(*values.dims)
 
 
-# One size stands for all cells, whose width in metres changes with the latitude.
+# One size stands for all cells, whose width changes with the latitude. A tenth is a judgement.
 _MOST_STRETCH = 1.1
 
 

@@ -3,7 +3,8 @@
 import os
 from pathlib import Path
 
-NETCDF, HDF5 = (".nc", ".nc4", ".cdf"), (".h5", ".hdf5", ".he5")
+NETCDF = (".nc", ".nc4", ".cdf")
+HDF5 = (".h5", ".hdf5", ".he5")
 GDAL = (".tif", ".tiff", ".vrt", ".img", ".asc", ".bil", ".jp2")
 SUFFIXES = (*GDAL, *NETCDF, *HDF5, ".zarr", ".npy")
 

@@ -36,7 +36,8 @@ class Aligned:
 def align_values(data: Any, name: str, ids: pd.Index, ids_are_positions: bool) -> Aligned:
     """Match a Series to the weights' ids by label, and anything else by position."""
     cells, index = _unpack(data, name, len(ids), "w has")
-    if index is None or index.equals(ids):
+    both_count_rows = ids_are_positions and _counts_rows(index)
+    if index is None or both_count_rows or index.equals(ids):
         return Aligned(cells, None, index)
     order = order_by_label(index, ids)
     if ids_are_positions if order is None else (order == np.arange(len(ids))).all():
@@ -58,6 +59,11 @@ def align_values(data: Any, name: str, ids: pd.Index, ids_are_positions: bool) -
             + ("sort_index()." if ids_are_positions else "loc[the weights' ids, as integers].")
         )
     return Aligned(cells, order, index)
+
+
+def _counts_rows(index: pd.Index | None) -> bool:
+    """Told without comparing its labels one by one."""
+    return isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1
 
 
 def align_to_weights(data: Any, name: str, weights: Weights) -> Aligned:
@@ -124,7 +130,8 @@ def match_returns(
     if not isinstance(data, pd.Series):
         return _unpack(data, name, len(ids), "the plan has")[0]
 
-    index, cells = data.index.to_flat_index(), as_cells(data, name)
+    index = data.index.to_flat_index()
+    cells = as_cells(data, name)
     ids, rows = ids.to_flat_index(), pd.RangeIndex(len(ids))
     if index.equals(ids) or (index.equals(rows) and not ids.isin(rows).all()):
         return cells

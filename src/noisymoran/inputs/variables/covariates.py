@@ -11,7 +11,7 @@ from noisymoran.core.ratio.regression import basis_of, residuals
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.types import Mask, Matrix, Vector
 from noisymoran.errors import InputError, UnusableMap, warn
-from noisymoran.inputs.arguments.checks import check_room
+from noisymoran.inputs.arguments.memory import check_room
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import read_column
 from noisymoran.inputs.cells.text import read_cell
@@ -19,9 +19,13 @@ from noisymoran.inputs.variables.alignment import Aligned, align_with_values
 from noisymoran.inputs.variables.omissions import MIN_SITES
 from noisymoran.inputs.weights.record import Weights
 
-_LEAST_FREEDOM, _FEW_CLASSES = 3, 20
+# As many as the smallest map has about its mean.
+_LEAST_FREEDOM = 3
+# A judgement: a column with more distinct values is a measurement, and not a set of classes.
+_FEW_CLASSES = 20
 # The basis is dense, and the correction holds about ten arrays of its size.
-_MOST_CELLS, _BYTES_A_CELL = 30_000_000, 75
+_MOST_CELLS = 30_000_000
+_BYTES_A_CELL = 75
 # About half a minute of the products of those arrays.
 _MOST_WORK = 10**10
 
@@ -39,9 +43,11 @@ class Covariate:
 def read_covariates(
     data: Any, values: Aligned, weights: Weights, keep_codes: bool
 ) -> list[Covariate]:
-    labels, found = values.labels(weights.ids), []
+    labels = values.labels(weights.ids)
+    found = []
     for key, column in _columns(data):
-        name, title = f"covariate {key!r}", key if isinstance(key, str) else None
+        name = f"covariate {key!r}"
+        title = key if isinstance(key, str) else None
         cells = align_with_values(column, name, values, weights).all()
         if isinstance(column.dtype, pd.CategoricalDtype) or _holds_names(cells, name):
             codes = pd.factorize(np.where(cells.astype(str) == "", None, cells))[0]  # type: ignore[call-overload]
@@ -60,7 +66,8 @@ def incomplete(covariates: list[Covariate]) -> Mask:
 
 def regression_basis(covariates: list[Covariate], kept: Mask | slice, values: Vector) -> Matrix:
     """For the sites `kept`, whose `values` must have something left to describe."""
-    columns, n = [covariate.numbers[kept] for covariate in covariates], len(values)
+    columns = [covariate.numbers[kept] for covariate in covariates]
+    n = len(values)
     levels = [
         np.unique(x) if c.is_category else None for c, x in zip(covariates, columns, strict=True)
     ]
@@ -111,7 +118,9 @@ def _holds_names(cells: np.ndarray, name: str) -> bool:
     """Text is names unless it is mostly numbers; so a stray word among numbers is refused."""
     if cells.dtype.kind not in "OUST":
         return False
-    distinct, numbers, words = pd.unique(cells[~pd.isna(cells)].astype(object)), 0, 0
+    distinct = pd.unique(cells[~pd.isna(cells)].astype(object))
+    numbers = 0
+    words = 0
     has_open_class = False
     for cell in distinct:
         try:
@@ -121,7 +130,8 @@ def _holds_names(cells: np.ndarray, name: str) -> bool:
             continue
         # "2a" is likelier a class than a number with a flag.
         is_class = note == Note.FLAGGED and "." not in str(cell)
-        words, numbers = words + is_class, numbers + (not (is_class or np.isnan(number)))
+        words = words + is_class
+        numbers = numbers + (not (is_class or np.isnan(number)))
         has_open_class |= note == Note.OPEN_ENDED and not np.isnan(number)
         has_open_class |= note == Note.SUPPRESSED and str(cell).lstrip()[0] in "<≤"
     # Among a few values, "4+" is a class. Among many, "250,000+" is a median's bound.
@@ -132,7 +142,8 @@ def _holds_names(cells: np.ndarray, name: str) -> bool:
         return True
     if text and not words and all(map(str.isdecimal, text)) and len(text) <= len(cells) / 5:
         warn(
+            "covariate-type",
             f"{name} is text with few values, and was read as numbers. If they are codes, convert "
-            "it with astype('category'); if not, with astype(float)."
+            "it with astype('category'); if not, with astype(float).",
         )
     return False

@@ -1,21 +1,18 @@
 """All that the caller said of one variable, and the one way from its cells to clean arrays."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from noisymoran.errors import InputError, warn
-from noisymoran.inputs.arguments.checks import check_count, check_flag, keeps
-from noisymoran.inputs.arguments.keywords import option
+from noisymoran.inputs.arguments.options import VariableOptions
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import read_column
 from noisymoran.inputs.ids.labels import Labels
-from noisymoran.inputs.variables.hidden_rates import doubt_of_hidden_rates, without_small_places
+from noisymoran.inputs.variables.hidden_rates import notices_of_hidden_rates, without_small_places
 from noisymoran.inputs.variables.measurements import ErrorFacts, Measurements
 from noisymoran.inputs.variables.shared.matrices import CovarianceTable, read_covariance_table
 from noisymoran.inputs.variables.shared.replicates import MapVersions, read_draws, read_replicates
@@ -61,12 +58,13 @@ class Variable:
         """From the cells of the values and of the sources, at the same sites."""
         values = read_column(cells, self.label, labels, self.keep_codes)
         found = self.errors.measure(values, of_sources, labels, self.keep_codes)
-        doubt = found.about.doubt
         if isinstance(self.errors, Spread):
-            doubt = doubt_of_hidden_rates(found, self.suppressed_below)
+            notices = notices_of_hidden_rates(found, self.suppressed_below)
+            found = found._replace(notices=tuple(notices))
             if self.suppressed_below:
                 found = without_small_places(found, self.suppressed_below, labels)
-        found = found._replace(about=self.about._replace(reading=found.about.reading, doubt=doubt))
+        about = self.about._replace(reading=found.about.reading, looks_cut_off=bool(found.notices))
+        found = found._replace(about=about)
         if found.notes is None or not self.keep_open_ended:
             return found
         at_bound = (found.notes == Note.OPEN_ENDED) & ~np.isnan(found.values)
@@ -78,23 +76,74 @@ class Variable:
         return found._replace(kept_at_bound=int(at_bound.sum()))
 
 
-def describe(values: Any, options: Mapping[str, Any], label: str = "y") -> Variable:
-    """`options` are a public function's keywords. Those about other things are passed over."""
-    stated, shared = (_given(options, names) for names in (KINDS, _SHARED))
-    modelled = check_flag("modelled", option(options, "modelled"))
-    extra = [name for name in stated if name != "population"] + shared + ["modelled"] * modelled
-    if "population" in stated and extra:
-        raise InputError(
-            f"Rates get their variance from the counts. Remove {extra[0]}=, or pass the rates "
-            "themselves as the values."
-        )
-    if options.get("missing_events") not in (None, "omit") and "population" not in stated:
+def describe(values: Any, options: VariableOptions, label: str = "y") -> Variable:
+    stated = options.stated_errors()
+    shared = _shared_errors(options)
+    _check_combination(options, list(stated), shared)
+
+    errors = ErrorStatement()
+    sources = {}
+    for keyword, given in stated.items():
+        errors = KINDS[keyword].of(options)
+        sources = errors.sources(given)
+        if isinstance(errors, Spread) and not isinstance(errors, RelativeErrors):
+            _warn_if_named_like_a_relative_error(keyword, name_of(given))
+
+    name = name_of(values)
+    label = name or label
+    if isinstance(errors, Populations):
+        label = "events"
+        at_risk = name_of(options.population)
+        name = f"{name} / {at_risk}" if name and at_risk else None
+
+    kind = Variances if shared and not stated else type(errors)
+    uncertainty = options.error_uncertainty
+    variable = Variable(
+        values,
+        sources,
+        errors,
+        name,
+        label,
+        keep_open_ended=options.open_ended == "keep",
+        keep_codes=options.codes == "keep",
+        about=ErrorFacts(kind.uncertainty if uncertainty is None else uncertainty, kind.question),
+        modelled=bool(options.modelled),
+        covariates=options.covariates,
+        suppressed_below=options.suppressed_below,
+    )
+    return _with_shared(variable, options)
+
+
+def describe_draws(draws: Any, options: VariableOptions) -> Variable:
+    """Draws of the true map stand for their mean, with their spread as its error."""
+    if extra := [*_shared_errors(options), *options.stated_errors()]:
+        raise InputError(f"Draws carry their own uncertainty. Remove {extra[0]}=.")
+    variable = describe(None, options)
+    versions = read_draws(draws, variable.keep_codes)
+    mean = versions.labelled(versions.table.mean(axis=1))
+    return replace(variable, values=mean, shared=versions, modelled=True)
+
+
+def _shared_errors(options: VariableOptions) -> list[str]:
+    return [name for name in _SHARED if getattr(options, name) is not None]
+
+
+def _check_combination(options: VariableOptions, stated: list[str], shared: list[str]) -> None:
+    if options.population is not None:
+        extra = [name for name in stated if name != "population"] + shared
+        if options.modelled:
+            extra.append("modelled")
+        if extra:
+            raise InputError(
+                f"Rates get their variance from the counts. Remove {extra[0]}=, or pass the rates "
+                "themselves as the values."
+            )
+    elif options.missing_events == "zero":
         raise InputError(
             "missing_events= is for counts. Pass those as the values, with population= (--events "
             "and --population)."
         )
-    threshold = options.get("suppressed_below")
-    if threshold is not None and not stated and shared != ["covariance"]:
+    if options.suppressed_below and not stated and options.covariance is None:
         raise InputError(
             "suppressed_below= needs the size of each place. Give counts with population=, or "
             "rates with their errors, such as se= or limits=."
@@ -103,87 +152,39 @@ def describe(values: Any, options: Mapping[str, Any], label: str = "y") -> Varia
         raise InputError(f"{_EXACTLY_ONE}; got {' and '.join(stated)}.")
     if len(shared) > 1:
         raise InputError(f"Give only one of {' and '.join(f'{name}=' for name in shared)}.")
-    if options.get("replicate_scale") is not None and shared != ["replicates"]:
+    if options.replicate_scale is not None and options.replicates is None:
         raise InputError("replicate_scale goes with replicates=. Give both, or neither.")
 
-    errors, sources, name = ErrorStatement(), {}, name_of(values)
-    for keyword in stated:
-        errors = KINDS[keyword].of(*(option(options, x) for x in KINDS[keyword].settings))
-        sources = errors.sources(options[keyword])
-        if isinstance(errors, Spread) and not isinstance(errors, RelativeErrors):
-            _doubt_name(keyword, name_of(options[keyword]))
-    label = name or label
-    if isinstance(errors, Populations):
-        at_risk, label = name_of(sources["population"]), "events"
-        name = f"{name} / {at_risk}" if name and at_risk else None
-    variable = Variable(
-        values,
-        sources,
-        errors,
-        name,
-        label,
-        keep_open_ended=keeps("open_ended", option(options, "open_ended")),
-        keep_codes=keeps("codes", option(options, "codes")),
-        about=_about(type(errors) if stated or not shared else Variances, options),
-        modelled=modelled,
-        covariates=options.get("covariates"),
-        suppressed_below=None
-        if threshold is None
-        else check_count("suppressed_below", threshold, 1),
-    )
-    return _with_shared(variable, shared[0], options) if shared else variable
 
-
-def describe_draws(draws: Any, options: Mapping[str, Any]) -> Variable:
-    """Draws of the true map stand for their mean, with their spread as its error."""
-    if extra := _given(options, [*_SHARED, *KINDS]):
-        raise InputError(f"Draws carry their own uncertainty. Remove {extra[0]}=.")
-    variable = describe(None, options)
-    versions = read_draws(draws, variable.keep_codes)
-    mean = versions.labelled(versions.table.mean(axis=1))
-    return replace(variable, values=mean, shared=versions, modelled=True)
-
-
-def _about(kind: type[ErrorStatement], options: Mapping[str, Any]) -> ErrorFacts:
-    if (given := options.get("error_uncertainty")) is None:
-        return ErrorFacts(kind.uncertainty, kind.question)
-    if isinstance(given, bool) or not isinstance(given, Real) or not 0 <= float(given) < 1:
-        raise InputError(
-            "error_uncertainty is the share by which the standard errors may be off: 0.15 for "
-            f"15%, or 0 if they are exactly right; got {given!r}."
-        )
-    return ErrorFacts(float(given), kind.question)
-
-
-def _doubt_name(keyword: str, name: str | None) -> None:
+def _warn_if_named_like_a_relative_error(keyword: str, name: str | None) -> None:
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W\d_]+", " ", name or "").lower()
     # In "se_cv" it stands for cross-validation.
     if _RELATIVE.search(words) and not {"se", "cv"} <= set(words.split()):
         warn(
+            "relative-error",
             f"{name!r} is named like a relative error, but {keyword}= takes it in the units of the "
             "values. If it is a percentage of the value, pass it as cv_percent= (--cv-percent); "
-            "multiply a fraction by 100 first."
+            "multiply a fraction by 100 first.",
         )
 
 
-def _with_shared(variable: Variable, keyword: str, options: Mapping[str, Any]) -> Variable:
-    if keyword == "replicates":
-        scale, keep = options.get("replicate_scale"), variable.keep_codes
-        return replace(variable, shared=read_replicates(options[keyword], scale, keep))
-    if keyword == "covariance" and variable.errors.keyword:
+def _with_shared(variable: Variable, options: VariableOptions) -> Variable:
+    if options.replicates is not None:
+        versions = read_replicates(options.replicates, options.replicate_scale, variable.keep_codes)
+        return replace(variable, shared=versions)
+    if options.error_correlation is not None:
+        table = read_covariance_table(options.error_correlation, "error_correlation")
+        return replace(variable, shared=table)
+    if options.covariance is None:
+        return variable
+    if variable.errors.keyword:
         raise InputError(
             f"covariance holds the variances on its diagonal. Remove {variable.errors.keyword}=, "
             "or pass correlations as error_correlation=."
         )
-    between = read_covariance_table(options[keyword], keyword)
-    if keyword == "covariance":
-        diagonal = {"covariance": between.labelled(between.table.diagonal())}
-        variable = replace(variable, errors=Variances(), sources=diagonal)
-    return replace(variable, shared=between)
-
-
-def _given(options: Mapping[str, Any], names: Any) -> list[str]:
-    return [name for name in names if options.get(name) is not None]
+    table = read_covariance_table(options.covariance, "covariance")
+    diagonal = {"covariance": table.labelled(table.table.diagonal())}
+    return replace(variable, errors=Variances(), sources=diagonal, shared=table)
 
 
 def name_of(data: Any) -> str | None:

@@ -25,7 +25,7 @@ def read_guide(
     cells = align_with_values(guide, "guide", values, weights).all()
     numbers, _, codes = read_column(cells, "guide", values.labels(weights.ids), keep_codes)
     if codes:
-        warn(f"In the guide, {say_codes(codes)}")
+        warn("missing-codes", f"In the guide, {say_codes(codes)}")
     return numbers
 
 
@@ -33,5 +33,8 @@ def varies(guide: Vector) -> bool:
     known = guide[~np.isnan(guide)]
     if len(known) and np.ptp(known) > 4 * np.spacing(np.abs(known).max()):
         return True
-    warn("The guide is constant or empty, so it was not used. Check that it is the right column.")
+    warn(
+        "unused-guide",
+        "The guide is constant or empty, so it was not used. Check that it is the right column.",
+    )
     return False

@@ -10,15 +10,18 @@ from noisymoran.inputs.cells.numbers import refuse
 from noisymoran.inputs.ids.labels import Labels
 from noisymoran.inputs.variables import small_counts
 from noisymoran.inputs.variables.measurements import Measurements
+from noisymoran.notices import Notice, notice
 
-# Publishers' usual thresholds; and the share of the rates that must be missing to suspect one.
+# The thresholds that publishers commonly use.
 _ROUND_NUMBERS = (5, 10, 20, 30, 50)
+# A judgement: hiding a smaller share of the rates does the tests little harm.
 _MANY_MISSING = 0.05
-# Rounded errors can put the least implied count a little over the threshold.
+# Rounded errors can put the least implied count a little over the threshold; and 11 passes as 10.
 _ROUNDING = 1.25
-# Below this, a whole table's counts thin out to nothing.
+# A judgement: a little under the lowest threshold, since a whole table's counts thin out below it.
 _LOWEST_CUT = 3.5
-# Age adjustment makes about this share of the rates imply a count well under the threshold.
+# Age adjustment makes a few rates imply counts well under the threshold. Passing over this share
+# found the cut on simulated rates of four age groups.
 _STRAGGLERS = 0.02
 
 
@@ -44,16 +47,16 @@ def without_small_places(found: Measurements, threshold: int, labels: Labels) ->
     return found._replace(notes=notes, counts=counts)
 
 
-def doubt_of_hidden_rates(found: Measurements, threshold: int | None) -> str:
+def notices_of_hidden_rates(found: Measurements, threshold: int | None) -> list[Notice]:
     """What to say if the implied counts stop short, above any `threshold` that was given."""
     if found.notes is None or (found.values < 0).any():
-        return ""
+        return []
     if np.count_nonzero(found.notes) < _MANY_MISSING * len(found.notes):
-        return ""
+        return []
     sizes = _sizes_behind(found)
     known = (found.values > 0) & ~np.isnan(sizes)
     if not known.any():
-        return ""
+        return []
     sizes = sizes[known]
     counts = found.values[known] * sizes
     for share in (_STRAGGLERS, 0.0):
@@ -64,14 +67,15 @@ def doubt_of_hidden_rates(found: Measurements, threshold: int | None) -> str:
         # An error that is one share of every value implies the same count everywhere.
         counts_vary = np.quantile(counts, 0.75) > edge + math.sqrt(edge + 1)
         if counts_vary and small_counts.is_a_cliff(edge, counts, sizes):
-            return (
+            text = (
                 "The values look like rates whose small counts are hidden: many are missing, and "
                 f"the counts that the other errors imply stop short at about {edge:.0f}. The "
                 "small places that remain were high by chance, which can pass for clustering. If "
                 f"so, give the publisher's threshold, as in suppressed_below={cut} "
                 "(--suppressed-below)."
             )
-    return ""
+            return [notice("cut-off", text)]
+    return []
 
 
 def _sizes_behind(found: Measurements) -> Vector:

@@ -23,7 +23,9 @@ class Source:
     """One column, with the cells that have been paid for so far."""
 
     def __init__(self, name: str, fetch: Fetch, batch_size: int | None) -> None:
-        self._name, self._fetch, self._batch_size = name, fetch, batch_size
+        self._name = name
+        self._fetch = fetch
+        self._batch_size = batch_size
         self._positions: list[Positions] = []
         self._cells: list[np.ndarray] = []
         self.unmatched: Any = None
@@ -79,7 +81,9 @@ class Lookup:
     def __init__(self, variable: Variable, weights: Weights, batch_size: int, known: Any) -> None:
         y = variable.values
         values = Aligned(np.empty(0)) if _is_lazy(y) else align_to_weights(y, "y", weights)
-        self.variable, self.aligned, self.labels = variable, values, values.labels(weights.ids)
+        self.variable = variable
+        self.aligned = values
+        self.labels = values.labels(weights.ids)
 
         def source(name: str, data: Any, align: Callable[[], Aligned]) -> Source:
             if callable(data):

@@ -7,6 +7,7 @@ import numpy as np
 from noisymoran.core.types import Mask, Vector
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import Column
+from noisymoran.notices import Notice
 
 
 class Counts(NamedTuple):
@@ -27,8 +28,8 @@ class ErrorFacts(NamedTuple):
     question: str = ""
     #: How they were understood, where that took judgement.
     reading: str = ""
-    #: Why the counts may not be whole. It is said in a warning, and again in the summary.
-    doubt: str = ""
+    #: Whether small counts seem to be missing, which can make the errors look too large.
+    looks_cut_off: bool = False
 
 
 class Measurements(NamedTuple):
@@ -41,6 +42,8 @@ class Measurements(NamedTuple):
     counts: Counts | None = None
     kept_at_bound: int = 0
     about: ErrorFacts = ErrorFacts()
+    #: Issued with the sites left out, since a growing sample is measured many times.
+    notices: tuple[Notice, ...] = ()
 
     @classmethod
     def of(cls, values: Column, variance: Column) -> "Measurements":

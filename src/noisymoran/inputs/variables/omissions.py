@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from noisymoran.core.types import Mask, Vector
-from noisymoran.errors import InputError, UnusableMap, warn
+from noisymoran.errors import InputError, UnusableMap, warn_of, warnings_are_held
 from noisymoran.inputs.cells.notes import REASONS, Note, say_codes
 from noisymoran.inputs.ids.labels import site_at
 from noisymoran.inputs.variables.measurements import Measurements
+from noisymoran.notices import Notice, notice
 
 #: The randomisation variance divides by n - 3.
 MIN_SITES = 4
@@ -48,7 +49,7 @@ def report_omissions(
     found = notes[rows].tolist()
     reasons = np.array([REASONS[note] for note in found], object)
     omitted = _as_reasons(reasons, labels[rows]) if found else _none_omitted(labels)
-    sentences = []
+    notices = []
     if len(rows):
         count = f"{len(rows):,} of {len(labels):,} sites"
         detail = f"{count_reasons(omitted)}; first: {site_at(labels, rows[0])!r}"
@@ -57,33 +58,41 @@ def report_omissions(
                 f"{count} have missing data ({detail}). Fill them in, or use nan_policy='omit' "
                 "(--nan-policy omit) to leave them out."
             )
-        sentences += [f"Left out {count} ({detail}); `omitted` lists them.", consequence]
-    if {Note.SUPPRESSED, Note.UNRELIABLE, Note.SMALL_POPULATION} & set(found):
-        sentences.append(
+        where = "`n_omitted` counts them" if warnings_are_held() else "`omitted` lists them"
+        notices.append(notice("omitted", f"Left out {count} ({detail}); {where}. {consequence}"))
+    warn_of(notices + _notices_of_reasons(measured, set(found)))
+    return omitted
+
+
+def _notices_of_reasons(measured: Measurements, reasons: set[Note]) -> list[Notice]:
+    notices = []
+    if {Note.SUPPRESSED, Note.UNRELIABLE, Note.SMALL_POPULATION} & reasons:
+        text = (
             "Suppression removes the smallest places, so the result describes the rest of the map."
         )
-    if measured.about.doubt:
-        sentences.append(measured.about.doubt)
-    elif Note.SUPPRESSED in found and Note.SMALL_POPULATION not in found:
-        sentences.append(
-            "For counts and rates, suppressed_below= (--suppressed-below) chooses the sites by "
-            "their size, so that chance plays no part."
-        )
+        is_ignored = Note.SUPPRESSED in reasons and Note.SMALL_POPULATION not in reasons
+        if is_ignored and not measured.notices:
+            text += (
+                " For counts and rates, suppressed_below= (--suppressed-below) chooses the sites "
+                "by their size, so that chance plays no part."
+            )
+        notices.append(notice("suppressed", text))
+    notices += measured.notices
     if measured.codes:
-        sentences.append(say_codes(measured.codes))
-    if Note.OPEN_ENDED in found:
-        sentences.append(
+        notices.append(notice("missing-codes", say_codes(measured.codes)))
+    if Note.OPEN_ENDED in reasons:
+        text = (
             "Leaving out top- and bottom-coded medians removes the richest and poorest places; "
             "open_ended='keep' (--open-ended keep) keeps them at their bound."
         )
+        notices.append(notice("open-ended", text))
     if measured.kept_at_bound:
-        sentences.append(
+        text = (
             f"Kept {measured.kept_at_bound:,} top- or bottom-coded medians at their bound, "
             "which understates how extreme they are."
         )
-    if sentences:
-        warn(" ".join(filter(None, sentences)))
-    return omitted
+        notices.append(notice("open-ended", text))
+    return notices
 
 
 def _as_reasons(reasons: np.ndarray, labels: pd.Index) -> pd.Series:

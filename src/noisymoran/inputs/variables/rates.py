@@ -34,9 +34,10 @@ def check_counts(events: Vector, population: Vector, binomial: bool, labels: Lab
         )
     if sign := _sign_of_rates(events[usable], population[usable]):
         warn(
+            "not-counts",
             f"events {sign}, so they may be rates already. The variances are right only for "
             "counts: pass those (round(rate * population / 100_000) for a rate per 100,000), or "
-            "pass the rates as the values, with their own se=."
+            "pass the rates as the values, with their own se=.",
         )
     return not sign
 
@@ -47,7 +48,8 @@ def _sign_of_rates(events: Vector, population: Vector) -> str | None:
         return "are not whole numbers"
     for per in (1_000_000, 100_000, 10_000, 1000, 100):
         # A rounded rate gives back a whole count, to within its rounding.
-        counts, slack = events * population / per, 0.5 * population / per
+        counts = events * population / per
+        slack = 0.5 * population / per
         telling = (slack < 0.25) & (counts > 0.5)
         whole = np.abs(counts - np.round(counts))[telling] <= slack[telling] + 1e-9
         # Equal pairs are one piece of evidence, not many.

@@ -38,8 +38,6 @@ class MapFacts:
     transformation: str
     #: The cells without data, where a whole raster was read.
     n_nodata: int | None = None
-    #: What was said in warnings about the weights and the errors, for the summary to repeat.
-    doubts: tuple[str, ...] = ()
     #: None for a raster or a saved plan.
     weights: Weights | None = None
     errors: ErrorFacts = ErrorFacts()
@@ -84,7 +82,6 @@ class Sites:
             self.omitted,
             weights.description,
             transformation,
-            doubts=weights.doubts,
             weights=weights,
             errors=self.errors,
             covariates=self.covariates,
@@ -144,14 +141,17 @@ class MeasuredRows(NamedTuple):
 
 
 def read_sites(variable: Variable, w: Any, nan_policy: str) -> Sites:
-    weights, shared, covariates = read_weights(w), variable.shared, None
+    weights = read_weights(w)
+    shared = variable.shared
+    covariates = None
     if shared and (shape := shared.table.shape)[0] != weights.n:
         way = f"Pass {shared.name}.T." if shape[1] == weights.n else "Use NaN where one is unknown."
         raise InputError(
             f"{shared.name} has shape {shape}, but needs a row for each of {weights.n:,} sites. "
             + way
         )
-    values, gaps = align_to_weights(variable.values, variable.label, weights), {}
+    values = align_to_weights(variable.values, variable.label, weights)
+    gaps = {}
     if shared:
         rows = align_with_values(
             shared.labelled(np.arange(weights.n)), shared.name, values, weights
@@ -163,14 +163,16 @@ def read_sites(variable: Variable, w: Any, nan_policy: str) -> Sites:
         gaps[Note.MISSING_COVARIATE] = incomplete(covariates)
     (sites,) = keep_usable([read], gaps, weights, nan_policy)
 
-    sites = replace(sites, modelled=variable.modelled)
+    if variable.modelled:
+        sites = replace(sites, modelled=True)
     kept = slice(None) if sites.used is None else sites.used
     if covariates:
         basis = regression_basis(covariates, kept, sites.values)
         sites = replace(sites, basis=basis, covariates=tuple(x.name for x in covariates))
     if not shared:
         return sites
-    stated, labels = sites.variance if variable.errors.keyword else None, values.labels(weights.ids)
+    stated = sites.variance if variable.errors.keyword else None
+    labels = values.labels(weights.ids)
     covariance, variance = shared.covariance(rows[kept], sites.values, stated, labels[kept])
     if shared.name == "draws":
         return replace(sites, variance=variance, draws=shared.table[rows[kept]])
@@ -198,7 +200,7 @@ def keep_usable(
         notes=notes,
         kept_at_bound=sum(x.kept_at_bound for x in measured),
         codes=tuple(code for x in measured for code in x.codes),
-        about=ErrorFacts(doubt=" ".join(dict.fromkeys(x.about.doubt for x in measured)).strip()),
+        notices=tuple(one for x in measured for one in x.notices),
     )
     omitted = report_omissions(together, variables[0].values.labels(weights.ids), nan_policy)
     used = notes == Note.NONE if notes is not None and len(omitted) else None
@@ -206,7 +208,7 @@ def keep_usable(
     for one in usable:
         check_enough(len(one.values), *extremes(one.values))
     linked = weights.detached() if used is None else weights.subset(used)
-    linked.warn_of_doubts()
+    linked.issue_notices()
     sites = []
     for (values, _), x in zip(variables, usable, strict=True):
         index = weights.ids if values.index is None else values.index

@@ -13,16 +13,20 @@ from noisymoran.core.types import Mask, Vector
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import Column, refuse
 from noisymoran.inputs.ids.labels import Labels, site_at
+from noisymoran.notices import Notice, notice
 
 WITHHELD = (Note.SUPPRESSED, Note.UNRELIABLE, Note.TOO_FEW_CASES)
 #: A site is kept if its count has at most this chance of being hidden, at the pooled rate.
 _CHANCE_OF_HIDING = 0.05
 # The counts that the populations imply below the least one: at all sites, and at those that have
 # a count. Whole counts show so many about once in a thousand maps.
-_IMPLIED, _IMPLIED_WHERE_KNOWN = 7, 2.5
+_IMPLIED = 7
+_IMPLIED_WHERE_KNOWN = 2.5
 # A cut leaves a cliff, with this many sites at its edge. Whole counts thin out to one or two.
 _AT_THE_EDGE = 5
+# A judgement: publishers' thresholds are lower, commonly 5 to 20.
 _HIGHEST_CUT = 50
+# A judgement: rare enough not to occur by chance among a hundred thousand sites.
 _IMPOSSIBLE = 1e-6
 
 
@@ -47,7 +51,8 @@ def refuse_withheld(events: Column, labels: Labels) -> None:
 def too_small(events: Vector, population: Vector, threshold: int) -> Mask:
     """The sites whose population makes a count under `threshold` likely, whatever it was."""
     least_expected = gammainccinv(threshold, _CHANCE_OF_HIDING)
-    known, small = ~np.isnan(events), np.zeros(len(events), bool)
+    known = ~np.isnan(events)
+    small = np.zeros(len(events), bool)
     # The small places that show a count inflate the rate, so it is pooled again without them.
     while (pooled := known & ~small).any():
         rate = events[pooled].sum() / population[pooled].sum()
@@ -57,36 +62,40 @@ def too_small(events: Vector, population: Vector, threshold: int) -> Mask:
     return small
 
 
-def doubt_of_cut(events: Vector, population: Vector, binomial: bool, threshold: int | None) -> str:
+def notices_of_cut(
+    events: Vector, population: Vector, binomial: bool, threshold: int | None
+) -> list[Notice]:
     """What to say if small counts seem to be missing, beyond any `threshold` that was given."""
     known = ~np.isnan(events)
     counts = events[known]
     if not (positive := counts[counts > 0]).size:
-        return ""
-    least, has_zeros = round(positive.min()), len(positive) < len(counts)
+        return []
+    least = round(positive.min())
+    has_zeros = len(positive) < len(counts)
     if threshold and least < threshold and not known[population > 0].all():
-        return (
+        text = (
             f"Some counts are as low as {least}, though suppressed_below (--suppressed-below) is "
             f"{threshold}. Check the publisher's threshold."
         )
+        return [notice("cut-off", text)]
     lowest = threshold or int(has_zeros)
     if not lowest < least <= _HIGHEST_CUT:
-        return ""
+        return []
     # Counts that were rounded, say to fives, have gaps and lack nothing.
     highest = least - np.gcd.reduce(positive.round().astype(np.int64))
     if highest < lowest or (positive < least + math.sqrt(least + 1)).sum() < _AT_THE_EDGE:
-        return ""
+        return []
     rate = counts.sum() / population[known].sum()
     implied = _at_most(highest, rate, population, binomial)
     implied -= _at_most(lowest - 1, rate, population, binomial)
     if np.nansum(implied) < _IMPLIED or implied[known].sum() < _IMPLIED_WHERE_KNOWN:
-        return ""
+        return []
     absent = (
         "zero" if least == 1 else f"from {lowest} to {least - 1}" if lowest else f"below {least}"
     )
     hidden = f"give suppressed_below={least} (--suppressed-below)"
     zeros = "If blanks, dashes or absent rows mean no events, give missing_events='zero' "
-    return (
+    text = (
         f"The counts look cut off: none is {absent}, though the populations imply many. The small "
         "places that remain were high by chance, which can pass for clustering. "
         + (
@@ -95,6 +104,7 @@ def doubt_of_cut(events: Vector, population: Vector, binomial: bool, threshold: 
             else f"If small counts are hidden, {hidden}; missing_events='zero' is for true zeros."
         )
     )
+    return [notice("cut-off", text)]
 
 
 def is_a_cliff(edge: float, counts: Vector, population: Vector) -> bool:
@@ -107,24 +117,27 @@ def is_a_cliff(edge: float, counts: Vector, population: Vector) -> bool:
     return bool(implied >= _IMPLIED_WHERE_KNOWN + _AT_THE_EDGE * below)
 
 
-def doubt_of_zeros(events: Vector, population: Vector, filled: Mask, labels: Labels) -> str:
+def notices_of_zeros(
+    events: Vector, population: Vector, filled: Mask, labels: Labels
+) -> list[Notice]:
     """What to say if some blanks that were `filled` with zeros cannot be zeros."""
     given = ~np.isnan(events) & ~filled
     if not events[given].any():
-        return ""
+        return []
     expected = population * (events[given].sum() / population[given].sum())
     # The chance of no events, where the rates vary as much as those given: a negative binomial.
     excess = ((events - expected) ** 2 - events)[given] @ (1 / expected[given])
     spread = max(float(excess / expected[given].sum()), 1e-9)
     unlikely = filled & ((1 + spread * expected) ** (-1 / spread) < _IMPOSSIBLE)
     if not unlikely.any():
-        return ""
+        return []
     first = int(unlikely.argmax())
-    return (
+    text = (
         f"{unlikely.sum():,} blank counts that were taken as zero are at places that expect many "
         f"events (first: {site_at(labels, first)!r}, about {expected[first]:,.0f}). If the table "
         "does not cover them, remove them from the map."
     )
+    return [notice("doubtful-zeros", text)]
 
 
 def _at_most(count: int, rate: float, population: Vector, binomial: bool) -> Vector:

@@ -1,6 +1,6 @@
 """The ways to state an error: a class for each, which turns its columns into variances."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -9,7 +9,7 @@ import numpy as np
 from noisymoran.core.ratio.correction import normal_quantile
 from noisymoran.core.types import Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.arguments.checks import check_choice, check_count, check_fraction
+from noisymoran.inputs.arguments.options import VariableOptions
 from noisymoran.inputs.cells.notes import STANDARD_ERRORS_IN_MARGIN, Note
 from noisymoran.inputs.cells.numbers import Column, read_column, read_interval, refuse
 from noisymoran.inputs.ids.labels import Labels
@@ -19,8 +19,6 @@ from noisymoran.inputs.variables.measurements import Counts, ErrorFacts, Measure
 from noisymoran.inputs.variables.rates import check_counts
 
 Cells: TypeAlias = Sequence[np.ndarray]
-#: The options that say why counts are missing.
-OF_SMALL_COUNTS = ("suppressed_below", "missing_events")
 
 
 @dataclass(frozen=True)
@@ -28,14 +26,12 @@ class ErrorStatement:
     """On its own: no error was stated. It holds no data, so a raster's workers can be sent it."""
 
     keyword: ClassVar[str] = ""
-    #: The options that go with the keyword; `of` gets their values.
-    settings: ClassVar[tuple[str, ...]] = ()
     #: The default `error_uncertainty`; and what to ask when the errors seem too large.
     uncertainty: ClassVar[float] = 0.0
     question: ClassVar[str] = ""
 
     @classmethod
-    def of(cls, *values: Any) -> Self:
+    def of(cls, options: VariableOptions) -> Self:
         return cls()
 
     def sources(self, given: Any) -> dict[str, Any]:
@@ -66,7 +62,8 @@ class Spread(ErrorStatement):
         numbers, notes, codes = read_column(cells, name or self.keyword, labels, keep)
         if notes is not None:
             controlled = notes == Note.CONTROLLED
-            numbers[controlled], notes[controlled] = 0.0, Note.NONE
+            numbers[controlled] = 0.0
+            notes[controlled] = Note.NONE
         advice = (
             f"{self.noun} cannot be negative; set unknown ones to NaN to leave those sites out."
         )
@@ -95,18 +92,21 @@ class Spread(ErrorStatement):
 
 
 class Variances(Spread):
-    keyword, noun = "variance", "A variance"
+    keyword = "variance"
+    noun = "A variance"
 
     def variance(self, values: Vector, spread: Vector) -> Vector:
         return spread if self.standard_errors == 1 else spread / self.standard_errors**2
 
 
 class StandardErrors(Spread):
-    keyword, noun = "se", "A standard error"
+    keyword = "se"
+    noun = "A standard error"
 
 
 class RelativeErrors(Spread):
-    keyword, noun = "cv_percent", "A coefficient of variation"
+    keyword = "cv_percent"
+    noun = "A coefficient of variation"
     question = "Is cv_percent the standard error, in percent of the value?"
 
     def variance(self, values: Vector, spread: Vector) -> Vector:
@@ -114,16 +114,18 @@ class RelativeErrors(Spread):
 
 
 class Margins(Spread):
-    keyword, settings, noun = "moe", ("moe_level",), "A margin of error"
+    keyword = "moe"
+    noun = "A margin of error"
 
     @classmethod
-    def of(cls, *values: Any) -> Self:
-        level = check_fraction(cls.settings[0], values[0])
+    def of(cls, options: VariableOptions) -> Self:
+        level = options.level_of(cls.keyword)
         return cls(STANDARD_ERRORS_IN_MARGIN if abs(level - 0.9) < 1e-7 else normal_quantile(level))
 
 
 class Limits(Margins):
-    keyword, settings, question = "limits", ("limits_level",), "Is limits_level right?"
+    keyword = "limits"
+    question = "Is limits_level right?"
 
     def sources(self, given: Any) -> dict[str, Any]:
         if isinstance(given, tuple | list) and len(given) == 2:
@@ -134,7 +136,9 @@ class Limits(Margins):
         cells = cells if len(cells) == 2 else read_interval(cells[0], labels)
         lower = read_column(cells[0], "lower limit", labels, keep)
         upper = read_column(cells[1], "upper limit", labels, keep)
-        low, y, high = lower.numbers, values.numbers, upper.numbers
+        low = lower.numbers
+        y = values.numbers
+        high = upper.numbers
         refuse(
             (low > y) | (y > high) | (low > high),
             "The limits do not enclose the value",
@@ -158,69 +162,62 @@ class Limits(Margins):
 class Populations(ErrorStatement):
     """The values are counts, and stand for rates."""
 
-    keyword, settings = "population", ("distribution", *OF_SMALL_COUNTS)
+    keyword = "population"
     binomial: bool = False
     suppressed_below: int | None = None
     blanks_are_zero: bool = False
 
     @classmethod
-    def of(cls, *values: Any) -> Self:
-        distribution, threshold, missing = values
-        missing = "omit" if missing is None else missing
+    def of(cls, options: VariableOptions) -> Self:
         return cls(
-            check_choice("distribution", distribution, ("poisson", "binomial")) == "binomial",
-            None if threshold is None else check_count("suppressed_below", threshold, 1),
-            check_choice("missing_events", missing, ("omit", "zero")) == "zero",
+            binomial=options.distribution == "binomial",
+            suppressed_below=options.suppressed_below,
+            blanks_are_zero=options.missing_events == "zero",
         )
 
     def measure(self, values: Column, cells: Cells, labels: Labels, keep: bool) -> Measurements:
-        at_risk, threshold = (
-            read_column(cells[0], "population", labels, keep),
-            self.suppressed_below,
-        )
+        at_risk = read_column(cells[0], "population", labels, keep)
+        threshold = self.suppressed_below
         filled = small_counts.blank_among(values) & self.blanks_are_zero
         if self.blanks_are_zero and values.notes is not None:
             if not threshold:
                 small_counts.refuse_withheld(values, labels)
-            values.numbers[filled], values.notes[filled] = 0, Note.NONE
+            values.numbers[filled] = 0
+            values.notes[filled] = Note.NONE
         notes = merge_notes(values, at_risk)
         notes[notes == Note.MISSING_UNCERTAINTY] = Note.MISSING_POPULATION
         notes[(at_risk.numbers == 0) & ~(abs(values.numbers) > 0)] = Note.NO_POPULATION
         events, people = (np.where(notes == 0, x.numbers, np.nan) for x in (values, at_risk))
-        about, sizes = ErrorFacts(), np.where(at_risk.numbers > 0, at_risk.numbers, np.nan)
+        sizes = np.where(at_risk.numbers > 0, at_risk.numbers, np.nan)
+        notices = []
         if check_counts(events, people, self.binomial, labels):
-            about = ErrorFacts(
-                doubt=small_counts.doubt_of_cut(events, sizes, self.binomial, threshold)
-            )
-        if (filled := filled & (notes == 0)).any():
-            doubt = about.doubt or small_counts.doubt_of_zeros(events, people, filled, labels)
-            about = ErrorFacts(reading=f"counts, with {filled.sum():,} blanks as zero", doubt=doubt)
+            notices = small_counts.notices_of_cut(events, sizes, self.binomial, threshold)
+        about = ErrorFacts()
+        filled &= notes == 0
+        if filled.any():
+            notices = notices or small_counts.notices_of_zeros(events, people, filled, labels)
+            about = ErrorFacts(reading=f"counts, with {filled.sum():,} blanks as zero")
         if threshold:
             small = small_counts.too_small(events, sizes, threshold)
-            notes[small], events[small], people[small] = Note.SMALL_POPULATION, np.nan, np.nan
+            notes[small] = Note.SMALL_POPULATION
+            events[small] = np.nan
+            people[small] = np.nan
         rates = events / people
         pooled = np.nansum(events) / np.nansum(people) if (notes == 0).any() else np.nan
         if self.binomial:
-            variance, common = rates * (1 - rates) / (people - 1), pooled * (1 - pooled)
+            variance = rates * (1 - rates) / (people - 1)
+            common = pooled * (1 - pooled)
         else:
-            variance, common = rates / people, pooled
-        counts, codes = Counts(people, self.binomial, common), values.codes + at_risk.codes
-        return Measurements(rates, variance, notes, codes, counts, about=about)
+            variance = rates / people
+            common = pooled
+        counts = Counts(people, self.binomial, common)
+        codes = values.codes + at_risk.codes
+        return Measurements(
+            rates, variance, notes, codes, counts, about=about, notices=tuple(notices)
+        )
 
 
 KINDS: dict[str, type[ErrorStatement]] = {
     kind.keyword: kind
     for kind in (Variances, StandardErrors, RelativeErrors, Margins, Limits, Populations)
 }
-
-
-def for_counts_only(variables: Sequence[dict[str, Any]], shared: Collection[str]) -> None:
-    """An option of small counts that several variables share goes to those that are counts, or
-    else to those that state an error."""
-    takers = [own for own in variables if own.get("population") is not None]
-    if not takers:
-        takers = [own for own in variables if any(own.get(kind) is not None for kind in KINDS)]
-    for own in variables if takers else ():
-        for name in OF_SMALL_COUNTS:
-            if name in shared and not any(own is taker for taker in takers):
-                own.pop(name, None)

@@ -48,7 +48,8 @@ def _sharing(shapes: np.ndarray, edges: bool) -> sparse.csr_array:
 def main_parts(shapes: np.ndarray) -> np.ndarray:
     """Each shape as one type. A collection keeps its parts of the highest
     dimension: the rest are the spikes and slivers that `make_valid` splits off."""
-    kinds, shapes = shapely.get_type_id(shapes), shapes.copy()
+    kinds = shapely.get_type_id(shapes)
+    shapes = shapes.copy()
     for k in np.flatnonzero(kinds == shapely.GeometryType.GEOMETRYCOLLECTION):
         parts = shapely.get_parts(shapes[k])
         while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():

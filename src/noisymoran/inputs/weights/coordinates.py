@@ -7,8 +7,9 @@ from pyproj import CRS
 from noisymoran.core.types import Matrix
 from noisymoran.errors import InputError
 
+# The mean radius of the WGS 84 ellipsoid, in metres.
 EARTH_RADIUS = 6_371_008.8
-# Data may lie a little beyond the area for which a CRS was defined.
+# A judgement: data may lie a little beyond the area for which a CRS was defined.
 _DEGREES_BEYOND = 5
 
 
@@ -47,7 +48,8 @@ def _check_on_globe(degrees: Matrix, crs: CRS) -> None:
     misplaced = not _in_area(degrees, crs).any() and _in_area(swapped, crs).all()
     if _on_globe(degrees) and not misplaced:
         return
-    (west, south), (east, north) = degrees.min(axis=0), degrees.max(axis=0)
+    west, south = degrees.min(axis=0)
+    east, north = degrees.max(axis=0)
     advice = (
         "If they are projected, say so: gdf.set_crs(the right CRS, allow_override=True). A "
         "GeoJSON file without a CRS is always read as degrees."
@@ -69,7 +71,8 @@ def _on_globe(degrees: Matrix) -> bool:
 
 def _in_area(degrees: Matrix, crs: CRS) -> np.ndarray:
     west, south, east, north = crs.area_of_use.bounds if crs.area_of_use else (-180, -90, 180, 90)
-    (lon, lat), margin = degrees.T, _DEGREES_BEYOND
+    lon, lat = degrees.T
+    margin = _DEGREES_BEYOND
     width = east - west if east > west else east - west + 360
     across = (lon - west + margin) % 360 <= width + 2 * margin
     return across & (south - margin <= lat) & (lat <= north + margin)

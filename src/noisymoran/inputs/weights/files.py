@@ -13,7 +13,8 @@ from scipy import sparse
 
 from noisymoran.core.types import Positions
 from noisymoran.errors import InputError, about
-from noisymoran.inputs.arguments.checks import check_choice
+from noisymoran.inputs.arguments.options import WeightsOptions
+from noisymoran.inputs.arguments.reading import read_options
 from noisymoran.inputs.arguments.types import FilePath
 from noisymoran.inputs.ids.of_weights_files import FileIds, rows_of_map
 from noisymoran.inputs.shapes import has_geometry
@@ -21,6 +22,7 @@ from noisymoran.inputs.weights.coordinates import centroids, in_space
 from noisymoran.inputs.weights.formats import Links, read_links
 from noisymoran.inputs.weights.geometry import located_shapes
 from noisymoran.inputs.weights.record import Weights, matrix_of
+from noisymoran.notices import Notice, notice
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -62,66 +64,70 @@ def read_weights_file(
     """
     from libpysal.graph import Graph
 
-    weights = weights_from_file(Path(path), gdf, weights_id, weights_values)
-    weights.warn_of_doubts()
+    options = read_options({}, weights_id=weights_id, weights_values=weights_values)
+    weights = weights_from_file(Path(path), gdf, options.weights)
+    weights.issue_notices()
     ids = gdf.index.to_numpy() if gdf.index.is_unique else None
     return Graph.from_sparse(weights.matrix, ids=ids)
 
 
-def weights_from_file(
-    path: Path, frame: pd.DataFrame, id_column: Hashable, reading: str | None
-) -> Weights:
+def weights_from_file(path: Path, frame: pd.DataFrame, options: WeightsOptions) -> Weights:
     """The file's weights, with a row for each row of `frame`, in its order."""
-    if reading is not None:
-        reading = check_choice("weights_values", reading, ("use", "ignore"))
+    reading = options.weights_values
     with about(f"Cannot read the weights file {str(path)!r}"):
         links = read_links(path)
-        doubts = list(links.doubts)
+        notices = list(links.notices)
         listed = FileIds(links.ids, links.n, links.id_column)
-        rows, counted_from_one = rows_of_map(listed, frame, id_column)
+        rows, counted_from_one = rows_of_map(listed, frame, options.weights_id)
     if counted_from_one:
-        doubts.append(
+        text = (
             "Its ids were taken as row numbers from 1, as GeoDa and spdep count. If they "
             "count from 0, pass weights_id='index' (--weights-id index)."
         )
+        notices.append(notice("weights-ids", text))
     a, b = rows[links.origins], rows[links.targets]
     # libpysal marks an island with a zero weight on itself.
     on_map = (a >= 0) & (b >= 0) & ((a != b) | (links.values != 0))
-    a, b, values = a[on_map], b[on_map], links.values[on_map]
+    a = a[on_map]
+    b = b[on_map]
+    values = links.values[on_map]
 
     if absent := len(frame) - int((rows >= 0).sum()):
-        doubts.append(
+        text = (
             f"{absent:,} rows of the map are not in it, and are islands. If they should have "
             "neighbours, it is cut short, or was made for another map."
         )
+        notices.append(notice("weights-incomplete", text))
     varies = len(np.unique(links.values[links.values != 0])) > 1
     if reading is None and varies and path.suffix.lower() == ".gwt":
-        reading = _judge_values(links, _trend_with_distance(frame, a, b, values), doubts)
+        reading = _judge_values(links, _trend_with_distance(frame, a, b, values), notices)
     matrix = sparse.csr_array((values, (a, b)), shape=(len(frame), len(frame)))
     description = f"from {path.name}"
     if reading == "ignore":
         matrix.data[:] = 1
         description += " (its links alone)"
-    said = tuple(f"Weights file {path.name!r}: {doubt}" for doubt in doubts)
-    return Weights(matrix_of(matrix), frame.index, description, doubts=said)
+    said = tuple(one._replace(subject=f"Weights file {path.name!r}") for one in notices)
+    return Weights(matrix_of(matrix), frame.index, description, notices=said)
 
 
-def _judge_values(links: Links, trend: float, doubts: list[str]) -> str:
+def _judge_values(links: Links, trend: float, notices: list[Notice]) -> str:
     """GeoDa writes distances in a GWT; spdep and libpysal write weights."""
     if trend > 0.95:
-        doubts.append(
+        text = (
             "Its values are distances, which as weights would make far neighbours count most. "
             f"Every link was given the same weight, as in GeoDa. To choose, pass {_EITHER}."
         )
+        notices.append(notice("weights-values", text))
         return "ignore"
     sums = np.bincount(links.origins, links.values)
     standardised = np.allclose(sums[sums != 0], 1, atol=1e-3)
     if not (standardised or trend < -0.5):
-        doubts.append(
+        text = (
             "Its values were used as weights, but they do not clearly fall with distance. If "
             "they are distances, as GeoDa writes, far neighbours count most. Say which with "
             f"{_EITHER}."
         )
+        notices.append(notice("weights-values", text))
     return "use"
 
 
@@ -132,9 +138,11 @@ def _trend_with_distance(
     if not has_geometry(frame):
         return 0.0
     located, shapes = located_shapes(frame)
-    usable, number = located[a] & located[b] & (values > 0), np.cumsum(located) - 1
+    usable = located[a] & located[b] & (values > 0)
+    number = np.cumsum(located) - 1
     # GeoDa takes degrees as planar unless it is told otherwise.
-    spaces, trends = [centroids(shapes)], [0.0]
+    spaces = [centroids(shapes)]
+    trends = [0.0]
     with suppress(InputError):
         spaces.append(in_space(shapes, frame.crs)[0])
     for points in spaces:

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from noisymoran.core.types import Positions, Vector
 from noisymoran.errors import InputError
+from noisymoran.notices import Notice, notice
 
 SUFFIXES = (".gal", ".gwt", ".kwt")
 # Either the number of sites alone, or a flag, that number, the layer and the id column.
@@ -33,7 +34,7 @@ class Links:
     origins: Positions
     targets: Positions
     values: Vector
-    doubts: tuple[str, ...]
+    notices: tuple[Notice, ...]
 
 
 def read_links(path: Path) -> Links:
@@ -50,7 +51,8 @@ def read_links(path: Path) -> Links:
             f"Its first line is {first!r:.60}, and should be the number of sites, or "
             "'0 number layer id_column'. Check that it is a GAL, GWT or KWT file."
         )
-    n, is_gal = int(header[1]), path.suffix.lower() == ".gal"
+    n = int(header[1])
+    is_gal = path.suffix.lower() == ".gal"
     listed, pairs, values = _read_gal(lines, n) if is_gal else _read_gwt(lines)
     if not pairs:
         raise InputError(f"It holds no links. {_COPY_AGAIN}")
@@ -63,10 +65,10 @@ def read_links(path: Path) -> Links:
             f"it is damaged or cut short. {_COPY_AGAIN}"
         )
     ends_well = text.rstrip(" \t").endswith(("\n", "\r"))
-    doubts: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     if not (is_gal and ends_well):  # a GAL counts its links, so only its last id can be cut
-        doubts = _check_whole(origins, targets, np.array(values), len(ids), ends_well)
-    return Links(n, header[2] or header[3], ids, origins, targets, np.array(values), doubts)
+        notices = _check_whole(origins, targets, np.array(values), len(ids), ends_well)
+    return Links(n, header[2] or header[3], ids, origins, targets, np.array(values), notices)
 
 
 def _read_gal(lines: list[str], n: int) -> tuple[list[str], list[tuple[str, str]], list[float]]:
@@ -74,7 +76,8 @@ def _read_gal(lines: list[str], n: int) -> tuple[list[str], list[tuple[str, str]
     sites: list[str] = []
     pairs = []
     for _ in range(n):
-        site, count = next(words, ""), next(words, "")
+        site = next(words, "")
+        count = next(words, "")
         neighbours = list(islice(words, int(count))) if count.isdecimal() else None
         if neighbours is None or len(neighbours) < int(count):
             raise InputError(
@@ -89,7 +92,8 @@ def _read_gal(lines: list[str], n: int) -> tuple[list[str], list[tuple[str, str]
 
 
 def _read_gwt(lines: list[str]) -> tuple[list[str], list[tuple[str, str]], list[float]]:
-    pairs, values = [], []
+    pairs = []
+    values = []
     for number, line in enumerate(lines, 2):
         if not line.strip():
             continue
@@ -107,9 +111,10 @@ def _read_gwt(lines: list[str]) -> tuple[list[str], list[tuple[str, str]], list[
 
 def _check_whole(
     origins: Positions, targets: Positions, values: Vector, n: int, ends_well: bool
-) -> tuple[str, ...]:
+) -> tuple[Notice, ...]:
     """A GWT does not count its lines, so judge from the pattern that all but the last follow."""
-    counts, last = np.bincount(origins, minlength=n), origins[-1]
+    counts = np.bincount(origins, minlength=n)
+    last = origins[-1]
     unfinished = counts == 0
     unfinished[last] = targets[-1] != last or values[-1] != 0  # a zero self-weight: an island
     # Without its line end, the last value may have lost digits too.
@@ -119,7 +124,8 @@ def _check_whole(
         mutual = links.nnz > len(a) and (unfinished[a] | unfinished[b]).all()
         if lost := len(a) if mutual else 0:
             break
-    usual, symmetric = counts[~unfinished], (links != links.T).nnz == 0
+    usual = counts[~unfinished]
+    symmetric = (links != links.T).nnz == 0
     is_knn = len(usual) > 0 and usual.min() == usual.max() > 1 and not (symmetric or mutual)
     if (is_knn and (counts[unfinished] < usual[0]).any()) or (counts == 0).mean() >= 0.5:
         lost = 2
@@ -131,4 +137,4 @@ def _check_whole(
     )
     if lost > 1 or not ends_well:
         raise InputError(message)
-    return (message,)
+    return (notice("weights-incomplete", message),)

@@ -16,7 +16,8 @@ from noisymoran.inputs.weights.contiguity import contiguity, main_parts
 from noisymoran.inputs.weights.coordinates import in_space
 from noisymoran.inputs.weights.nearest import nearest
 from noisymoran.inputs.weights.record import Weights, matrix_of
-from noisymoran.inputs.weights.repeats import doubt_of_repeats, number_places
+from noisymoran.inputs.weights.repeats import notices_of_repeats, number_places
+from noisymoran.notices import Notice, notice
 
 
 def located_shapes(frame: geopandas.GeoDataFrame) -> tuple[Mask, np.ndarray]:
@@ -40,7 +41,9 @@ def weights_from_geometry(frame: pd.DataFrame, rule: str | None, k: int) -> Weig
     located = neighbours.located
     weights = neighbours.among(located)
     if not located.all():
-        links, rows, shape = weights.matrix.tocoo(), np.flatnonzero(located), (len(frame),) * 2
+        links = weights.matrix.tocoo()
+        rows = np.flatnonzero(located)
+        shape = (len(frame),) * 2
         spread = sparse.coo_array((links.data, (rows[links.row], rows[links.col])), shape)
         weights = replace(weights, matrix=matrix_of(spread), ids=frame.index, unlocated=~located)
     return replace(weights, rebuild=neighbours.among, follows_rows=neighbours.rule == "knn")
@@ -48,7 +51,8 @@ def weights_from_geometry(frame: pd.DataFrame, rule: str | None, k: int) -> Weig
 
 class _Neighbours:
     def __init__(self, frame: geopandas.GeoDataFrame, rule: str | None, k: int) -> None:
-        self._frame, self._k = frame, k
+        self._frame = frame
+        self._k = k
         self.located, shapes = located_shapes(frame)
         if len(shapes) < 2:
             cause = f"{len(shapes)} of {len(frame):,} rows have geometry"
@@ -63,33 +67,39 @@ class _Neighbours:
 
     def among(self, keep: Mask) -> Weights:
         """The weights on the rows to `keep`, all of which have a geometry."""
-        rows, chosen = np.flatnonzero(keep), keep[self.located]
+        rows = np.flatnonzero(keep)
+        chosen = keep[self.located]
         ids = self._frame.index[rows]
-        doubts = [doubt_of_repeats(self._frame, rows, self._places[chosen])]
+        notices = notices_of_repeats(self._frame, rows, self._places[chosen])
         if self.rule == "knn":
             k = min(self._k, len(rows) - 1)
             links, tied = nearest(self._points[chosen], k)
-            description = f"{k} nearest neighbours by {self._distance}" + " (ties shared)" * tied
+            description = f"{k} nearest neighbours by {self._distance}"
+            if tied:
+                description += " (ties shared)"
         else:
-            links, missed = self._links, self._missed
+            links = self._links
+            missed = self._missed
             if not chosen.all():
-                links, missed = links[chosen][:, chosen], missed[chosen][:, chosen]
+                links = links[chosen][:, chosen]
+                missed = missed[chosen][:, chosen]
             description = f"{self.rule} contiguity"
-            doubts.append(_doubt_of_missed(self.rule, links, missed, ids))
-        return Weights(matrix_of(links), ids, description, doubts=tuple(filter(None, doubts)))
+            notices += _notices_of_missed(self.rule, links, missed, ids)
+        return Weights(matrix_of(links), ids, description, notices=tuple(notices))
 
 
-def _doubt_of_missed(
+def _notices_of_missed(
     rule: str, links: sparse.csr_array, missed: sparse.csr_array, ids: pd.Index
-) -> str | None:
+) -> list[Notice]:
     if not missed.nnz:
-        return None
+        return []
     first = (site_at(ids, int(side[0])) for side in missed.nonzero())
     islands = int(((np.diff(links.indptr) == 0) & (np.diff(missed.indptr) > 0)).sum())
-    return (
+    text = (
         f"{missed.nnz // 2:,} pairs of shapes touch or overlap without sharing "
         f"{'an edge' if rule == 'rook' else 'a vertex'} (first: {' and '.join(map(repr, first))}). "
         f"As in libpysal, {rule} contiguity links {links.nnz // 2:,} other pairs but not these"
         + (f", and so makes {islands:,} false islands" if islands else "")
         + ". To link all shapes that meet, pass w='touching' (--weights touching)."
     )
+    return [notice("missed-links", text)]

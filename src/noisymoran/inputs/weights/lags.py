@@ -12,16 +12,21 @@ from scipy.spatial import KDTree
 from noisymoran.core.ratio.quadratic_forms import off_diagonal
 from noisymoran.core.types import Mask, Positions, Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.arguments.checks import check_count, check_room
+from noisymoran.inputs.arguments.checks import check_count
+from noisymoran.inputs.arguments.memory import check_room
 from noisymoran.inputs.shapes import has_geometry
 from noisymoran.inputs.weights.coordinates import EARTH_RADIUS, in_space
 from noisymoran.inputs.weights.geometry import located_shapes
 from noisymoran.inputs.weights.record import Weights, matrix_of
-from noisymoran.inputs.weights.repeats import doubt_of_repeats, number_places
+from noisymoran.inputs.weights.repeats import notices_of_repeats, number_places
 
-_MOST_LINKS, _MOST_ORDERS = 300_000_000, 1000
+# Judgements: beyond these, a correlogram would run for many minutes.
+_MOST_LINKS = 300_000_000
+_MOST_ORDERS = 1000
 # For each link, as measured.
-_BYTES_TO_ANALYSE, _BYTES_TO_HOLD = 75, 25
+_BYTES_TO_ANALYSE = 75
+_BYTES_TO_HOLD = 25
+# A judgement: enough sites to tell the number of links to within the limits' own roughness.
 _ORIGINS = 64
 # On a lattice, many pairs lie exactly on a band's edge.
 _ROUNDING = 1 + 1e-9
@@ -72,7 +77,7 @@ def by_order(base: Weights, orders: list[int], cumulative: bool) -> Iterator[Wei
                 base.ids,
                 f"order {order} of {base.description}",
                 unlocated=base.unlocated,
-                doubts=base.doubts,
+                notices=base.notices,
                 rebuild=partial(among, order) if base.follows_rows else None,
             )
 
@@ -92,7 +97,8 @@ def _rings(
 
 def _check_orders(step: sparse.csr_array, orders: list[int], cumulative: bool) -> None:
     """From a few origins, since counting the links is most of the work of making them."""
-    n, sizes = step.shape[0], []
+    n = step.shape[0]
+    sizes = []
     origins = np.random.default_rng(0).permutation(n)[:_ORIGINS]
     for order, (ring, within) in enumerate(_rings(step, origins, orders[-1]), 1):
         if order in orders:
@@ -108,10 +114,12 @@ def by_distance(
         raise InputError("distances need a GeoDataFrame. Without geometry, pass w and orders.")
     located, shapes = located_shapes(frame)
     points, measure = in_space(shapes, frame.crs)
-    rows, reach = np.flatnonzero(located), edges * _ROUNDING
+    rows = np.flatnonzero(located)
+    reach = edges * _ROUNDING
     unit = frame.crs.axis_info[0].unit_name if frame.crs else "the map's units"
     if points.shape[1] == 3:
-        unit, reach = "metre", 2 * np.sin(np.minimum(reach / EARTH_RADIUS, np.pi) / 2)
+        unit = "metre"
+        reach = 2 * np.sin(np.minimum(reach / EARTH_RADIUS, np.pi) / 2)
     unit = {"metre": "metres", "foot": "feet", "US survey foot": "feet"}.get(unit, unit)
     tree = KDTree(points)
     coincident, reached = tree.count_neighbors(tree, [0, reach[-1]])
@@ -126,7 +134,7 @@ def by_distance(
     _check_size(sizes.tolist(), reached, "fewer or shorter distances")
     a, b = tree.query_pairs(reach[-1], output_type="ndarray").T
     lengths = np.sqrt(sum(np.square(axis[a] - axis[b]) for axis in points.T))
-    doubts = tuple(filter(None, [doubt_of_repeats(frame, rows, number_places(shapes))]))
+    notices = tuple(notices_of_repeats(frame, rows, number_places(shapes)))
 
     def bands() -> Iterator[Weights]:
         for k, edge in enumerate(edges):
@@ -141,7 +149,7 @@ def by_distance(
                 frame.index,
                 f"a band to {edge:g} of {measure}",
                 unlocated=None if located.all() else ~located,
-                doubts=doubts,
+                notices=notices,
             )
 
     return bands(), unit

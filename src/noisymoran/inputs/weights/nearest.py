@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from noisymoran.core.types import Matrix
 from noisymoran.errors import InputError
 
+# At 12 bytes a link, the matrix alone then takes 2.4 GB.
 MAX_LINKS = 200_000_000
 # Distances this close are equal but for rounding.
 _TIE = 1e-9
@@ -41,7 +42,8 @@ def nearest(points: Matrix, k: int) -> tuple[sparse.csr_array, bool]:
     columns = np.fromiter(chain.from_iterable(within), np.int64, len(rows))
     rows, columns = rows[rows != columns], columns[rows != columns]
     closer = np.linalg.norm(points[rows] - points[columns], axis=1) < last[rows] * (1 - _TIE)
-    places, claims = k - np.bincount(rows, closer), np.bincount(rows, ~closer)
+    places = k - np.bincount(rows, closer)
+    claims = np.bincount(rows, ~closer)
     shares = np.where(closer, 1, places[rows] / claims[rows])
     return links + _without_self(shares, rows, columns, n), True
 

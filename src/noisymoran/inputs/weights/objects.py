@@ -19,14 +19,17 @@ from noisymoran.core.types import Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.checks import BY_POSITION
 from noisymoran.inputs.weights.record import Weights, checked_matrix, matrix_of
+from noisymoran.notices import Notice, notice
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
     from libpysal.weights import W
 
 Rows = dict[Any, list[Any]]
+# Entries compared at a time: a megabyte of floats.
 _BLOCK = 1 << 17
 _IN_FORCE = "weights"
+_PRIVATE_TABLE = "_adjacency"
 _REBUILD = "W(w.neighbors, w.weights, w.id_order)"
 
 # By id(w): a test that w still holds what was read, and the result of reading it.
@@ -88,17 +91,18 @@ def _read_w(w: W) -> tuple[Weights, Callable[[W], bool]]:
             f"and a weight, and build a new one: {_REBUILD}."
         ) from None
     indptr = np.cumsum([0, *counts])
-    entries, doubts = _latest(copies, in_force, w.transform, indices, indptr)
+    entries, notices = _latest(copies, in_force, w.transform, indices, indptr)
     transformed = None
     if in_force is not None and in_force is not entries and np.isfinite(in_force).all():
         transformed = checked_matrix(in_force, indices.copy(), indptr.copy())
     matrix = checked_matrix(entries, indices, indptr)
     if matrix.nnz < sum(counts):
-        doubts.append(
+        text = (
             f"w lists {sum(counts) - matrix.nnz:,} neighbours more than once. Their weights were "
             "added; under transformation 'b' each counts once, where esda counts every listing. "
             "Remove the repeats."
         )
+        notices.append(notice("repeated-links", text))
 
     def unchanged(w: W) -> bool:
         try:
@@ -106,10 +110,10 @@ def _read_w(w: W) -> tuple[Weights, Callable[[W], bool]]:
         except ValueError:  # rows held as arrays have no single truth value
             return False
 
-    weights = Weights(matrix, pd.Index(order), doubts=tuple(doubts))
+    weights = Weights(matrix, pd.Index(order), notices=tuple(notices))
     if transformed is None:
         return weights, unchanged
-    as_they_stand = Weights(transformed, weights.ids, doubts=weights.doubts)
+    as_they_stand = Weights(transformed, weights.ids, notices=weights.notices)
     return replace(weights, in_force=as_they_stand), unchanged
 
 
@@ -137,7 +141,7 @@ def _latest(
     current: str,
     indices: np.ndarray,
     indptr: np.ndarray,
-) -> tuple[Vector, list[str]]:
+) -> tuple[Vector, list[Notice]]:
     """The entries to use: the untransformed ones, unless those in force have been edited."""
     original = copies["O"]
 
@@ -150,21 +154,25 @@ def _latest(
         return np.allclose(copy * expected.sum(), expected * copy.sum(), rtol=1e-6, atol=0)
 
     if in_force is not None and not follows(in_force, current):
-        entries, used = in_force, "w.weights as they now stand were used"
+        entries = in_force
+        used = "w.weights as they now stand were used"
     else:
         assert original is not None
-        entries, used = original, "Its untransformed weights were used"
+        entries = original
+        used = "Its untransformed weights were used"
         if all(copy is None or follows(copy, name) for name, copy in copies.items()):
             return entries, []
-    return entries, [
+    text = (
         f"w was edited, and its transformed and untransformed copies now disagree. {used}, and "
         f"then transformed; esda may use another copy. To settle it, pass {_REBUILD}."
-    ]
+    )
+    return entries, [notice("edited-weights", text)]
 
 
 def _read_graph(graph: Graph) -> tuple[Weights, Callable[[Graph], bool]]:
-    # `adjacency` is a cached copy that can be edited. libpysal computes from this table.
-    index, entries = graph._adjacency.index, graph._adjacency.to_numpy(copy=True)
+    table = _table_of(graph)
+    index = table.index
+    entries = table.to_numpy(copy=True)
     ids = index.levels[0][pd.unique(index.codes[0])]
     rows, columns = (ids.get_indexer(index.levels[k])[index.codes[k]] for k in (0, 1))
     if (columns < 0).any():
@@ -174,9 +182,18 @@ def _read_graph(graph: Graph) -> tuple[Weights, Callable[[Graph], bool]]:
     matrix = checked_matrix(links.data, links.indices, links.indptr)
 
     def unchanged(graph: Graph) -> bool:
-        return graph._adjacency.index is index and _equal(graph._adjacency.to_numpy(), entries)
+        now = _table_of(graph)
+        same_links = now.index is index or now.index.equals(index)
+        return same_links and _equal(now.to_numpy(), entries)
 
     return Weights(matrix, ids.rename(None), from_graph=True), unchanged
+
+
+def _table_of(graph: Graph) -> pd.Series:
+    """The table that libpysal computes from. `adjacency` is a cached copy that can be edited."""
+    private = getattr(graph, _PRIVATE_TABLE, None)
+    # The public way copies the table twice, which costs more than a small sample does.
+    return private if isinstance(private, pd.Series) else graph.copy().adjacency
 
 
 def _equal(now: np.ndarray, then: np.ndarray) -> bool:

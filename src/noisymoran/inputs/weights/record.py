@@ -19,7 +19,8 @@ from noisymoran.core.ratio.quadratic_forms import (
     transform,
 )
 from noisymoran.core.types import Mask
-from noisymoran.errors import InputError, UnusableMap, warn
+from noisymoran.errors import InputError, UnusableMap, warn_of
+from noisymoran.notices import Notice
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -37,7 +38,7 @@ class Weights:
     #: Rows of a map that have no geometry, and so no place among the neighbours.
     unlocated: Mask | None = None
     #: Why these may not be the weights that the caller has in mind.
-    doubts: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     #: For weights from geometry: makes them anew for some of the rows.
     rebuild: Callable[[Mask], Weights] | None = None
     #: Whether a row's neighbours depend on which other rows are in use.
@@ -85,14 +86,15 @@ class Weights:
         # The last one is kept, since calls on one map tend to lack the same sites.
         last = self._prepared.get("subset")
         if last is None or last[2] is not self.ids or not np.array_equal(last[0], keep):
-            matrix, ids = self.matrix[keep][:, keep], self.ids[keep]
-            part = Weights(matrix, ids, self.description, self.from_graph, doubts=self.doubts)
+            matrix = self.matrix[keep][:, keep]
+            ids = self.ids[keep]
+            part = Weights(matrix, ids, self.description, self.from_graph, notices=self.notices)
             self._prepared["subset"] = last = keep.copy(), part, self.ids
         return last[1]
 
-    def warn_of_doubts(self) -> None:
-        for doubt in self.doubts:
-            warn(doubt)
+    def issue_notices(self) -> None:
+        for one in self.notices:
+            warn_of([one])
 
     def detached(self) -> Weights:
         """These weights without their hold on the caller's map, for a result to keep."""
@@ -103,7 +105,8 @@ class Weights:
         from libpysal.graph import Graph
         from libpysal.weights import W
 
-        matrix, ids = self.matrix, self.ids if self.ids.is_unique else pd.RangeIndex(self.n)
+        matrix = self.matrix
+        ids = self.ids if self.ids.is_unique else pd.RangeIndex(self.n)
         if self.from_graph:
             graph = Graph.from_sparse(matrix.copy(), ids=ids.to_numpy())
             return graph.transform(transformation)
@@ -115,7 +118,8 @@ class Weights:
             kept = matrix[linked]
             matrix = sparse.csr_array((kept.data, kept.indices, counts.cumsum()), matrix.shape)
         order = ids.tolist()
-        targets, entries = ids[matrix.indices].tolist(), matrix.data.tolist()
+        targets = ids[matrix.indices].tolist()
+        entries = matrix.data.tolist()
         rows = dict(zip(order, (slice(*ends) for ends in pairwise(matrix.indptr)), strict=True))
         w = W(
             {site: targets[row] for site, row in rows.items()},

@@ -12,8 +12,9 @@ from scipy.spatial import KDTree
 from noisymoran.core.types import Matrix, Positions
 from noisymoran.inputs.ids.labels import site_at
 from noisymoran.inputs.ids.long_tables import telling_apart
+from noisymoran.notices import Notice, notice
 
-# An outline that was drawn again, for another year, moves by less than this share of its width.
+# A judgement: an outline that was drawn again moves by less than this share of its width.
 _REDRAWN = 0.05
 
 
@@ -22,7 +23,8 @@ def number_places(shapes: np.ndarray) -> Positions:
     bounds = shapely.bounds(shapes)
     if not shapely.get_dimensions(shapes).any():
         return np.unique(bounds, axis=0, return_inverse=True)[1].ravel()
-    area, length = shapely.area(shapes), shapely.length(shapes)
+    area = shapely.area(shapes)
+    length = shapely.length(shapes)
     reach = _REDRAWN * 2 * area / np.where(length > 0, length, 1) + 1e-9 * length
     places = _link_close(bounds, reach)
     if places.max() + 1 == len(shapes):
@@ -34,11 +36,11 @@ def number_places(shapes: np.ndarray) -> Positions:
     return _link_close(np.column_stack([bounds, centres, np.sqrt(area), *gaps]), reach)
 
 
-def doubt_of_repeats(frame: pd.DataFrame, rows: Positions, places: Positions) -> str | None:
+def notices_of_repeats(frame: pd.DataFrame, rows: Positions, places: Positions) -> list[Notice]:
     """What to say if any of the `rows` of `frame` share one of their `places`."""
     repeats = pd.Index(places).duplicated()
     if not repeats.any():
-        return None
+        return []
     way_out = "Keep one row for each place, or pass weights that do not link the repeats."
     if telling := telling_apart(frame.iloc[rows], places):
         names = " and ".join(map(repr, telling[0]))
@@ -46,11 +48,12 @@ def doubt_of_repeats(frame: pd.DataFrame, rows: Positions, places: Positions) ->
             f"They differ in {names}: analyse the rows of one value at a time (--where), or of "
             "each, with compare(by=) (--by)."
         )
-    return (
+    text = (
         f"{repeats.sum():,} of {len(rows):,} rows repeat the geometry of another (first: "
         f"{site_at(frame.index, rows[repeats.argmax()])!r}). Repeats are each other's "
         f"neighbours, which makes even a map without pattern look clustered. {way_out}"
     )
+    return [notice("repeated-places", text)]
 
 
 def _link_close(marks: Matrix, reach: np.ndarray) -> Positions:

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.checks import check_count
+from noisymoran.inputs.arguments.options import WeightsOptions
 from noisymoran.inputs.weights.contiguity import CONTIGUITIES
 from noisymoran.inputs.weights.files import weights_from_file
 from noisymoran.inputs.weights.formats import SUFFIXES
@@ -17,22 +17,16 @@ from noisymoran.inputs.weights.geometry import weights_from_geometry
 from noisymoran.inputs.weights.objects import read_weights
 from noisymoran.inputs.weights.record import Weights
 
+# As many as queen contiguity gives on a grid.
 DEFAULT_NEIGHBOURS = 8
-#: The keyword arguments that belong to `w`.
-WEIGHTS_OPTIONS = ("k", "weights_id", "weights_values")
 
 
 def is_weights_file(w: Any) -> bool:
     return isinstance(w, str | os.PathLike) and Path(w).suffix.lower() in SUFFIXES
 
 
-def weights_for(
-    frame: pd.DataFrame,
-    w: Any,
-    k: int | None = None,
-    weights_id: Hashable = None,
-    weights_values: str | None = None,
-) -> Weights:
+def weights_for(frame: pd.DataFrame, w: Any, options: WeightsOptions) -> Weights:
+    k = options.k
     if w is None and k is not None:
         w = "knn"
     rule = os.fspath(w).strip().lower() if isinstance(w, str | os.PathLike) else None
@@ -40,8 +34,8 @@ def weights_for(
     if k is not None and (knn is None or knn[1]):
         raise InputError("k (--k) goes with the rule 'knn' alone. Remove one of the two.")
     if is_weights_file(w):
-        return weights_from_file(Path(w), frame, weights_id, weights_values)
-    if weights_id is not None or weights_values is not None:
+        return weights_from_file(Path(w), frame, options)
+    if options.weights_id is not None or options.weights_values is not None:
         raise InputError(
             "weights_id and weights_values (--weights-id, --weights-values) go with the path of a "
             "weights file. Remove them."

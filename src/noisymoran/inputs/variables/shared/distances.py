@@ -16,10 +16,14 @@ from noisymoran.inputs.variables.shared.matrices import Square, least_allowed_ei
 from noisymoran.inputs.weights.coordinates import EARTH_RADIUS, in_space
 from noisymoran.inputs.weights.geometry import located_shapes
 
-#: Weaker correlations may be cut off.
+# A judgement: weaker correlations may be cut off.
 NEGLIGIBLE = 1e-3
+# A judgement: a block's margin is as wide as the range, and would soon be most of the work.
 MAX_CELLS = 64
-_ALL_PAIRS_UP_TO, _MAX_PAIRS = 2000, 30_000_000
+# A dense matrix of this many sites takes 32 MB.
+_ALL_PAIRS_UP_TO = 2000
+# A sparse matrix of this many pairs takes 0.7 GB, and the correction makes several.
+_MAX_PAIRS = 30_000_000
 
 Correlation = Callable[[Vector], Vector]
 
@@ -46,7 +50,8 @@ def between_sites(frame: pd.DataFrame, source: Any) -> Square:
         arcs = 2 * EARTH_RADIUS * np.arcsin(np.minimum(straight / 2, 1)) if on_globe else straight
         return of_distance(arcs)
 
-    tree, n = KDTree(points), len(frame)
+    tree = KDTree(points)
+    n = len(frame)
     _check_reach(
         of_line(tree.query(points, 2)[0][:, 1]), "metres" if on_globe else "the map's units"
     )
@@ -80,7 +85,8 @@ def between_cells(
         )
     offsets = np.abs(np.arange(-2 * MAX_CELLS, 2 * MAX_CELLS + 1))
     down, across = np.meshgrid(offsets, offsets, indexing="ij")
-    cells, distances = np.maximum(down, across), np.hypot(down * cell[0], across * cell[1])
+    cells = np.maximum(down, across)
+    distances = np.hypot(down * cell[0], across * cell[1])
     table = _as_function(source, unit == "metres")(distances.ravel()).reshape(cells.shape)
     table[cells == 0] = 1.0
     _check_reach(table[cells == 1], unit)
@@ -143,6 +149,7 @@ def _as_function(source: Any, on_globe: bool) -> Correlation:
 def _check_reach(at_nearest: Vector, unit: str) -> None:
     if abs(at_nearest).max() < NEGLIGIBLE:
         warn(
+            "correlation-range",
             "error_correlation is nil even between the nearest sites, so the errors were taken as "
-            f"independent. It is given distances in {unit}: check the unit of its range."
+            f"independent. It is given distances in {unit}: check the unit of its range.",
         )

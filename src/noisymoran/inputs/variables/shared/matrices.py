@@ -39,7 +39,8 @@ class CovarianceTable:
     ) -> tuple[Covariance | None, Vector]:
         """Of those `rows`, with its diagonal. It is None if the errors prove to be independent."""
         assert variance is not None
-        matrix, se = self.table[rows][:, rows], np.sqrt(variance)
+        matrix = self.table[rows][:, rows]
+        se = np.sqrt(variance)
         if self.name == "covariance":
             # An exact site can covary with nothing, which this shows as a huge correlation.
             matrix = _scaled(matrix, 1 / np.where(se > 0, se, 1e-30 * (se.max() or 1)))
@@ -61,7 +62,8 @@ def read_covariance_table(data: Any, name: str) -> CovarianceTable:
     if hasattr(data, "to_pandas") and getattr(data, "ndim", 0) == 2:  # xarray
         data = data.to_pandas()
     if isinstance(data, pd.DataFrame):
-        index, data = data.index, _with_columns_as_rows(data, name)
+        index = data.index
+        data = _with_columns_as_rows(data, name)
     try:
         matrix = (
             sparse.csr_array(data, dtype=float)

@@ -12,15 +12,16 @@ from scipy import sparse
 from noisymoran.core.ratio.covariance import Covariance
 from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.errors import InputError, warn
-from noisymoran.inputs.arguments.checks import check_positive
 from noisymoran.inputs.cells.notes import say_codes
 from noisymoran.inputs.cells.numbers import read_column
 from noisymoran.inputs.column_names import fold
 from noisymoran.inputs.ids.labels import Labels
 
 #: The American Community Survey's successive-difference replicates.
-CENSUS_COLUMNS, CENSUS_SCALE = [f"var_rep{k}" for k in range(1, 81)], 4 / 80
+CENSUS_COLUMNS = [f"var_rep{k}" for k in range(1, 81)]
+CENSUS_SCALE = 4 / 80
 _DRAW_DIMENSION = re.compile(r"chains?|draws?|samples?|reali[sz]ations?|members?|replicates?")
+# With fewer, the 2.5% quantile lies beyond the least draw.
 _FEW_DRAWS = 40
 
 
@@ -54,15 +55,17 @@ class MapVersions:
             count = int((at_an_end & (own < 1e-24 * own.max())).sum())
             if count and self.name == "replicates":
                 warn(
+                    "exact-replicates",
                     f"{count:,} estimates of zero, or shares of 100%, have replicates that do not "
-                    "vary, and were taken as exact. Pass the published margins too, as moe=."
+                    "vary, and were taken as exact. Pass the published margins too, as moe=.",
                 )
             stated = own
         both = (own > 0) & (stated > 0)
         if both.any() and not 0.5 < (ratio := float(np.median(own[both] / stated[both]))) < 2:
             warn(
+                "replicate-scale",
                 f"The replicates' variances are typically {ratio:.2g} times those stated. Check "
-                "replicate_scale, and that both are of these values."
+                "replicate_scale, and that both are of these values.",
             )
         return Covariance(sparse.diags_array(stated - own, format="csr"), deviations), stated
 
@@ -80,14 +83,14 @@ def read_replicates(data: Any, scale: float | None, keep_codes: bool) -> MapVers
     return MapVersions(
         "replicates",
         *_read_table(data, "replicates", keep_codes),
-        check_positive("replicate_scale", scale),
+        scale,
     )
 
 
 def read_draws(data: Any, keep_codes: bool) -> MapVersions:
     table, index = _read_table(data, "draws", keep_codes)
     if (count := table.shape[1]) < _FEW_DRAWS:
-        warn(f"With {count} draws the interval is too narrow. Take a few hundred.")
+        warn("few-draws", f"With {count} draws the interval is too narrow. Take a few hundred.")
     return MapVersions("draws", table, index, 1 / count)
 
 
@@ -108,7 +111,7 @@ def _read_table(data: Any, name: str, keep_codes: bool) -> tuple[Matrix, pd.Inde
     labels = range(len(cells)) if index is None else index
     columns = [read_column(column, name, labels, keep_codes) for column in cells.T]
     if codes := tuple(code for column in columns for code in column.codes):
-        warn(say_codes(codes))
+        warn("missing-codes", say_codes(codes))
     return np.column_stack([column.numbers for column in columns]), index
 
 

@@ -1,0 +1,83 @@
+"""What Moran's I of a whole map and of a sample share."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from noisymoran.bases.permutations import Simulated
+from noisymoran.bases.ratio import RatioResult
+from noisymoran.core.ratio.attainable_range import attainable_range
+from noisymoran.core.ratio.finding import Finding
+from noisymoran.core.ratio.robust import Intervals
+from noisymoran.core.simulation.permutations import flip_signs
+from noisymoran.core.types import Interval
+
+
+class MoranResult(RatioResult):
+    VI_rand = Simulated[float]()
+    seI_rand = Simulated[float]()
+    EI_sim = Simulated[float]()
+    VI_sim = Simulated[float]()
+    seI_sim = Simulated[float]()
+    _keys = (
+        *RatioResult._keys,
+        "I",
+        "I_observed",
+        "I_ying",
+        "seI",
+        "z2ss",
+        "EI",
+        "VI_norm",
+        "seI_norm",
+        "VI_rand",
+        "seI_rand",
+        "EI_sim",
+        "VI_sim",
+        "seI_sim",
+    )
+
+    def _keep_finding(self, finding: Finding, robust: Intervals) -> None:
+        super()._keep_finding(finding, robust)
+        tests = finding.tests
+        self.I = finding.correction.corrected
+        self.I_observed = finding.correction.observed
+        self.seI = finding.correction.se
+        self.z2ss = finding.sum_of_squares
+        self.EI = tests.normal.mean
+        self.VI_norm = tests.normal.variance
+        self.seI_norm = tests.normal.se
+        if self._analysis is not None:
+            self.I_ying = self._analysis.ying_ratio()
+        if not self._of_residuals:
+            self.VI_rand = tests.randomisation.variance
+            self.seI_rand = tests.randomisation.se
+        if finding.permuted:
+            self.EI_sim = finding.permuted.approximation.mean
+            self.VI_sim = finding.permuted.approximation.variance
+            self.seI_sim = finding.permuted.approximation.se
+
+    @cached_property
+    def p_het_sim(self) -> float:
+        """The sign-flip counterpart of `p_het`, computed when first read.
+
+        Like `p_sim` it is the smaller tail: double it for a two-tailed test.
+        """
+        analysis = self._whole_map("p_het_sim")
+        analysis.need_independence("p_het_sim")
+        self._permutation_test("p_het_sim")
+        return analysis.simulate(flip_signs, "Sign flips", stream=1).p
+
+    @cached_property
+    def I_range(self) -> Interval:
+        """The least and greatest Moran's I that any map can have under these weights."""
+        return attainable_range(self._whole_map("I_range").form("I_range"))
+
+    def _further_figures(self) -> dict[str, Any]:
+        if self._analysis is None or self._analysis.held is None:
+            return {}
+        costly = ["I_range"]
+        if self._analysis.can_weigh and self.permutations:
+            costly.append("p_het_sim")
+        # A cached property is among the instance's variables once it has been read.
+        return {name: vars(self).get(name) for name in costly}

@@ -1,0 +1,73 @@
+"""Which options each class takes. It refuses any others."""
+
+from noisymoran.inputs.arguments.options import SPREADS, WAYS_TO_STATE_ERRORS
+
+Names = tuple[str, ...]
+
+_ALWAYS = ("transformation", "confidence", "n_jobs", *SPREADS, "moe_level")
+_OF_CELLS = (
+    *(name for name in WAYS_TO_STATE_ERRORS if name not in SPREADS),
+    "limits_level",
+    "distribution",
+    "suppressed_below",
+    "missing_events",
+    "nan_policy",
+    "open_ended",
+    "codes",
+)
+_ON_A_MAP: Names = (*_ALWAYS, *_OF_CELLS)
+_PERMUTING = ("permutations", "seed")
+_COVARYING = ("covariance", "error_correlation")
+_RASTER = (*_ALWAYS, "error_uncertainty", "two_tailed", "contiguity", "nodata")
+
+GEARY: Names = (
+    *_ON_A_MAP,
+    *_PERMUTING,
+    *_COVARYING,
+    "replicates",
+    "replicate_scale",
+    "modelled",
+    "covariates",
+    "error_uncertainty",
+    "shuffles",
+)
+MORAN: Names = (*GEARY, "two_tailed")
+MORAN_RASTER: Names = (*_RASTER, "error_correlation", "modelled")
+LOCAL_MORAN: Names = (*_ON_A_MAP, *_PERMUTING, "covariates", "keep_simulations", "geoda_quads")
+GETIS_ORD: Names = (*_ON_A_MAP, *_PERMUTING, "covariates", "keep_simulations", "transform", "star")
+PAIR: Names = (*_ON_A_MAP, *_PERMUTING, *_COVARYING, "error_uncertainty")
+LOCAL_PAIR: Names = (*_ON_A_MAP, *_PERMUTING, *_COVARYING, "keep_simulations", "geoda_quads")
+LATENT: Names = (*_ON_A_MAP, "seed", "error_uncertainty", "model", "rate_variance", "draws")
+SAMPLED: Names = (
+    *_ON_A_MAP,
+    *_PERMUTING,
+    "two_tailed",
+    "error_uncertainty",
+    "budget",
+    "tolerance",
+    "design",
+    "guide",
+    "batch_size",
+    "known",
+)
+SAMPLED_RASTER: Names = (*_RASTER, *_PERMUTING, "budget", "tolerance")
+#: A plan has fixed its own transformation and seed.
+PLANNED: Names = (
+    *(name for name in _ON_A_MAP if name != "transformation"),
+    "permutations",
+    "two_tailed",
+    "error_uncertainty",
+)
+
+#: What from_dataframe takes besides.
+IN_A_FRAME: Names = ("missing", "k", "weights_id", "weights_values")
+#: Counts and draws bring their own errors. A signature leaves these out, and `describe` says why.
+STATED_ERRORS: Names = (
+    *WAYS_TO_STATE_ERRORS,
+    *_COVARYING,
+    "moe_level",
+    "limits_level",
+    "replicates",
+    "replicate_scale",
+    "modelled",
+)

@@ -19,7 +19,15 @@ from libpysal.graph import Graph
 from scipy import ndimage, sparse
 
 DATA = Path(os.environ.get("NOISYMORAN_DATA", Path(__file__).parents[2] / "shared" / "data"))
+#: A quick pass runs every script on little work, to show that it still runs. Its figures are noise.
+QUICK = "--quick" in sys.argv
 warnings.simplefilter("ignore")
+
+
+@cache
+def us_counties():
+    frame = geopandas.read_file(DATA / "us_counties.gpkg")
+    return frame.dropna(subset=["income", "pop.at.risk.male"])
 
 
 @cache
@@ -30,8 +38,7 @@ def real_map(name):
     elif name == "milwaukee":
         frame = geopandas.read_file(DATA / "milwaukee_tracts.gpkg")
     else:
-        frame = geopandas.read_file(DATA / "us_counties.gpkg")
-        frame = frame.dropna(subset=["income", "pop.at.risk.male"])
+        frame = us_counties()
         frame = frame if name == "counties" else frame[frame["state"] == name]
     frame = frame.reset_index(drop=True)
     return frame, Graph.build_contiguity(frame, rook=False)
@@ -72,12 +79,26 @@ def covers(interval, truth):
 
 
 def replicates(description, default):
-    parser = argparse.ArgumentParser(description=description)
+    parser = parser_for(description)
     parser.add_argument("--replicates", type=int, default=default)
-    return parser.parse_args().replicates
+    count = parser.parse_args().replicates
+    return 2 if QUICK else count
+
+
+def parser_for(description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="only check that the script runs")
+    return parser
+
+
+def part_of(count, share):
+    """For a costly table, which gets a share of the replicates."""
+    return max(1, int(count * share))
 
 
 def in_parallel(work, cases):
+    if QUICK:
+        return list(map(work, cases))
     with ProcessPoolExecutor() as pool:
         return list(pool.map(work, cases))
 
@@ -90,7 +111,7 @@ def timed(work):
 
 def race(calls, rounds):
     """Median seconds of each call. They take turns, so that a busy spell slows all alike."""
-    times = [[timed(call)[0] for call in calls] for _ in range(rounds)]
+    times = [[timed(call)[0] for call in calls] for _ in range(1 if QUICK else rounds)]
     return np.median(times, axis=0)
 
 

@@ -3,9 +3,9 @@
 from functools import partial
 
 import numpy as np
-from common import covers, in_parallel, moran, percent, print_table, real_map, replicates
 from scipy import optimize, sparse, stats
 
+from benchmarks.common import covers, in_parallel, moran, percent, print_table, real_map, replicates
 from noisymoran import CorrectedMoran, CorrectedMoran_Local
 
 COUNT = replicates(__doc__, 1000)

@@ -1,9 +1,9 @@
 """Confidence limits of each family, as published, against the counts that they came from."""
 
 import numpy as np
-from common import covers, lattice, moran, percent, print_table, replicates, smooth_field
 from scipy.stats import gamma, norm
 
+from benchmarks.common import covers, lattice, moran, percent, print_table, replicates, smooth_field
 from noisymoran import CorrectedMoran
 
 W, Q = lattice(20), norm.ppf(0.975)

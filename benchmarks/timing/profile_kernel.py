@@ -1,8 +1,8 @@
 """Where a shared shuffle's time goes: nanoseconds a site and map on one core, stage by stage."""
 
 import numpy as np
-from common import lattice, print_table, timed
 
+from benchmarks.common import QUICK, lattice, print_table, timed
 from noisymoran.core.ratio.quadratic_forms import moran_form
 from noisymoran.core.simulation import batched, shuffles
 from noisymoran.core.simulation.lanes import SINGLE_LANES, aligned_rows
@@ -29,4 +29,4 @@ def profile(side):
 
 if __name__ == "__main__":
     header = ["Sites", "Shuffle", "Gather the values", "Sum over pairs", "Together"]
-    print_table(header, map(profile, [55, 292, 1000]))
+    print_table(header, map(profile, [55] if QUICK else [55, 292, 1000]))

@@ -1,7 +1,8 @@
 """Bias and coverage of CorrectedMoran and CorrectedGeary, on a fixed true map with fresh noise."""
 
 import numpy as np
-from common import (
+
+from benchmarks.common import (
     centroids,
     covers,
     in_parallel,
@@ -13,7 +14,6 @@ from common import (
     replicates,
     smooth_field,
 )
-
 from noisymoran import CorrectedGeary, CorrectedMoran
 
 

@@ -3,8 +3,8 @@
 from itertools import product
 
 import numpy as np
-from common import covers, in_parallel, moran, percent, print_table, real_map, replicates
 
+from benchmarks.common import covers, in_parallel, moran, percent, print_table, real_map, replicates
 from noisymoran import LatentMoran
 
 MAPS = {"Georgia": "13", "Tennessee": "47", "Milwaukee": "milwaukee"}

@@ -1,5 +1,6 @@
 """Draw the README's two pictures into docs/, and tabulate the second over many maps."""
 
+import io
 from pathlib import Path
 
 import esda
@@ -7,15 +8,15 @@ import geopandas
 import libpysal
 import numpy as np
 import pandas as pd
-from common import in_parallel, print_table, replicates
 from matplotlib import pyplot
-from real_errors import analyse, block_groups, rhode_island, variables
 from scipy.stats import false_discovery_control
 
+from benchmarks.common import QUICK, in_parallel, print_table, replicates
+from benchmarks.validation.real_errors import analyse, block_groups, rhode_island, variables
 from noisymoran import CorrectedG_Local, CorrectedMoran_Local
 from noisymoran.display.style import CORRECTED, OBSERVED
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 NAMES = {
     "female": "Female",
     "under5": "Aged under 5",
@@ -36,6 +37,10 @@ PATCH = (GEORGIA.distance(GEORGIA.geometry[PEOPLE.idxmax()].centroid) < 45_000).
 FAR = ~PATCH & (W.lag(PATCH * 1.0) == 0)
 # With esda's usual 999, no p-value is small enough to survive the adjustment on its own.
 OF_ESDA = {"permutations": 9999, "seed": 1, "keep_simulations": False}
+
+
+def save(figure, name, dpi):
+    figure.savefig(io.BytesIO() if QUICK else DOCS / name, dpi=dpi)
 
 
 def survey_against_census():
@@ -66,7 +71,7 @@ def survey_against_census():
     ax.grid(color="#EEEEEE")
     ax.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    figure.savefig(DOCS / "real-surveys.png", dpi=100)
+    save(figure, "real-surveys.png", dpi=100)
 
 
 def counts(seed):
@@ -98,7 +103,7 @@ def cluster_maps():
         GEORGIA[PATCH].dissolve().boundary.plot(ax=ax, color="black", linewidth=1.2)
         ax.set_title(title)
         ax.set_axis_off()
-    figure.savefig(DOCS / "hot-spots.png", dpi=90)
+    save(figure, "hot-spots.png", dpi=90)
 
 
 def finds(seed):

@@ -4,10 +4,15 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from common import (
+from libpysal.graph import Graph
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from benchmarks.common import (
     centroids,
     in_parallel,
     lattice,
+    part_of,
     percent,
     print_table,
     real_map,
@@ -16,11 +21,7 @@ from common import (
     smooth_field,
     timed,
 )
-from libpysal.graph import Graph
-from scipy import sparse
-from scipy.sparse.linalg import splu
-from simulated import people
-
+from benchmarks.validation.simulated import people
 from noisymoran import CorrectedMoran_BV
 
 #: The region, its weights, and their transformation.
@@ -108,7 +109,9 @@ if __name__ == "__main__":
         rows.append([label(*one), *spans(sizes)])
     print_table(["False alarms", *tests], rows)
     cases = list(
-        product([MAPS[0], MAPS[4], MAPS[6]], ["Gaussian"], [0.5, 0.9], [0.4], [count // 2])
+        product(
+            [MAPS[0], MAPS[4], MAPS[6]], ["Gaussian"], [0.5, 0.9], [0.4], [part_of(count, 1 / 2)]
+        )
     )
     powers = zip(cases, in_parallel(rejections, cases), strict=True)
     rows = [[label(*case[0]), case[2], *map(percent, power[:2])] for case, power in powers]

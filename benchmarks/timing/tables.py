@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.common import QUICK
+
 # A new process for each call, so that neither inherits the other's peak.
 MEASURE = """
 import re, sys, time, pandas, noisymoran
@@ -59,9 +61,12 @@ if __name__ == "__main__":
         path, rng = Path(folder) / "table.csv", np.random.default_rng(0)
         for make in (wide, distinct, long):
             row_size = len(make(20_000, rng).to_csv(index=False)) / 20_000
-            for megabytes in (10, 100):
+            for megabytes in (1,) if QUICK else (10, 100):
                 make(round(megabytes * 1e6 / row_size), rng).to_csv(path, index=False)
-                runs = [[measure(reader, path) for reader in ("ours", "pandas")] for _ in range(3)]
+                runs = [
+                    [measure(reader, path) for reader in ("ours", "pandas")]
+                    for _ in range(1 if QUICK else 3)
+                ]
                 (seconds, memory), theirs = np.median(runs, axis=0)
                 print(
                     f"| {make.__name__} | {megabytes} MB | {seconds:.1f} s | "

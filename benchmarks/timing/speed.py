@@ -1,6 +1,5 @@
 """Time a printed result beside esda's under other weights and options; memory; start-up."""
 
-import argparse
 import os
 import subprocess
 import sys
@@ -9,8 +8,15 @@ import tracemalloc
 
 import esda
 import numpy as np
-from common import (
+from libpysal.graph import Graph
+from libpysal.weights import Queen, lat2W
+from scipy import sparse
+from scipy.spatial import Delaunay
+
+from benchmarks.common import (
+    QUICK,
     lattice,
+    parser_for,
     print_hardware,
     print_table,
     race,
@@ -19,11 +25,6 @@ from common import (
     smooth_field,
     timed,
 )
-from libpysal.graph import Graph
-from libpysal.weights import Queen, lat2W
-from scipy import sparse
-from scipy.spatial import Delaunay
-
 from noisymoran import CorrectedMoran, SampledMoran
 
 START_UP = """
@@ -81,7 +82,7 @@ def against_peers(sides):
 
 
 def everyday_calls():
-    rng, side = np.random.default_rng(2), 292
+    rng, side = np.random.default_rng(2), 30 if QUICK else 292
     y, se = smooth_field(side, 1, rng), rng.uniform(0.1, 0.5, side**2)
     keep, links = rng.random(side**2) > 0.01, lattice(side)
     gappy, whole = np.where(keep, y, np.nan), Graph.from_sparse(links)
@@ -132,22 +133,20 @@ def start_up():
             return [float(word) for word in output.split()]
 
         yield ["noisymoran, compiling", *map(seconds, run(ours))]
-        medians = np.median([[run(ours), run(theirs)] for _ in range(7)], axis=0)
+        medians = np.median([[run(ours), run(theirs)] for _ in range(1 if QUICK else 7)], axis=0)
         for label, times in zip(["noisymoran, cached", "esda"], medians, strict=True):
             yield [label, *map(seconds, times)]
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="leave out the million sites")
-    quick = parser.parse_args().quick
+    parser_for(__doc__).parse_args()
     print_hardware("numpy", "numba", "libpysal", "esda")
     str(CorrectedMoran(np.arange(25), lat2W(5, 5), se=np.linspace(0.1, 1, 25)))
     header = ["Sites", "Weights", "Time", "vs esda", "With a seed", "With new weights"]
-    print_table(header, against_peers([55, 292] if quick else [55, 292, 1000]))
+    print_table(header, against_peers([20, 101] if QUICK else [55, 292, 1000]))
     print_table(["Call", "Time", "vs esda"], everyday_calls())
     header = ["Sites", "Peak, Graph", "Peak, W", "Peak, esda with W", "Exact", "Sampled"]
     header += ["Exact, 999 permutations", "Sampled, 999 permutations"]
     rng = np.random.default_rng(1)
-    print_table(header, (scaling_row(side, rng) for side in ([100, 316] if quick else [316, 1000])))
+    print_table(header, (scaling_row(side, rng) for side in ([50] if QUICK else [316, 1000])))
     print_table(["New process", "Import", "First call"], start_up())

@@ -6,8 +6,16 @@ choosing the rule. These are the rest.
 
 import numpy as np
 import pandas as pd
-from common import covers, in_parallel, moran, print_table, real_map, replicates
 
+from benchmarks.common import (
+    QUICK,
+    covers,
+    in_parallel,
+    moran,
+    print_table,
+    real_map,
+    replicates,
+)
 from noisymoran import CorrectedMoran, LatentMoran
 
 STATES = [f"{code:02}" for code in (13, 21, 20, 37, 47, 18, 27, 28, 5, 1, 42, 8, 36, 30, 38, 16)]
@@ -42,7 +50,7 @@ if __name__ == "__main__":
     count = replicates(__doc__, 100)
     jobs = [
         (state, column, RELIABILITIES[(k + 2 * j) % 6], count)
-        for k, state in enumerate(STATES)
+        for k, state in enumerate(STATES[:2] if QUICK else STATES)
         for j, column in enumerate(COLUMNS)
     ]
     table = pd.DataFrame(in_parallel(measure, jobs))

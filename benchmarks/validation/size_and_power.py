@@ -4,17 +4,26 @@ from functools import partial
 
 import esda
 import numpy as np
-from common import (
+
+from benchmarks.common import (
     centroids,
     in_parallel,
     kernel_weights,
+    part_of,
     percent,
     print_table,
     real_map,
     replicates,
 )
-from simulated import clustered, counts, gaussian, independent, published_rates, shares, skewed
-
+from benchmarks.validation.simulated import (
+    clustered,
+    counts,
+    gaussian,
+    independent,
+    published_rates,
+    shares,
+    skewed,
+)
 from noisymoran import CorrectedGeary, CorrectedMoran
 
 SIZE = {
@@ -100,5 +109,5 @@ if __name__ == "__main__":
     tests = ["`esda.Moran`", "`esda.Moran_Rate`", "`p_weighted`", "`p_het`", "`p_het_sim`"]
     tests += ["Geary's `p_het`"]
     print_table(["Size", *tests], in_parallel(compare_tests, [(label, count) for label in SIZE]))
-    jobs = [(label, count // 4) for label in POWER]
+    jobs = [(label, part_of(count, 1 / 4)) for label in POWER]
     print_table(["Power", *tests], in_parallel(compare_tests, jobs))

@@ -1,15 +1,14 @@
 """Time and memory on lazy rasters that are larger than memory. Each run has its own process."""
 
-import argparse
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
 import dask
 import dask.array as da
 import numpy as np
-from common import peak_megabytes, print_hardware, print_table, timed
 from distributed import Client, LocalCluster
 
+from benchmarks.common import QUICK, parser_for, peak_megabytes, print_hardware, print_table, timed
 from noisymoran import CorrectedMoran, SampledMoran
 
 STEP = 0.5
@@ -66,11 +65,13 @@ def alone(work, *args):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--side", type=int, default=30_000)
+    parser = parser_for(__doc__)
+    parser.add_argument("--side", type=int, default=300 if QUICK else 30_000)
     side = parser.parse_args().side
     print_hardware("dask", "numba")
     print(f"True I, away from the edges: {TRUE_I:.5f}")
     runs = [(exact, side, workers, remote) for remote in (False, True) for workers in (1, 2)]
     runs += [(sampled, 30_000), (sampled, 100_000)]
+    if QUICK:
+        runs = [(exact, side, 1, True), (sampled, 2000)]
     print_table(["Raster", "Time", "Peak memory", "Corrected I"], (alone(*run) for run in runs))

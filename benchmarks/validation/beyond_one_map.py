@@ -7,7 +7,10 @@ import esda
 import geopandas
 import numpy as np
 import pandas as pd
-from common import (
+from libpysal.graph import Graph
+from scipy.sparse.csgraph import shortest_path
+
+from benchmarks.common import (
     centroids,
     covers,
     in_parallel,
@@ -20,9 +23,6 @@ from common import (
     seconds,
     smooth_field,
 )
-from libpysal.graph import Graph
-from scipy.sparse.csgraph import shortest_path
-
 from noisymoran import CorrectedMoran, CorrectedMoran_BV, correlogram, difference
 
 MAPS = ("grid", "milwaukee", "counties")

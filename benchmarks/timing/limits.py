@@ -6,9 +6,9 @@ import warnings
 
 import geopandas
 import numpy as np
-from common import DATA
 
 import noisymoran as nm
+from benchmarks.common import DATA, QUICK
 
 resource.setrlimit(resource.RLIMIT_AS, (4_096_000_000,) * 2)
 warnings.simplefilter("ignore", nm.NoisyMoranWarning)
@@ -35,6 +35,8 @@ CASES = {
 
 income(nm.CorrectedMoran_Local.from_dataframe)()
 for name, run in CASES.items():
+    if QUICK and name not in ("an id as a covariate", "81 million links", "5e7 local permutations"):
+        continue
     start, outcome = time.perf_counter(), "finished"
     try:
         run()

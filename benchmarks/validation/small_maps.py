@@ -1,8 +1,8 @@
 """Bias and coverage of CorrectedMoran on real counts, and on maps of 40 to 60 sites."""
 
 import numpy as np
-from common import covers, in_parallel, moran, percent, print_table, real_map, replicates
 
+from benchmarks.common import covers, in_parallel, moran, percent, print_table, real_map, replicates
 from noisymoran import CorrectedMoran
 
 STATES = {"California": "06", "Montana": "30", "West Virginia": "54", "North Dakota": "38"}

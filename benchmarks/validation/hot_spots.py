@@ -6,12 +6,29 @@ from functools import partial
 import esda
 import numpy as np
 import pandas as pd
-from common import in_parallel, percent, print_table, real_map, replicates
 from libpysal.graph import Graph
-from real_errors import block_groups, variables
 from scipy.stats import false_discovery_control
-from simulated import Map, clustered, counts, gaussian, independent, people, shares, skewed
 
+from benchmarks.common import (
+    QUICK,
+    in_parallel,
+    part_of,
+    percent,
+    print_table,
+    real_map,
+    replicates,
+)
+from benchmarks.validation.real_errors import block_groups, variables
+from benchmarks.validation.simulated import (
+    Map,
+    clustered,
+    counts,
+    gaussian,
+    independent,
+    people,
+    shares,
+    skewed,
+)
 from noisymoran import CorrectedG_Local, CorrectedMoran_Local
 
 
@@ -39,7 +56,7 @@ PATTERNLESS = {
 #: A rate, and how much higher it is in the clusters.
 PLANTED = [(0.012, 1.1), (0.001, 1.3), (0.001, 2), (0.0001, 2)]
 #: With 999, no p-value of esda's survives the adjustment.
-ENOUGH_PERMUTATIONS = 99_999
+ENOUGH_PERMUTATIONS = 99 if QUICK else 99_999
 
 
 def false_alarms(job):
@@ -126,7 +143,9 @@ if __name__ == "__main__":
     header = ["Without a pattern", "Raw values", "Local Moran", "Gi*", "Maps with a discovery"]
     print_table(header, in_parallel(false_alarms, [(label, count) for label in PATTERNLESS]))
     methods = ["High-High and Low-Low", "Gi*", "`esda.G_Local`"]
-    print_table(["Planted", *methods], in_parallel(power, [(x, count // 25) for x in PLANTED]))
+    print_table(
+        ["Planted", *methods], in_parallel(power, [(x, part_of(count, 1 / 25)) for x in PLANTED])
+    )
     totals = np.sum(in_parallel(against_the_census, variables(block_groups()[0])), axis=0)
     rows = zip(["Sites found", "On the wrong side"], totals, strict=True)
     print_table(["Rhode Island", *methods], [[label, *row] for label, row in rows])

@@ -3,11 +3,20 @@
 import geopandas
 import numpy as np
 import pandas as pd
-from common import DATA, covers, in_parallel, moran, print_table, real_map, replicates
 from libpysal.graph import Graph
-from points import CELL, MEASURES, read_sales, sampled_cells
 from scipy import sparse
 
+from benchmarks.common import (
+    DATA,
+    QUICK,
+    covers,
+    in_parallel,
+    moran,
+    print_table,
+    real_map,
+    replicates,
+)
+from benchmarks.validation.points import CELL, MEASURES, read_sales, sampled_cells
 from noisymoran import CorrectedMoran, LatentMoran
 
 TRUTH = DATA / "truth"
@@ -146,5 +155,5 @@ def with_exact_errors(count):
 if __name__ == "__main__":
     count = replicates(__doc__, 40)
     cases = [*rhode_island(), *county_surveys(), *county_deaths(), *house_sales(count)]
-    report(in_parallel(analyse, cases))
+    report(in_parallel(analyse, cases[::10] if QUICK else cases))
     with_exact_errors(count)

@@ -1,8 +1,17 @@
 """Accuracy and coverage of LatentMoran, where its model is right and where it is wrong."""
 
 import numpy as np
-from common import covers, in_parallel, moran, percent, print_table, real_map, replicates
 
+from benchmarks.common import (
+    covers,
+    in_parallel,
+    moran,
+    part_of,
+    percent,
+    print_table,
+    real_map,
+    replicates,
+)
 from noisymoran import CorrectedMoran, LatentMoran
 
 PLACES = {"milwaukee": "Milwaukee", "sids": "North Carolina", "48": "Texas", "13": "Georgia"}
@@ -89,5 +98,5 @@ if __name__ == "__main__":
     maps += [("48", "insurance", 1), ("13", "college", 2), ("sids", "SIDS", 1)]
     maps += [("milwaukee", "insurance", 2), ("milwaukee", "income", 4), ("milwaukee", "college", 5)]
     for model in ("pairwise", "sar"):
-        jobs = [(*case, model, count // 2) for case in maps]
+        jobs = [(*case, model, part_of(count, 1 / 2)) for case in maps]
         print_table([f"Real map, {model} model", *header], in_parallel(model_is_wrong, jobs))

@@ -1,7 +1,9 @@
 """Bias, coverage and size under shared errors and for modelled estimates; and false doubts."""
 
 import numpy as np
-from common import (
+from scipy import sparse
+
+from benchmarks.common import (
     covers,
     in_parallel,
     lattice,
@@ -11,8 +13,6 @@ from common import (
     replicates,
     smooth_field,
 )
-from scipy import sparse
-
 from noisymoran import CorrectedGeary, CorrectedMoran
 
 KINDS = ((CorrectedMoran, "I"), (CorrectedGeary, "C"))

@@ -4,21 +4,22 @@ import warnings
 from functools import cache
 
 import numpy as np
-from common import (
+from libpysal.graph import Graph
+
+from benchmarks.common import (
     centroids,
     covers,
     in_parallel,
     kernel_weights,
     lattice,
     moran,
+    part_of,
     percent,
     print_table,
     real_map,
     replicates,
     smooth_field,
 )
-from libpysal.graph import Graph
-
 from noisymoran import NoisyMoranWarning, SampledMoran
 
 
@@ -135,7 +136,7 @@ if __name__ == "__main__":
     jobs = [("Grid, I = 0.6", 0.05), ("Grid, I = 0.6", 0.02), ("Counties, income", 0.05)]
     jobs += [("Counties, hisp", 0.05)]
     header = ["Map", "Tolerance", "Median sites", "Coverage"]
-    print_table(header, in_parallel(tolerance_row, [(*job, count // 2) for job in jobs]))
+    print_table(header, in_parallel(tolerance_row, [(*job, part_of(count, 1 / 2)) for job in jobs]))
 
     names = ["Grid, I = 0.6", "Counties, income", "Counties, income, kernel"]
     header = ["Shuffled map", "`p_norm`", "`p_rand`", "`p_sim`, doubled"]

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from common import DATA, covers, in_parallel, moran, print_table, replicates
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from benchmarks.common import DATA, covers, in_parallel, moran, print_table, replicates
 from noisymoran import CorrectedMoran
 
 CELL = ["column", "row"]

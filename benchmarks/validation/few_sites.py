@@ -1,10 +1,10 @@
 """The weighted tests beside vague sites, on shares with Wald errors, and on hidden rates."""
 
 import numpy as np
-from common import in_parallel, percent, print_table, real_map, replicates
 from scipy import sparse, stats
-from simulated import clustered, people
 
+from benchmarks.common import in_parallel, part_of, percent, print_table, real_map, replicates
+from benchmarks.validation.simulated import clustered, people
 from noisymoran import CorrectedG_Local, CorrectedMoran
 
 # The rules were designed on grids. These maps played no part in that.
@@ -84,7 +84,9 @@ def with_hidden_rates(job):
 if __name__ == "__main__":
     count = replicates(__doc__, 400)
     header = ["Marked sites kept", "Error 1", "3", "10", "1,000", "Flipped"]
-    print_table(header, in_parallel(beside_vague_sites, [(x, count // 40 + 1) for x in MAPS]))
+    print_table(
+        header, in_parallel(beside_vague_sites, [(x, part_of(count, 1 / 40) + 1) for x in MAPS])
+    )
     header = ["Global / any hot spot", "0.5% sampled", "2% sampled"]
     print_table(header, in_parallel(with_wald_errors, [(x, count) for x in reversed(MAPS)]))
     header = ["Hidden rates", "Ignored", "Noticed", "Allowed for", "Maps with a hot spot"]

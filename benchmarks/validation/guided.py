@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from common import covers, in_parallel, moran, print_table, real_map, replicates
-from real_errors import TRUTH, block_groups, variables
 from scipy import sparse
 
+from benchmarks.common import covers, in_parallel, moran, print_table, real_map, replicates
+from benchmarks.validation.real_errors import TRUTH, block_groups, variables
 from noisymoran import SampledMoran
 
 COUNT = replicates(__doc__, 500)

@@ -13,13 +13,24 @@ import pandas as pd
 import pygeoda
 import scanpy
 import shapely
-from common import lattice, print_hardware, print_table, race, seconds, smooth_field, timed
 from libpysal.graph import Graph
 from scipy import sparse
 
+from benchmarks.common import (
+    QUICK,
+    lattice,
+    print_hardware,
+    print_table,
+    race,
+    seconds,
+    smooth_field,
+    timed,
+)
 from noisymoran import CorrectedG_Local, CorrectedMoran, CorrectedMoran_Local, compare
 
-SIDES, COLUMNS, LOOPED = (55, 290), 200, 10
+SIDES = (12,) if QUICK else (55, 290)
+COLUMNS = 200
+LOOPED = 10
 
 
 def printed(kind, *arguments, **options):
@@ -85,7 +96,7 @@ def on_one_map(side):
     return [f"{seconds(ours)}, {peer / ours:.3g}×" for ours, peer in pairs]
 
 
-def many_groups(count=20_000, size=10):
+def many_groups(count=20 if QUICK else 20_000, size=10):
     rng, k = np.random.default_rng(1), np.arange(count * size)
     x, y = k // size * 7 + k % size // 2, k % 2
     table = {"group": k // size, "y": rng.normal(size=len(k)), "se": rng.uniform(0.1, 0.5, len(k))}
@@ -93,7 +104,7 @@ def many_groups(count=20_000, size=10):
     return timed(partial(compare, frame, {"y": "se"}, kind="se", by="group"))[0]
 
 
-def columns_of_memory(side=100, count=1000):
+def columns_of_memory(side=100, count=10 if QUICK else 1000):
     _, _, table, names = many_columns(side, count, np.random.default_rng(2))
     compare(table, {"y0": "se0"}, kind="se", w=(w := Graph.from_sparse(lattice(side))))
     tracemalloc.start()

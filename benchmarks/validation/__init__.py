@@ -1,0 +1,1 @@
+"""Bias, coverage, false alarms and power, by simulation and against the census."""

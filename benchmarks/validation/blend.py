@@ -7,15 +7,7 @@ choosing the rule. These are the rest.
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import (
-    QUICK,
-    covers,
-    in_parallel,
-    moran,
-    print_table,
-    real_map,
-    replicates,
-)
+from benchmarks.common import QUICK, covers, in_parallel, moran, print_table, real_map, replicates
 from noisymoran import CorrectedMoran, LatentMoran
 
 STATES = [f"{code:02}" for code in (13, 21, 20, 37, 47, 18, 27, 28, 5, 1, 42, 8, 36, 30, 38, 16)]

@@ -17,21 +17,11 @@ from noisymoran.display import scatterplot
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_pair
 from noisymoran.inputs.arguments import accepted, keywords
-from noisymoran.inputs.arguments.options import (
-    Options,
-    RunOptions,
-    VariableOptions,
-)
-from noisymoran.inputs.arguments.reading import (
-    read_pair_options,
-)
+from noisymoran.inputs.arguments.options import Options, RunOptions, VariableOptions
+from noisymoran.inputs.arguments.reading import read_pair_options
 from noisymoran.inputs.arguments.settings import settle
 from noisymoran.inputs.arguments.signatures import takes
-from noisymoran.inputs.arguments.types import (
-    SpatialWeights,
-    Values,
-    WeightsOrRule,
-)
+from noisymoran.inputs.arguments.types import SpatialWeights, Values, WeightsOrRule
 from noisymoran.inputs.variables.pairs import read_pair
 from noisymoran.notices import Notice
 

@@ -22,24 +22,12 @@ from noisymoran.analyses.result_tables import (
 )
 from noisymoran.core.types import Positions
 from noisymoran.corrected import CorrectedMoran
-from noisymoran.errors import (
-    InputError,
-    holding_warnings,
-    warn,
-)
+from noisymoran.errors import InputError, holding_warnings, warn
 from noisymoran.inputs.arguments import accepted, checks, keywords
-from noisymoran.inputs.arguments.options import (
-    WAYS_TO_STATE_ERRORS,
-    Options,
-)
-from noisymoran.inputs.arguments.reading import (
-    read_options,
-    read_options_of_each,
-)
+from noisymoran.inputs.arguments.options import WAYS_TO_STATE_ERRORS, Options
+from noisymoran.inputs.arguments.reading import read_options, read_options_of_each
 from noisymoran.inputs.arguments.signatures import supported, takes
-from noisymoran.inputs.arguments.types import (
-    WeightsOrRule,
-)
+from noisymoran.inputs.arguments.types import WeightsOrRule
 from noisymoran.inputs.frames.groups import groups_of, places_lacking, weights_of_part
 from noisymoran.inputs.frames.named_columns import take_columns
 from noisymoran.inputs.frames.publishers import warn_if_modelled

@@ -14,18 +14,10 @@ from noisymoran.core.ratio.significance import permutation_test
 from noisymoran.core.types import Vector
 from noisymoran.display import scatterplot
 from noisymoran.display.report import verdict
-from noisymoran.errors import (
-    NotAvailableError,
-)
+from noisymoran.errors import NotAvailableError
 from noisymoran.inputs.arguments import accepted, keywords
-from noisymoran.inputs.arguments.options import (
-    Options,
-    RunOptions,
-    VariableOptions,
-)
-from noisymoran.inputs.arguments.reading import (
-    read_options,
-)
+from noisymoran.inputs.arguments.options import Options, RunOptions, VariableOptions
+from noisymoran.inputs.arguments.reading import read_options
 from noisymoran.inputs.arguments.settings import settle
 from noisymoran.inputs.arguments.signatures import takes
 from noisymoran.inputs.arguments.types import (

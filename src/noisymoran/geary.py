@@ -14,22 +14,11 @@ from noisymoran.core.ratio.finding import GEARY, Finding
 from noisymoran.core.ratio.robust import Intervals
 from noisymoran.core.types import Vector
 from noisymoran.inputs.arguments import accepted, keywords
-from noisymoran.inputs.arguments.options import (
-    Options,
-    RunOptions,
-    VariableOptions,
-)
-from noisymoran.inputs.arguments.reading import (
-    read_options,
-)
+from noisymoran.inputs.arguments.options import Options, RunOptions, VariableOptions
+from noisymoran.inputs.arguments.reading import read_options
 from noisymoran.inputs.arguments.settings import settle
 from noisymoran.inputs.arguments.signatures import takes
-from noisymoran.inputs.arguments.types import (
-    SiteTable,
-    SpatialWeights,
-    Values,
-    WeightsOrRule,
-)
+from noisymoran.inputs.arguments.types import SiteTable, SpatialWeights, Values, WeightsOrRule
 from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.sites import read_sites
 

@@ -16,23 +16,11 @@ from noisymoran.core.local.statistics import getis_ord_moments
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.display import clusters
 from noisymoran.inputs.arguments import accepted, keywords
-from noisymoran.inputs.arguments.options import (
-    LocalOptions,
-    Options,
-    RunOptions,
-    VariableOptions,
-)
-from noisymoran.inputs.arguments.reading import (
-    read_getis_ord_options,
-)
+from noisymoran.inputs.arguments.options import LocalOptions, Options, RunOptions, VariableOptions
+from noisymoran.inputs.arguments.reading import read_getis_ord_options
 from noisymoran.inputs.arguments.settings import settle
 from noisymoran.inputs.arguments.signatures import takes
-from noisymoran.inputs.arguments.types import (
-    Seed,
-    SpatialWeights,
-    Values,
-    WeightsOrRule,
-)
+from noisymoran.inputs.arguments.types import Seed, SpatialWeights, Values, WeightsOrRule
 from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.sites import read_sites
 from noisymoran.inputs.weights.objects import read_weights

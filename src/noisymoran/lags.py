@@ -11,21 +11,12 @@ import pandas as pd
 
 from noisymoran.analyses.result_tables import Figures, figures_of, make_row, note_subject, tabulate
 from noisymoran.corrected import CorrectedMoran
-from noisymoran.errors import (
-    InputError,
-    holding_warnings,
-)
+from noisymoran.errors import InputError, holding_warnings
 from noisymoran.inputs.arguments import accepted, checks, keywords
-from noisymoran.inputs.arguments.options import (
-    WeightsOptions,
-)
-from noisymoran.inputs.arguments.reading import (
-    read_options,
-)
+from noisymoran.inputs.arguments.options import WeightsOptions
+from noisymoran.inputs.arguments.reading import read_options
 from noisymoran.inputs.arguments.signatures import takes
-from noisymoran.inputs.arguments.types import (
-    WeightsOrRule,
-)
+from noisymoran.inputs.arguments.types import WeightsOrRule
 from noisymoran.inputs.ids.labels import naming_sites_of
 from noisymoran.inputs.weights.lags import by_distance, by_order, read_distances, read_orders
 from noisymoran.inputs.weights.record import Weights

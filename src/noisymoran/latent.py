@@ -17,23 +17,11 @@ from noisymoran.display import latent_maps
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_latent
 from noisymoran.inputs.arguments import accepted, checks, keywords
-from noisymoran.inputs.arguments.options import (
-    MAX_DRAWS,
-    Options,
-    RunOptions,
-    VariableOptions,
-)
-from noisymoran.inputs.arguments.reading import (
-    read_options,
-)
+from noisymoran.inputs.arguments.options import MAX_DRAWS, Options, RunOptions, VariableOptions
+from noisymoran.inputs.arguments.reading import read_options
 from noisymoran.inputs.arguments.settings import settle, settle_seed
 from noisymoran.inputs.arguments.signatures import takes
-from noisymoran.inputs.arguments.types import (
-    Seed,
-    SpatialWeights,
-    Values,
-    WeightsOrRule,
-)
+from noisymoran.inputs.arguments.types import Seed, SpatialWeights, Values, WeightsOrRule
 from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.sites import read_sites
 

@@ -12,23 +12,11 @@ from noisymoran.bases.local_moran import LocalMoranResult
 from noisymoran.core.local.statistics import sokal_moments
 from noisymoran.display import clusters
 from noisymoran.inputs.arguments import accepted, keywords
-from noisymoran.inputs.arguments.options import (
-    LocalOptions,
-    Options,
-    RunOptions,
-    VariableOptions,
-)
-from noisymoran.inputs.arguments.reading import (
-    read_options,
-)
+from noisymoran.inputs.arguments.options import LocalOptions, Options, RunOptions, VariableOptions
+from noisymoran.inputs.arguments.reading import read_options
 from noisymoran.inputs.arguments.settings import settle
 from noisymoran.inputs.arguments.signatures import takes
-from noisymoran.inputs.arguments.types import (
-    Seed,
-    SpatialWeights,
-    Values,
-    WeightsOrRule,
-)
+from noisymoran.inputs.arguments.types import Seed, SpatialWeights, Values, WeightsOrRule
 from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.sites import read_sites
 

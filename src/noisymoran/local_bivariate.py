@@ -13,23 +13,11 @@ from noisymoran.bases.local_moran import LocalMoranResult
 from noisymoran.bases.pairs import PairResult, both_counts
 from noisymoran.display import clusters
 from noisymoran.inputs.arguments import accepted, keywords
-from noisymoran.inputs.arguments.options import (
-    LocalOptions,
-    Options,
-    RunOptions,
-    VariableOptions,
-)
-from noisymoran.inputs.arguments.reading import (
-    read_pair_options,
-)
+from noisymoran.inputs.arguments.options import LocalOptions, Options, RunOptions, VariableOptions
+from noisymoran.inputs.arguments.reading import read_pair_options
 from noisymoran.inputs.arguments.settings import settle
 from noisymoran.inputs.arguments.signatures import refusal, takes
-from noisymoran.inputs.arguments.types import (
-    Seed,
-    SpatialWeights,
-    Values,
-    WeightsOrRule,
-)
+from noisymoran.inputs.arguments.types import Seed, SpatialWeights, Values, WeightsOrRule
 from noisymoran.inputs.variables.pairs import read_pair
 
 

@@ -18,9 +18,7 @@ from noisymoran.core.types import Positions, Vector
 from noisymoran.display import sampling_plots
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_sampled
-from noisymoran.errors import (
-    NotAvailableError,
-)
+from noisymoran.errors import NotAvailableError
 from noisymoran.inputs.arguments import accepted, keywords
 from noisymoran.inputs.arguments.options import (
     DEFAULT_BUDGET,
@@ -29,14 +27,8 @@ from noisymoran.inputs.arguments.options import (
     SamplingOptions,
     VariableOptions,
 )
-from noisymoran.inputs.arguments.reading import (
-    read_options,
-)
-from noisymoran.inputs.arguments.settings import (
-    Effort,
-    Settings,
-    settle_sampling,
-)
+from noisymoran.inputs.arguments.reading import read_options
+from noisymoran.inputs.arguments.settings import Effort, Settings, settle_sampling
 from noisymoran.inputs.arguments.signatures import refusal, takes
 from noisymoran.inputs.arguments.types import (
     CostlyValues,

@@ -12,13 +12,7 @@ from hypothesis import strategies as st
 from libpysal.weights import lat2W
 from scipy import sparse, stats
 
-from noisymoran import (
-    CorrectedGeary,
-    CorrectedMoran,
-    InputError,
-    LatentMoran,
-    NotAvailableError,
-)
+from noisymoran import CorrectedGeary, CorrectedMoran, InputError, LatentMoran, NotAvailableError
 
 noisy = pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
 X = np.column_stack([field(7, 2, seed=1), field(7, 0.5, seed=2)])

@@ -12,11 +12,7 @@ from matplotlib import pyplot
 from scipy import sparse, stats
 from scipy.sparse.csgraph import shortest_path
 
-from noisymoran import (
-    CorrectedMoran_BV,
-    CorrectedMoran_Local,
-    CorrectedMoran_Local_BV,
-)
+from noisymoran import CorrectedMoran_BV, CorrectedMoran_Local, CorrectedMoran_Local_BV
 from noisymoran.core.ratio import effective_size
 
 X, Y = field(7), field(7) + field(7, seed=1)

@@ -12,12 +12,7 @@ from hypothesis import strategies as st
 from libpysal.weights import lat2W
 from scipy import sparse, stats
 
-from noisymoran import (
-    CorrectedMoran,
-    CorrectedMoran_Local,
-    InputError,
-    NotAvailableError,
-)
+from noisymoran import CorrectedMoran, CorrectedMoran_Local, InputError, NotAvailableError
 from noisymoran.core.local.counts import about_one_rate
 from noisymoran.core.local.scores import count_scores
 from noisymoran.core.ratio.multiple_testing import false_discovery

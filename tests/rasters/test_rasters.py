@@ -14,12 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from libpysal.weights import lat2W
 
-from noisymoran import (
-    CorrectedMoran,
-    InputError,
-    NotAvailableError,
-    SampledMoran,
-)
+from noisymoran import CorrectedMoran, InputError, NotAvailableError, SampledMoran
 
 quiet = pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
 FIGURES = [

@@ -12,13 +12,7 @@ from helpers import corrected, field, make_w, nearest_dense, notices
 from hypothesis import given
 from hypothesis import strategies as st
 
-from noisymoran import (
-    CorrectedMoran,
-    InputError,
-    as_numbers,
-    join_table,
-    read_table,
-)
+from noisymoran import CorrectedMoran, InputError, as_numbers, join_table, read_table
 from noisymoran.cli import main
 
 IDS = [f"{330010 + 5 * k}{k % 7}" for k in range(30)]

@@ -60,8 +60,8 @@ def check_estimate(
     if notices:
         question = errors.question if totals.sums.v else "These weights allow that."
         remedy = _CUT_OFF if errors.looks_cut_off else way_out(finding, form).advice
-        advised = " ".join(filter(None, [notices[0].text, question, noisiest, remedy]))
-        notices[0] = notice(notices[0].kind, advised)
+        advised = " ".join(filter(None, [notices[-1].text, question, noisiest, remedy]))
+        notices[-1] = notice(notices[-1].kind, advised)
     warn_of([*notices, *of_drivers])
     if math.isnan(finding.tests.randomisation.z) and not totals.regression:
         warn(

@@ -8,17 +8,9 @@ from typing import Any, Self
 import pandas as pd
 
 from noisymoran.bases.result import Result
-from noisymoran.errors import (
-    InputError,
-    recording,
-)
-from noisymoran.inputs.arguments.options import (
-    Options,
-)
-from noisymoran.inputs.arguments.types import (
-    Values,
-    WeightsOrRule,
-)
+from noisymoran.errors import InputError, recording
+from noisymoran.inputs.arguments.options import Options
+from noisymoran.inputs.arguments.types import Values, WeightsOrRule
 from noisymoran.inputs.frames.named_columns import take_pair
 from noisymoran.inputs.frames.publishers import warn_if_modelled
 from noisymoran.inputs.ids.labels import naming_sites_of

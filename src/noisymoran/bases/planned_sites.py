@@ -15,18 +15,10 @@ from noisymoran.core.sampling.designs import WeightedSample
 from noisymoran.core.types import Positions
 from noisymoran.display import sampling_plots
 from noisymoran.display.report import Summary, lay_out
-from noisymoran.errors import (
-    InputError,
-)
-from noisymoran.inputs.arguments.options import (
-    DEFAULT_BUDGET,
-    Options,
-)
+from noisymoran.errors import InputError
+from noisymoran.inputs.arguments.options import DEFAULT_BUDGET, Options
 from noisymoran.inputs.arguments.settings import settle_seed
-from noisymoran.inputs.arguments.types import (
-    FilePath,
-    SpatialWeights,
-)
+from noisymoran.inputs.arguments.types import FilePath, SpatialWeights
 from noisymoran.inputs.ids.positions import positions_in
 from noisymoran.inputs.variables.alignment import Aligned, align_values
 from noisymoran.inputs.variables.guides import read_guide

@@ -19,19 +19,11 @@ from noisymoran.core.types import Interval, Vector
 from noisymoran.display import sensitivity
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import summarise_corrected
-from noisymoran.errors import (
-    InputError,
-    NotAvailableError,
-)
+from noisymoran.errors import InputError, NotAvailableError
 from noisymoran.inputs.arguments import checks
-from noisymoran.inputs.arguments.options import (
-    Options,
-)
+from noisymoran.inputs.arguments.options import Options
 from noisymoran.inputs.arguments.settings import settle
-from noisymoran.inputs.arguments.types import (
-    SiteTable,
-    SpatialWeights,
-)
+from noisymoran.inputs.arguments.types import SiteTable, SpatialWeights
 from noisymoran.inputs.variables.description import describe_draws
 from noisymoran.inputs.variables.sites import read_sites
 from noisymoran.notices import Notice

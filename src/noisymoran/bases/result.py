@@ -14,20 +14,11 @@ import pandas as pd
 from noisymoran.analyses.subjects import subject
 from noisymoran.display.report import Summary
 from noisymoran.display.summaries import Heading
-from noisymoran.errors import (
-    NotAvailableError,
-    recording,
-)
+from noisymoran.errors import NotAvailableError, recording
 from noisymoran.inputs.arguments import accepted
-from noisymoran.inputs.arguments.options import (
-    Options,
-)
-from noisymoran.inputs.arguments.reading import (
-    as_keywords,
-)
-from noisymoran.inputs.arguments.types import (
-    WeightsOrRule,
-)
+from noisymoran.inputs.arguments.options import Options
+from noisymoran.inputs.arguments.reading import as_keywords
+from noisymoran.inputs.arguments.types import WeightsOrRule
 from noisymoran.inputs.frames.named_columns import take_columns
 from noisymoran.inputs.frames.publishers import warn_if_modelled
 from noisymoran.inputs.ids.labels import naming_sites_of

@@ -8,11 +8,7 @@ import numpy as np
 from noisymoran.core.latent.blend import Blend, blend
 from noisymoran.core.latent.fitting import Fit
 from noisymoran.core.latent.posterior import MapDraws, guard_interval
-from noisymoran.core.ratio.correction import (
-    Correction,
-    correct,
-    tails,
-)
+from noisymoran.core.ratio.correction import Correction, correct, tails
 from noisymoran.core.ratio.noise import independent_noise
 from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.sums import Centring, Sums

@@ -8,12 +8,7 @@ import pandas as pd
 
 from noisymoran.errors import InputError
 from noisymoran.inputs.column_names import find_column, fold, get_column, unknown_column
-from noisymoran.inputs.ids.geographies import (
-    as_codes,
-    geography_of,
-    level_by_name,
-    spelled_id,
-)
+from noisymoran.inputs.ids.geographies import as_codes, geography_of, level_by_name, spelled_id
 from noisymoran.inputs.ids.join_keys import Ids
 from noisymoran.inputs.ids.respelling import respelled
 from noisymoran.inputs.ids.spelling import (

@@ -81,6 +81,7 @@ def test_a_variable_with_itself_is_the_univariate_statistic():
     assert (m.I, m.correlation) == pytest.approx((CorrectedMoran(X, w, se=0.3).I, 1))
 
 
+@pytest.mark.slow
 def test_bias_and_coverage(rng):
     w, x = sparse.csr_array(lat2W(20, 20).sparse), field(20)
     y, (sx, sy) = x + field(20, seed=1), rng.uniform(0.2, 0.8, (2, 400))

@@ -158,6 +158,7 @@ def test_invalid_tests_are_withheld_with_a_reason():
 
 
 @noisy
+@pytest.mark.slow
 def test_bias_coverage_and_size(rng):
     w, se = sparse.csr_array(lat2W(20, 20).sparse), np.exp(0.5 * field(20, 2, seed=3)) * 0.5
     covariates = np.column_stack([field(20, 3, seed=1), field(20, 1, seed=2)])

@@ -417,6 +417,7 @@ def test_summaries_and_tests_follow_the_kind_of_error():
 
 @quiet
 @pytest.mark.parametrize("given_as", ["covariance", "replicates", "modelled"])
+@pytest.mark.slow
 def test_bias_coverage_and_size(given_as, rng):
     xy, w = np.indices((15, 15)).reshape(2, -1).T, lat2W(15, 15)
     sigma, weights = 0.25 * np.exp(-cdist(xy, xy) / 1.3), dense(lat2W(15, 15))

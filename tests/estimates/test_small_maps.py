@@ -61,6 +61,7 @@ def test_the_blend_is_attainable_and_between_the_two_estimates(se, seed):
 
 
 @quiet
+@pytest.mark.slow
 def test_the_blend_leaves_a_wrong_model(rng):
     w, truth = lat2W(30, 30), field(30, 3)
     target, noisy = moran(truth, dense(w)), truth + 0.6 * rng.normal(size=(12, 900))

@@ -176,6 +176,7 @@ def test_distributed_survives_the_loss_of_a_worker(tmp_path):
 
 @quiet
 @pytest.mark.parametrize("transformation", "rb")
+@pytest.mark.slow
 def test_sampled_raster_covers_with_holes_and_noise(transformation, rng):
     truth = field(120).reshape(120, 120)
     truth[:, :60] = np.where(rng.random((120, 60)) < 0.6, np.nan, 2 * truth[:, :60])

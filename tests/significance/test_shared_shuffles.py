@@ -69,6 +69,7 @@ def test_the_rank_is_uniform_over_every_arrangement(rng):
     assert stats.chisquare(np.bincount(ranks, minlength=20)).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_size_and_monte_carlo_error(rng):
     w = sparse.csr_array(make_w("asymmetric").sparse)
 

@@ -80,11 +80,15 @@ def warn_of(notices: Sequence[Notice]) -> None:
     placed = [
         one._replace(subject=": ".join(filter(None, [subject, one.subject]))) for one in notices
     ]
-    for record in _records.get():
-        record.extend(placed)
+    _record(placed)
     if not _is_held.get():
         paragraph = " ".join(map(str, notices))
         _issue(f"{subject}: {paragraph}" if subject else paragraph, placed)
+
+
+def _record(notices: Sequence[Notice]) -> None:
+    for record in _records.get():
+        record.extend(notices)
 
 
 def _issue(paragraph: str, notices: Sequence[Notice]) -> None:
@@ -142,8 +146,7 @@ def warnings_are_held() -> bool:
 
 def warn_by_kind(notices: Sequence[Notice]) -> None:
     """Issue one warning for each kind among notices that were held."""
-    for record in _records.get():
-        record.extend(notices)
+    _record(notices)
     if not _is_held.get():
         for alike in by_kind(notices):
             _issue(merged_text(alike), alike)

@@ -176,10 +176,7 @@ class MapAnalysis:
 
 
 def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> MapAnalysis:
-    form = sites.weights.prepare(statistic.build_form, settings.transformation)
-    centring = centring_of(sites.values)
-    totals = add_up_sites(form, sites, centring, settings.n_jobs)
-    drawn = _over_draws(form, sites, centring, totals, settings.confidence)
+    form, centring, totals, drawn = _sum_map(statistic, sites, settings)
     if sites.basis is not None:
         settings = replace(settings, permutations=0)
     finding = estimate_and_test(statistic, totals, settings.confidence, settings.two_tailed, drawn)
@@ -195,13 +192,23 @@ def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> Map
     return replace(analysis, finding=finding.with_permutations(simulation))
 
 
-def _over_draws(
-    form: Form, sites: Sites, centring: Centring, totals: Totals, confidence: float
-) -> Correction | None:
-    if sites.draws is None:
-        return None
-    draws = _deviations(sites.draws, centring, sites.basis)
-    return over_draws(form, draws, totals.sums, confidence)
+class _SummedMap(NamedTuple):
+    form: Form
+    centring: Centring
+    totals: Totals
+    #: The estimate over draws of the true map, if the sites have them.
+    drawn: Correction | None
+
+
+def _sum_map(statistic: Statistic, sites: Sites, settings: Settings) -> _SummedMap:
+    form = sites.weights.prepare(statistic.build_form, settings.transformation)
+    centring = centring_of(sites.values)
+    totals = add_up_sites(form, sites, centring, settings.n_jobs)
+    drawn = None
+    if sites.draws is not None:
+        draws = _deviations(sites.draws, centring, sites.basis)
+        drawn = over_draws(form, draws, totals.sums, settings.confidence)
+    return _SummedMap(form, centring, totals, drawn)
 
 
 def _notices_of_drivers(finding: Finding, sites: Sites, settings: Settings) -> list[Notice]:
@@ -212,10 +219,7 @@ def _notices_of_drivers(finding: Finding, sites: Sites, settings: Settings) -> l
         rest = sites.subset(keep)
         if rest is None:
             return None
-        form = rest.weights.prepare(statistic.build_form, settings.transformation)
-        centring = centring_of(rest.values)
-        totals = add_up_sites(form, rest, centring, settings.n_jobs)
-        drawn = _over_draws(form, rest, centring, totals, settings.confidence)
+        _, _, totals, drawn = _sum_map(statistic, rest, settings)
         return drawn or correct(totals.sums, totals.noise, totals.scale, settings.confidence)
 
     drivers = find_drivers([NoisyValues(sites.values, sites.variance)], estimate, estimate_on)

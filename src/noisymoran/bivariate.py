@@ -59,8 +59,11 @@ class CorrectedMoran_BV(PermutedResult, PairResult):
 
     Attributes
     ----------
+    I_robust, correlation_robust, L_robust : float
+        The three estimates to report. Each is the plain correction kept within its attainable
+        range, or the observed statistic where that correction is undefined.
     I, I_observed, seI, ci
-        ``I`` is the corrected statistic, and ``I_observed`` is esda's. ``seI`` and ``ci`` are the
+        ``I`` is the plain correction, and ``I_observed`` is esda's. ``seI`` and ``ci`` are the
         standard error and the interval of ``I``, if the errors are exactly as stated.
     correlation, correlation_observed, se_correlation, correlation_ci
         The same for Pearson's correlation.
@@ -100,7 +103,7 @@ class CorrectedMoran_BV(PermutedResult, PairResult):
     >>> from noisymoran import CorrectedMoran_BV
     >>> nc = geopandas.read_file(libpysal.examples.get_path("sids2.shp"))
     >>> m = CorrectedMoran_BV.from_dataframe(nc, "NWR74", "SID74", population=(None, "BIR74"))
-    >>> print(f"{m.correlation_observed:.2f} observed, {m.correlation:.2f} corrected")
+    >>> print(f"{m.correlation_observed:.2f} observed, {m.correlation_robust:.2f} corrected")
     0.58 observed, 0.81 corrected
     """
 
@@ -113,6 +116,7 @@ class CorrectedMoran_BV(PermutedResult, PairResult):
         "error_uncertainty",
         "reliability",
         "den",
+        "I_robust",
         "I",
         "I_observed",
         "seI",
@@ -120,6 +124,7 @@ class CorrectedMoran_BV(PermutedResult, PairResult):
         "ci_robust",
         "z_spatial",
         "p_spatial",
+        "correlation_robust",
         "correlation",
         "correlation_observed",
         "se_correlation",
@@ -127,6 +132,7 @@ class CorrectedMoran_BV(PermutedResult, PairResult):
         "correlation_ci_robust",
         "correlation_z_spatial",
         "correlation_p_spatial",
+        "L_robust",
         "L",
         "L_observed",
         "seL",
@@ -233,6 +239,18 @@ class CorrectedMoran_BV(PermutedResult, PairResult):
         return self._analysis.spatial.correlation.z
 
     @property
+    def I_robust(self) -> float:
+        return self._estimate.answer.value
+
+    @property
+    def correlation_robust(self) -> float:
+        return self._analysis.correlation.answer.value
+
+    @property
+    def L_robust(self) -> float:
+        return self._analysis.lee.answer.value
+
+    @property
     def ci_robust(self) -> Interval:
         return self._estimate.ci_robust
 
@@ -261,19 +279,9 @@ class CorrectedMoran_BV(PermutedResult, PairResult):
     def L_ci(self) -> Interval:
         return self._analysis.lee.found.ci
 
-    def summary(self) -> Summary:
-        """The result in plain words: a string that also displays well in a notebook."""
-        found = self._analysis
-        statistics = {"I": found.moran, "Correlation": found.correlation, "Lee's L": found.lee}
-        return summarise_pair(
-            self._heading,
-            self._pair.names,
-            statistics,
-            (found.x.reliability, found.y.reliability),
-            found.spatial,
-            found.permuted,
-            covary=self._pair.covariance is not None,
-        )
+    def _summarise(self, full: bool) -> Summary:
+        covary = self._pair.covariance is not None
+        return summarise_pair(self._heading, self._pair.names, self._analysis, covary, full)
 
     def _notices_of_tests(self) -> tuple[Notice, ...]:
         return self._analysis.notices_of_tests

@@ -6,12 +6,13 @@ from typing import Any
 
 from noisymoran.analyses.comparability import comparable, notices_of_difference
 from noisymoran.bases.result import Result, as_json
+from noisymoran.core.ratio.answer import clip
 from noisymoran.core.ratio.correction import UNBOUNDED, normal_quantile
 from noisymoran.core.ratio.nulls import normal_p
 from noisymoran.core.ratio.robust import robust_difference
 from noisymoran.core.types import Interval
-from noisymoran.display.report import Summary, if_exact, interval, lay_out, number, p_value
-from noisymoran.errors import warn_of
+from noisymoran.display.report import Summary, lay_out, number, p_value, with_interval
+from noisymoran.errors import NotAvailableError, warn_of
 from noisymoran.inputs.arguments.checks import check_fraction
 from noisymoran.notices import Notice, notice
 
@@ -22,15 +23,16 @@ class Difference:
 
     Attributes
     ----------
-    estimate : float
-        The first corrected statistic less the second.
+    estimate_robust : float
+        The estimate to report: the first map's ``I_robust``, or ``C_robust``, less the second's.
+        So that one script serves every result, it also goes by that name.
     ci_robust, p_robust
         The interval to report, and the two-sided test that the two true maps have the same
-        statistic. They allow for each map's ``error_uncertainty``. They are NaN if neither map has
-        any error.
-    se, ci, z, p
-        The standard error, interval and test if the errors are exactly as stated. They are also NaN
-        if the ``ci`` of either map is unbounded.
+        statistic. They allow for each map's ``error_uncertainty``. The test is NaN if neither map
+        has any error.
+    estimate, se, ci, z, p
+        The difference between the plain corrections, with its standard error, interval and test if
+        the errors are exactly as stated. The test is also NaN if either ``ci`` is unbounded.
     observed : float
         The difference between esda's two numbers, which a change in the noise alone can make.
     names : (str, str)
@@ -52,15 +54,34 @@ class Difference:
     p_robust: float = math.nan
     names: tuple[str | None, str | None] = None, None
     notices: tuple[Notice, ...] = ()
+    estimate_robust: float = math.nan
 
-    def summary(self) -> Summary:
-        """The result in plain words: a string that also displays well in a notebook."""
-        ends = interval(self.ci_robust, self.confidence)
+    @property
+    def I_robust(self) -> float:
+        return self._estimate_of("Moran's I", "I_robust")
+
+    @property
+    def C_robust(self) -> float:
+        return self._estimate_of("Geary's c", "C_robust")
+
+    def _estimate_of(self, statistic: str, name: str) -> float:
+        if not self.statistic.endswith(statistic):
+            raise NotAvailableError(
+                f"A difference in {self.statistic} has no {name}. Use estimate_robust."
+            )
+        return self.estimate_robust
+
+    def summary(self, full: bool | None = False) -> Summary:
+        """The result in plain words. With `full`, it also has the plain correction's figures."""
+        robust = self.estimate_robust, self.ci_robust, self.confidence
         rows = [
-            ("Corrected", f"{number(self.estimate)} ({ends}; ci_robust)"),
+            ("Estimate", with_interval(*robust, "estimate_robust, ci_robust")),
             ("Observed", f"{number(self.observed)}, which is what esda's two numbers would say"),
             ("Test", f"{p_value(self.p_robust)} (p_robust, two-tailed, that they do not differ)"),
         ]
+        if full:
+            plain = with_interval(self.estimate, self.ci, self.confidence, "estimate, ci")
+            rows += [("Plain correction", plain), ("Its test", f"{p_value(self.p)} (p)")]
         note = (
             "This asks whether measurement error can explain the difference, and takes the two "
             "maps' errors as independent. Surveys that overlap in time do not qualify."
@@ -69,10 +90,7 @@ class Difference:
         )
         first, second = (f" ({name})" if name else "" for name in self.names)
         title = f"Difference in {self.statistic}: the first{first} less the second{second}"
-        notes = [*self.doubts, note]
-        if math.isfinite(self.p):
-            notes.append(f"{if_exact(self.ci, self.confidence)}, and {p_value(self.p)}.")
-        return lay_out(title, rows, notes)
+        return lay_out(title, rows, [note, *self.doubts])
 
     def to_dict(self) -> dict[str, Any]:
         """The results by attribute name, fit for strict JSON: None where not finite."""
@@ -105,8 +123,8 @@ def difference(a: Result, b: Result, *, confidence: float | None = None) -> Diff
     >>> earlier = CorrectedMoran.from_dataframe(nc, "NWBIR74", population="BIR74")
     >>> later = CorrectedMoran.from_dataframe(nc, "NWBIR79", population="BIR79")
     >>> change = difference(later, earlier)
-    >>> print(f"{change.estimate:.3f}, standard error {change.se:.3f}")
-    0.009, standard error 0.009
+    >>> print(f"{change.estimate_robust:.3f}, p = {change.p_robust:.1f}")
+    0.009, p = 0.3
     """
     statistic, *estimates = comparable(a, b)
     first, second = (one.found for one in estimates)
@@ -144,4 +162,5 @@ def difference(a: Result, b: Result, *, confidence: float | None = None) -> Diff
         p_robust=p_robust,
         names=(a._subject, b._subject),
         notices=tuple(notices),
+        estimate_robust=clip(estimates[0].answer.value - estimates[1].answer.value, ci_robust),
     )

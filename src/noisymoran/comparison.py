@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from noisymoran.analyses.result_tables import (
+    SHORT,
     Figures,
     Row,
     figures_of,
@@ -50,6 +51,7 @@ def compare(
     kind: str | None = None,
     w: WeightsOrRule = None,
     by: Hashable | list[Hashable] = None,
+    short: bool | None = False,
     **given: Unpack[keywords.Compare],
 ) -> pd.DataFrame:
     """Tabulate observed and corrected Moran's I, one row for each variable.
@@ -73,21 +75,24 @@ def compare(
         Analyse the rows of each value, such as a year or a region, as a map of their own. Given
         weights are cut down to each group, by the table's index. A group that is too small, or
         has no neighbours, gets an empty row and a warning.
+    short : bool
+        Whether to return only the columns to report.
     **given
-        Passed to `CorrectedMoran`. With ``permutations``, the table gains ``p_sim`` and
+        Passed to `CorrectedMoran`. With ``permutations``, the long table gains ``p_sim`` and
         ``p_het_sim``.
 
     Returns
     -------
     DataFrame
-        Indexed by any groups and the variable, with ``n``, ``I_observed``, ``I``, ``seI``,
-        ``ci_low``, ``ci_high``, ``reliability``, ``p_norm``, ``p_rand``, ``p_het`` and
-        ``p_weighted``. ``p`` repeats the one to report for that row, and is NaN where no test
-        is valid. ``p_adjusted`` allows for the number of rows, by Holm's method. The interval to
-        report runs from ``ci_robust_low`` to ``ci_robust_high``. ``n_omitted`` counts the sites
-        left out, and any places that a group lacks but others have. To print the columns that
-        matter most, take ``table[["n", "I", "ci_robust_low", "ci_robust_high", "p_adjusted"]]``.
-        ``table.attrs["notices"]`` has every `Notice`, and its ``of(label)`` those of one row.
+        Indexed by any groups and the variable. Report ``I_robust``, with the interval from
+        ``ci_robust_low`` to ``ci_robust_high``, and ``p``. That is the test which suits the row,
+        and is NaN where none is valid. ``p_adjusted`` allows for the number of rows, by Holm's
+        method. The short table also has ``n``, ``I_observed`` and ``reliability``.
+
+        The long table adds ``I``, ``seI``, ``ci_low``, ``ci_high``, ``p_norm``, ``p_rand``,
+        ``p_het``, ``p_weighted`` and ``n_omitted``. That counts the sites left out, and any places
+        that a group lacks but others have. ``table.attrs["notices"]`` has every `Notice`, and its
+        ``of(label)`` those of one row.
 
     Examples
     --------
@@ -95,15 +100,17 @@ def compare(
     >>> from noisymoran import compare
     >>> nc = geopandas.read_file(libpysal.examples.get_path("sids2.shp"))
     >>> table = compare(nc, {"SID74": "BIR74", "NWBIR74": "BIR74"}, kind="population")
-    >>> table["I"].round(2).to_dict()
-    {'SID74': 0.46, 'NWBIR74': 0.73}
+    >>> table["I_robust"].round(2).to_dict()
+    {'SID74': 0.44, 'NWBIR74': 0.73}
     """
     common = read_options(given)
+    short = short is not None and checks.check_flag("short", short)
     variables = _read_variables(columns, kind, given)
     table = _Comparison(gdf, variables, w, common)
     with holding_warnings() as of_table:
         rows, index = table.of_columns() if by is None else table.of_groups(by)
-    return tabulate(rows, index, common.run.confidence, table.subjects, of_table)
+    long = tabulate(rows, index, common.run.confidence, table.subjects, of_table)
+    return long[SHORT] if short else long
 
 
 def _read_variables(

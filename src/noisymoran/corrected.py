@@ -98,9 +98,9 @@ class CorrectedMoran(MoranResult):
         ``category`` columns are categories. Residuals cannot be permuted, so there is no ``p_rand``
         or ``p_sim``.
     error_uncertainty : float, optional
-        How far off the stated errors may be, as a standard deviation. The default of 0.15 lets them
-        all be about 15% too large or too small, and widens ``ci_robust`` to match. For counts and
-        draws the default is 0.
+        How far off the stated errors may be, as a standard deviation. The default of 0.2 lets them
+        all be about 20% too large or too small, which ``I_robust`` and ``ci_robust`` allow for.
+        For counts and draws the default is 0.
     confidence : float
         The level of the intervals.
     nan_policy : {"omit", "raise"}
@@ -120,9 +120,16 @@ class CorrectedMoran(MoranResult):
 
     Attributes
     ----------
+    I_robust : float
+        The estimate to report for the true map's I. It is finite on any map, and lies within
+        ``ci_robust``. It is esda's I if the errors are zero, and close to ``I`` if they are small.
+    ci_robust : (float, float)
+        The interval to report. It allows for ``error_uncertainty``, and lies within ``I_range``.
+        A raster, or a map of over a million links, gets a cheaper bound: -1 to 1 for
+        row-standardised weights.
     I : float
-        The corrected statistic. Report it with ``ci_robust``, unless it is undefined (NaN), it
-        lies outside ``I_range``, or ``reliability`` is under 0.5. Then use `LatentMoran`.
+        The plain correction, which takes the errors as exactly right. On a very noisy map it may
+        be undefined (NaN), or beyond what any map can have.
     I_observed : float
         Moran's I of the observed values: esda's number.
     I_ying : float
@@ -132,9 +139,6 @@ class CorrectedMoran(MoranResult):
         of the true variation that they show.
     seI : float
         The standard error of ``I`` from measurement error on this map.
-    ci_robust : (float, float)
-        The interval to report for the true map's I. It allows for ``error_uncertainty``, and lies
-        within ``I_range``, except on a raster or a map of over a million links.
     ci : (float, float)
         The interval if the errors are exactly as stated; ``(-inf, inf)`` if it is unbounded.
     ci_cautious : (float, float)
@@ -177,8 +181,9 @@ class CorrectedMoran(MoranResult):
     >>> from noisymoran import CorrectedMoran
     >>> nc = geopandas.read_file(libpysal.examples.get_path("sids2.shp"))
     >>> m = CorrectedMoran.from_dataframe(nc, "SID74", population="BIR74", seed=1)
-    >>> print(f"{m.I_observed:.3f} observed, {m.I:.3f} corrected, standard error {m.seI:.3f}")
-    0.231 observed, 0.456 corrected, standard error 0.207
+    >>> low, high = m.ci_robust
+    >>> print(f"{m.I_observed:.2f} observed, {m.I_robust:.2f} corrected ({low:.2f} to {high:.2f})")
+    0.23 observed, 0.44 corrected (0.08 to 1.01)
     """
 
     _accepted = accepted.MORAN
@@ -286,9 +291,9 @@ class CorrectedMoran(MoranResult):
     def from_raster(cls, values: Layer, **given: Unpack[keywords.MoranOfRaster]) -> Self:
         """Analyse a grid block by block, without building weights.
 
-        The result has ``I``, its interval and the analytic tests. It has no permutations,
-        ``p_weighted``, ``p_exact``, ``I_range``, ``y``, ``z``, ``w``, ``to_esda`` or scatterplot,
-        and ``omitted`` is empty: ``n_nodata`` counts the cells left out.
+        The result has the estimates, their intervals and the analytic tests. It has no
+        permutations, ``p_weighted``, ``p_exact``, ``I_range``, ``y``, ``z``, ``w``, ``to_esda`` or
+        scatterplot, and ``omitted`` is empty: ``n_nodata`` counts the cells left out.
 
         Parameters
         ----------
@@ -317,10 +322,10 @@ class CorrectedMoran(MoranResult):
         >>> from noisymoran import CorrectedMoran
         >>> rows, columns = np.indices((200, 200))
         >>> truth = np.sin(rows / 2) * np.sin(columns / 2)
-        >>> noisy = truth + np.random.default_rng(1).normal(0, 0.5, truth.shape)
-        >>> m = CorrectedMoran.from_raster(noisy, se=0.5)
-        >>> print(f"{m.I_observed:.1f} observed, {m.I:.1f} corrected")
-        0.4 observed, 0.8 corrected
+        >>> noisy = truth + np.random.default_rng(1).normal(0, 0.25, truth.shape)
+        >>> m = CorrectedMoran.from_raster(noisy, se=0.25)
+        >>> print(f"{m.I_observed:.1f} observed, {m.I_robust:.1f} corrected")
+        0.7 observed, 0.8 corrected
         """
         options = read_options(given)
         result = cls.__new__(cls)

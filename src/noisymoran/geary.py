@@ -10,8 +10,8 @@ import pandas as pd
 from noisymoran.analyses.whole_map import analyse_sites
 from noisymoran.bases.permutations import Simulated
 from noisymoran.bases.ratio import RatioResult
+from noisymoran.core.ratio.answer import Estimate
 from noisymoran.core.ratio.finding import GEARY, Finding
-from noisymoran.core.ratio.robust import Intervals
 from noisymoran.core.types import Vector
 from noisymoran.inputs.arguments import accepted, keywords
 from noisymoran.inputs.arguments.options import Options, RunOptions, VariableOptions
@@ -31,8 +31,11 @@ class CorrectedGeary(RatioResult):
 
     Attributes
     ----------
+    C_robust : float
+        The estimate to report, with ``ci_robust``: below 1 for clustering, above 1 for
+        alternation. It is made as `CorrectedMoran`'s ``I_robust`` is.
     C : float
-        The corrected statistic: below 1 for clustering, above 1 for alternation.
+        The plain correction, which takes the errors as exactly right. It may be NaN.
     C_observed : float
         Geary's c of the observed values: esda's number.
     seC : float
@@ -62,8 +65,8 @@ class CorrectedGeary(RatioResult):
     >>> from noisymoran import CorrectedGeary
     >>> columbus = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
     >>> g = CorrectedGeary.from_dataframe(columbus, "CRIME", se=5, seed=1)
-    >>> print(f"{g.C_observed:.3f} observed, {g.C:.3f} corrected")
-    0.541 observed, 0.495 corrected
+    >>> print(f"{g.C_observed:.3f} observed, {g.C_robust:.2f} corrected")
+    0.541 observed, 0.50 corrected
     """
 
     VC_rand = Simulated[float]()
@@ -73,6 +76,7 @@ class CorrectedGeary(RatioResult):
     seC_sim = Simulated[float]()
     _keys = (
         *RatioResult._keys,
+        "C_robust",
         "C",
         "C_observed",
         "seC",
@@ -142,8 +146,8 @@ class CorrectedGeary(RatioResult):
         """Summarise c over draws of the true map, as `CorrectedMoran.from_draws` does I."""
         return cls._from_draws(GEARY, draws, w, read_options(given, two_tailed=False))
 
-    def _keep_finding(self, finding: Finding, robust: Intervals) -> None:
-        super()._keep_finding(finding, robust)
+    def _keep_finding(self, finding: Finding, estimate: Estimate) -> None:
+        super()._keep_finding(finding, estimate)
         correction = finding.correction
         tests = finding.tests
         self.C = correction.corrected
@@ -162,6 +166,11 @@ class CorrectedGeary(RatioResult):
             self.seC_sim = shuffled.se
         self.xn = range(self.n)
         self.den = 2 * finding.sum_of_squares * (self.n - 1) / self._whole_map("den").totals.scale
+
+    @property
+    def C_robust(self) -> float:
+        """The estimate to report, with `ci_robust`. It is finite and attainable on any map."""
+        return self._estimate.answer.value
 
     @property
     def y2(self) -> Vector:

@@ -9,7 +9,14 @@ from typing import Unpack
 
 import pandas as pd
 
-from noisymoran.analyses.result_tables import Figures, figures_of, make_row, note_subject, tabulate
+from noisymoran.analyses.result_tables import (
+    SHORT,
+    Figures,
+    figures_of,
+    make_row,
+    note_subject,
+    tabulate,
+)
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, holding_warnings
 from noisymoran.inputs.arguments import accepted, checks, keywords
@@ -35,6 +42,7 @@ def correlogram(
     orders: int | Sequence[int] | None = None,
     distances: Sequence[float] | None = None,
     cumulative: bool | None = None,
+    short: bool | None = False,
     **given: Unpack[keywords.Correlogram],
 ) -> pd.DataFrame:
     """Tabulate observed and corrected Moran's I by lag. `plot_correlogram` draws the table.
@@ -54,14 +62,17 @@ def correlogram(
     cumulative : bool, optional
         Whether each lag includes the nearer ones. By default distance bands do, as in
         ``esda.correlogram``, and orders do not, as in spdep.
+    short : bool
+        Whether to return only the columns to report, as in `compare`.
     **given
         The uncertainty, and any other option of `CorrectedMoran.from_dataframe`.
 
     Returns
     -------
     DataFrame
-        Indexed by ``order`` or ``distance``, with the columns of `compare`, and ``links`` and
-        ``n_islands``. A lag with many islands rests on few sites; one without links is empty.
+        Indexed by ``order`` or ``distance``, with the columns of `compare`. The long table also has
+        ``links`` and ``n_islands``. A lag with many islands rests on few sites; one without links
+        is empty.
 
     References
     ----------
@@ -75,7 +86,7 @@ def correlogram(
     >>> from noisymoran import correlogram
     >>> nc = geopandas.read_file(libpysal.examples.get_path("sids2.shp"))
     >>> table = correlogram(nc, "NWBIR74", population="BIR74", orders=3)
-    >>> table["I"].round(2).tolist()
+    >>> table["I_robust"].round(2).tolist()
     [0.73, 0.57, 0.49]
     """
     options = read_options(given)
@@ -84,6 +95,7 @@ def correlogram(
     if cumulative is None:
         cumulative = distances is not None
     cumulative = checks.check_flag("cumulative", cumulative)
+    short = short is not None and checks.check_flag("short", short)
     subjects: dict[str, str] = {}
 
     def analyse(weights: Weights) -> Figures:
@@ -108,4 +120,4 @@ def correlogram(
         ]
     table = tabulate(rows, index, options.run.confidence, subjects, of_table)
     table.attrs |= {"variable": str(column), "unit": unit, "cumulative": cumulative}
-    return table
+    return table[SHORT] if short else table

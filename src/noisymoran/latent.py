@@ -32,9 +32,9 @@ if TYPE_CHECKING:
 class LatentMoran(mapped.MappedResult):
     """Fit a spatial model to noisy values, and describe the true maps that it implies.
 
-    Report its ``I_blend`` only when `CorrectedMoran`'s ``I`` is undefined or out of range, or the
-    reliability is under 0.5. On any map it also estimates each site's true value. To find
-    clusters, use `CorrectedG_Local`.
+    Use it for the model's parameters, for an estimate of each site's true value, or to draw true
+    maps. For Moran's I alone, `CorrectedMoran` needs no model. To find clusters, use
+    `CorrectedG_Local`.
 
     Parameters
     ----------
@@ -59,11 +59,11 @@ class LatentMoran(mapped.MappedResult):
 
     Attributes
     ----------
-    I_blend, ci_robust
+    I_robust, ci_robust
         The estimate of the true map's I, and its interval. It starts from the model's ``I``, and
         moves towards `CorrectedMoran`'s when the two differ by more than chance explains.
-    ci_blend : (float, float)
-        The interval of ``I_blend`` if the errors are exactly as stated.
+    I_blend, ci_blend
+        The same estimate, and its interval if the errors are exactly as stated.
     I, seI : float
         The mean and standard deviation of Moran's I over the drawn maps. It is biased where the
         model is wrong.
@@ -104,7 +104,7 @@ class LatentMoran(mapped.MappedResult):
     >>> from noisymoran import LatentMoran
     >>> nc = geopandas.read_file(libpysal.examples.get_path("sids2.shp"))
     >>> f = LatentMoran.from_dataframe(nc, "SID74", population="BIR74", seed=1)
-    >>> round(f.I_blend, 1), f.p_lr < 0.05
+    >>> round(f.I_robust, 1), f.p_lr < 0.05
     (0.4, True)
     >>> nc.join(f.sites).nlargest(1, "estimate")["NAME"].item()
     'Anson'
@@ -115,6 +115,7 @@ class LatentMoran(mapped.MappedResult):
         "model",
         "draws",
         "error_uncertainty",
+        "I_robust",
         "I_blend",
         "ci_blend",
         "ci_robust",
@@ -163,9 +164,10 @@ class LatentMoran(mapped.MappedResult):
         self.draws = even_draws(options.model)
         self.error_uncertainty = sites.errors.uncertainty
         moran = analysis.moran
+        self.I_robust = moran.blend.robust.value
+        self.ci_robust = moran.blend.robust.ci
         self.I_blend = moran.blend.estimate
         self.ci_blend = moran.blend.ci
-        self.ci_robust = moran.blend.robust
         self.I = moran.mean
         self.seI = moran.sd
         self.ci = moran.ci
@@ -228,10 +230,9 @@ class LatentMoran(mapped.MappedResult):
         count = checks.check_count("draws", draws, 1, MAX_DRAWS)
         return self._analysis.drawn_maps(count, np.random.default_rng(settle_seed(seed)))
 
-    def summary(self) -> Summary:
-        """The result in plain words: a string that also displays well in a notebook."""
+    def _summarise(self, full: bool) -> Summary:
         found = self._analysis
-        return summarise_latent(self._heading, found.parameters, found.moran, found.need)
+        return summarise_latent(self._heading, found.parameters, found.moran, full)
 
     def plot_map(
         self,

@@ -101,6 +101,9 @@ def moe_proportion(
     the part's margin divided by the whole. If the formula would take the root of a number that is
     not positive, `moe_ratio` is used. A whole of zero gives NaN.
 
+    Prefer a published margin where there is one. This formula overstates the margins of shares near
+    100%, and errors that are overstated make the corrected I too high.
+
     Examples
     --------
     >>> from noisymoran import moe_proportion

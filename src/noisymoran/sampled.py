@@ -91,9 +91,12 @@ class SampledMoran(MoranResult):
 
     Attributes
     ----------
-    I, seI, ci_robust, ci
-        The estimate, its standard error, and its intervals. Report ``ci_robust``. ``ci`` takes any
-        stated errors as exactly right.
+    I_robust, ci_robust
+        The estimate and the interval to report. ``I_robust`` is ``I`` kept within the attainable
+        range, or ``I_observed`` where ``I`` is undefined.
+    I, seI, ci
+        The plain estimate, its standard error, and its interval. They take any stated errors as
+        exactly right.
     I_observed, reliability : float
         The estimate without the correction for noise, and the share that is not noise.
     n, n_evaluated : int
@@ -127,7 +130,7 @@ class SampledMoran(MoranResult):
     >>> def costly(positions):
     ...     return np.sin(positions // 100) * np.sin(positions % 100)
     >>> s = SampledMoran(costly, lat2W(100, 100), budget=1500, seed=1)
-    >>> s.n_evaluated <= 1500, round(s.I, 1)
+    >>> s.n_evaluated <= 1500, round(s.I_robust, 1)
     (True, 0.5)
     """
 
@@ -177,7 +180,7 @@ class SampledMoran(MoranResult):
             self._keep(name, replace(sample.basis, facts=sample.facts))
         else:
             self._keep_facts(name, sample.facts, settings.confidence)
-            self._keep_finding(sample.finding, sample.robust)
+            self._keep_finding(sample.finding, sample.estimate)
         self._sample = sample
         self.seed = settings.seed
         self.exact = self._analysis is not None
@@ -252,7 +255,7 @@ class SampledMoran(MoranResult):
         >>> rows, columns = np.indices((1000, 1000))
         >>> field = np.sin(rows / 2) * np.sin(columns / 2)
         >>> s = SampledMoran.from_raster(field, tolerance=0.01, seed=1)
-        >>> round(s.I, 2), s.n_evaluated < field.size / 20
+        >>> round(s.I_robust, 2), s.n_evaluated < field.size / 20
         (0.82, True)
         """
         options = read_options(given)
@@ -289,9 +292,8 @@ class SampledMoran(MoranResult):
         """The estimate and interval from the first part of the sample, at growing sizes."""
         return self._sample.history()
 
-    def summary(self) -> Summary:
-        """The result in plain words: a string that also displays well in a notebook."""
-        return summarise_sampled(self._heading, self._sample, self.ci_robust, self._weighted_test())
+    def _summarise(self, full: bool) -> Summary:
+        return summarise_sampled(self._heading, self._sample, self._estimate.answer, full)
 
     def plot_convergence(self, ax: Axes | None = None) -> Axes:
         """Draw the estimate and its interval against the sites evaluated; return the axes."""

@@ -42,7 +42,7 @@ def test_example_in_a_new_process(tmp_path):
     command = [sys.executable, "-m", "noisymoran", "--example", "sids"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
-    assert "Corrected I 0.456 (95% interval 0.083 to 1.014" in " ".join(done.stdout.split())
+    assert "Estimate 0.441 (95% interval 0.083 to 1.014" in " ".join(done.stdout.split())
 
 
 def test_reader_that_leaves_early_causes_no_traceback():

@@ -33,7 +33,7 @@ def test_scatter_slopes_are_the_statistics(ax, transformation):
     points = ax.collections[0].get_offsets()
     assert np.polyfit(*points.T, 1)[0] == pytest.approx(m.I_observed)
     assert np.polyfit(*line(ax, "Observed").T, 1)[0] == pytest.approx(m.I_observed)
-    assert np.polyfit(*line(ax, "Corrected").T, 1)[0] == pytest.approx(m.I)
+    assert np.polyfit(*line(ax, "Corrected").T, 1)[0] == pytest.approx(m.I_robust)
     assert (ax.containers[0].has_xerr, ax.containers[0].has_yerr) == (True, True)
 
 
@@ -43,14 +43,16 @@ def test_scatter_slopes_are_the_statistics(ax, transformation):
 def test_simulation_is_on_the_statistics_scale(ax, kind, name):
     m = kind(Y, W, se=0.3)
     assert m.plot_simulation(ax=ax, color="pink") is ax
-    assert line(ax, "Corrected")[0, 0] == getattr(m, name)
+    assert line(ax, "Plain")[0, 0] == getattr(m, name)
     assert ax.patches[0].get_xy()[:, 0].max() == pytest.approx(m.sim.max())
 
 
 @quiet
 def test_sensitivity_equals_rescaled_errors(ax):
     se = np.linspace(0.1, 0.5, 49)
-    curve = line(nm.CorrectedMoran(Y, W, se=se).plot_sensitivity(ax), "Corrected")
+    m = nm.CorrectedMoran(Y, W, se=se)
+    curve = line(m.plot_sensitivity(ax), "Plain")
+    assert line(ax, "The estimate to report").tolist() == [[1, m.I_robust]]
     assert list(curve[[0, -1], 0]) == [0, 2]
     for factor, value in curve[::50]:
         assert value == pytest.approx(nm.CorrectedMoran(Y, W, se=factor * se).I)
@@ -61,7 +63,7 @@ def test_sensitivity_equals_rescaled_errors(ax):
 def test_sensitivity_to_correlation(modelled):
     w, se = make_w("rook"), np.linspace(0.1, 0.5, 49)
     first = nm.CorrectedMoran(Y, w, se=se, modelled=modelled).plot_sensitivity()
-    curve = line(first.figure.axes[1], "Corrected")
+    curve = line(first.figure.axes[1], "Plain")
     pyplot.close("all")
     for rho, value in curve[[0, 25]]:
         errors = {"se": se, "error_correlation": np.eye(49) + rho * w.sparse.toarray()}
@@ -84,15 +86,17 @@ def test_forest(ax, nc):
     nc = nc.assign(**{"$a_$": nc["NWR74"]})
     table = nm.compare(nc, {"$a_$": 20, "SIDR74": 9}, kind="se")
     assert nm.plot_comparison(table, ax) is ax
-    np.testing.assert_array_equal(line(ax, "Corrected")[:, 0], table["I"])
+    np.testing.assert_array_equal(line(ax, "Corrected")[:, 0], table["I_robust"])
     assert ax.get_yticklabels()[1].get_text() == "SIDR74"
-    earlier = nm.plot_comparison(table.drop(columns=["ci_robust_low", "ci_robust_high"]))
+    earlier = nm.plot_comparison(
+        table.drop(columns=["I_robust", "ci_robust_low", "ci_robust_high"])
+    )
     assert earlier.get_yticklabels()[1].get_text() == "SIDR74 (unbounded)"
 
 
 def test_convergence_ends_at_the_estimate(ax):
     s = nm.SampledMoran(field(40), make_w("rook", 40), budget=600, seed=1)
-    assert list(line(s.plot_convergence(ax), "Estimate")[-1]) == [s.n_evaluated, s.I]
+    assert list(line(s.plot_convergence(ax), "Estimate")[-1]) == [s.n_evaluated, s.I_robust]
 
 
 def test_plan_on_its_map(ax, nc):

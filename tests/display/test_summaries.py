@@ -1,10 +1,10 @@
 """Summaries and titles say what a result is of, and give one answer to "what do I report?"."""
 
+import re
+
 import numpy as np
 import pytest
-from helpers import dense, field
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from helpers import field
 from libpysal.weights import lat2W
 from matplotlib import pyplot
 
@@ -14,7 +14,6 @@ from noisymoran.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
 W, RATE = lat2W(7, 7), {"population": "BIR74"}
-USE_I, USE_BLEND = "Report the corrected I with its interval", "report LatentMoran's I_blend"
 
 
 @pytest.fixture(autouse=True)
@@ -27,53 +26,83 @@ def words(text):
     return " ".join(str(text).split())
 
 
-def needs_a_model(m):
-    matrix, centring = dense(m.w), np.eye(m.n) - 1 / m.n
-    least, *_, most = np.linalg.eigvalsh(centring @ (matrix + matrix.T) @ centring / 2)
-    return not (m.reliability >= 0.5 and least <= m.I <= most)
+def of_each_kind(se):
+    y = field(12)
+    w = lat2W(12, 12)
+    draws = y[:, None] + se * np.random.default_rng(0).normal(size=(144, 200))
+    return {
+        "Moran": lambda: CorrectedMoran(y, w, se=se * np.linspace(0.5, 1, 144)),
+        "Geary": lambda: CorrectedGeary(y, w, se=se),
+        "limits": lambda: CorrectedMoran(y, w, limits=(y - 2 * se, y + 2 * se)),
+        "residuals": lambda: CorrectedMoran(y, w, se=se, covariates=field(12, seed=1)),
+        "shared": lambda: CorrectedMoran(y, w, covariance=se**2 * (0.9 * np.eye(144) + 0.1)),
+        "modelled": lambda: CorrectedMoran(y, w, se=se, modelled=True),
+        "draws": lambda: CorrectedMoran.from_draws(draws, w),
+        "raster": lambda: CorrectedMoran.from_raster(y.reshape(12, 12), se=se),
+        "sample": lambda: SampledMoran(field(40), lat2W(40, 40), se=se, budget=900, seed=1),
+        "latent": lambda: LatentMoran(y, w, se=se, model="sar", draws=200, seed=1),
+        "pair": lambda: nm.CorrectedMoran_BV(y, y + field(12, seed=1), w, se=se),
+    }
 
 
-@settings(max_examples=15)
-@given(st.floats(0.05, 1.3), st.floats(0.5, 3), st.integers(0, 99))
-def test_every_summary_follows_the_one_rule(se, width, seed):
-    y = field(7, width, seed=seed)
-    m, f = CorrectedMoran(y, W, se=se), LatentMoran(y, W, se=se, draws=20, seed=1)
-    need = needs_a_model(m)
-    assert (USE_BLEND in words(m), USE_I in words(m)) == (need, not need)
-    assert ("report I_blend" in words(f), "needs no model: report" in words(f)) == (need, not need)
-    assert (USE_BLEND in words(SampledMoran(y, W, se=se))) == need
+@pytest.mark.parametrize("kind", of_each_kind(0))
+def test_a_clean_map_gets_one_answer_in_ten_lines(kind):
+    m = of_each_kind(0.1)[kind]()
+    text = str(m)
+    estimate = m.C_robust if kind == "Geary" else m.I_robust
+    assert m.notices == ()
+    assert len(text.splitlines()) <= 10
+    assert f"{estimate:.3f} (95% interval {m.ci_robust[0]:.3f} to" in text.splitlines()[1]
+    assert text.count("% interval") == 1
+    assert len(re.findall(r"p [=<] ", text)) == (0 if kind in ("modelled", "draws") else 1)
+    assert "cannot tell" not in words(text)
+    plain = m.C if kind == "Geary" else m.I
+    assert f"{plain:.3f} (95% interval {m.ci[0]:.3f} to" in m.summary(full=True)
+    assert f"{estimate:.3f}" in m._repr_html_()
 
 
-@pytest.mark.parametrize(
-    ("width", "se", "why"),
-    [(0.5, 1.2, "I is undefined"), (0.5, 0.75, "is under 0.5"), (3, 0.6, "I is out of range")],
-)
-def test_each_reason_for_a_model_is_named(width, se, why):
-    y = field(7, width)
-    y /= y.std()
-    with pytest.warns(nm.NoisyMoranWarning, match=USE_BLEND):
-        m = CorrectedMoran(y, W, se=se)
-    assert f"{why}. If the errors are right, {USE_BLEND}" in words(m)
-    assert f"{why}, report I_blend" in words(LatentMoran(y, W, se=se, draws=20, seed=1))
+@pytest.mark.parametrize("kind", of_each_kind(0))
+def test_a_very_noisy_map_gets_one_answer_and_each_notice_once(kind):
+    m = of_each_kind(1.5)[kind]()
+    assert np.isfinite([m.C_robust if kind == "Geary" else m.I_robust, *m.ci_robust]).all()
+    assert str(m).count("% interval") == 1
+    for text in (words(m), words(m.summary(full=True))):
+        unbroken = text.replace("- ", "-")
+        assert [
+            one for one in m.notices if unbroken.count(words(one).replace("- ", "-")) != 1
+        ] == []
+        assert "LatentMoran" not in text
 
 
-def test_the_readmes_example_needs_no_model(nc):
-    m, f = (kind.from_dataframe(nc, "SID74", **RATE) for kind in (CorrectedMoran, LatentMoran))
-    assert (USE_I in words(m), "LatentMoran" in words(m)) == (True, False)
-    assert "report CorrectedMoran's I," in words(f)
+def test_the_sentence_follows_the_test_and_the_interval(rng):
+    w = lat2W(20, 20)
+    board = np.indices((20, 20)).sum(axis=0).ravel() % 2 + 0.5 * rng.normal(size=400)
+    noise = rng.normal(size=400)
+    for kind in (CorrectedMoran, CorrectedGeary):
+        assert "more alike than chance" in words(kind(field(20), w, se=0.1))
+        assert "differ more than chance" in words(kind(board, w, se=0.1))
+        assert "no pattern" in words(kind(noise, w, se=0.1))
+        assert "cannot tell how strong" not in words(kind(noise, w, se=0.1))
+        assert "cannot tell how strong" in words(kind(noise, w, se=1))
 
 
-def test_a_model_is_not_advised_where_it_cannot_be_had():
-    y = field(7, 0.5)
-    se = 0.8 * y.std()
-    for result in (
-        CorrectedGeary(y, W, se=se),
-        CorrectedMoran(y, W, se=se, covariates=np.arange(49) % 2),
-        CorrectedMoran(y, W, covariance=se**2 * (0.9 * np.eye(49) + 0.1)),
-        CorrectedMoran.from_raster(y.reshape(7, 7), se=se),
-    ):
-        assert "report the interval, and not the estimate alone" in words(result)
-        assert "LatentMoran" not in words(result)
+def test_the_command_line_has_the_full_summary_too(nc, capsys):
+    m = CorrectedMoran.from_dataframe(nc, "SID74", **RATE, seed=1)
+    for flags, full in (([], False), (["--full"], True)):
+        assert main(["--example", "sids", "--seed", "1", *flags]) == 0
+        assert capsys.readouterr().out == m.summary(full=full) + "\n"
+    assert ("p_sim" in m.summary(), "p_sim" in m.summary(full=True)) == (False, True)
+
+
+def test_short_tables_hold_the_answer_and_can_be_drawn(nc):
+    m = CorrectedMoran.from_dataframe(nc, "SID74", **RATE)
+    table = nm.compare(nc, {"SID74": RATE}, short=True)
+    lags = nm.correlogram(nc, "SID74", **RATE, orders=1, short=True)
+    for short in (table, lags):
+        assert list(short)[:5] == ["n", "I_robust", "ci_robust_low", "ci_robust_high", "p"]
+        assert tuple(short.iloc[0, 1:5]) == pytest.approx((m.I_robust, *m.ci_robust, m.p_weighted))
+    assert nm.plot_comparison(table).get_yticklabels()[0].get_text() == "SID74 / BIR74"
+    assert nm.plot_correlogram(lags).get_title() == "Correlogram of SID74 / BIR74"
 
 
 def test_the_interval_is_told_from_the_test_only_where_they_seem_to_clash(rng):
@@ -81,12 +110,13 @@ def test_the_interval_is_told_from_the_test_only_where_they_seem_to_clash(rng):
     for y in (field(7), *rng.normal(size=(12, 49))):
         m = CorrectedMoran(y, W, "r", 0, se=0.2)
         clashes.append((m.ci_robust[0] < 0 < m.ci_robust[1]) == (m.p_rand < 0.05))
-        assert ("and the test about chance" in words(m)) == clashes[-1]
+        assert ("and the test about chance" in words(m.summary(full=True))) == clashes[-1]
     assert set(clashes) == {True, False}
 
 
 def test_tests_that_disagree_get_one_piece_of_advice(nc):
-    text = words(CorrectedMoran.from_dataframe(nc, "SID79", population="BIR79", seed=1))
+    m = CorrectedMoran.from_dataframe(nc, "SID79", population="BIR79", seed=1)
+    text = words(m.summary(full=True))
     assert "at the 5% level. The errors differ between sites, so report p_weighted." in text
     assert text.count("report p_") == 1
 
@@ -103,7 +133,7 @@ def test_residuals_name_their_covariates(nc):
     titles += [nm.difference(m, CorrectedMoran.from_dataframe(nc, "SID74", **RATE))]
     assert [title for title in titles if of not in words(title)] == []
     assert f"{100 * (1 - m.reliability):.3g}% of the residual variation" in words(m)
-    assert ("between sites" in words(m), m.name) == (False, "SID74 / BIR74")
+    assert m.name == "SID74 / BIR74"
 
 
 @pytest.mark.parametrize(

@@ -127,7 +127,7 @@ def test_kinds_may_be_mixed_and_columns_named(nc):
     rates = CorrectedMoran_BV.from_rates((nc.NWBIR74, nc.SID74), (nc.BIR74, nc.BIR74), m.w)
     exact_x = CorrectedMoran_BV(nc.NWR74, nc.SID74, m.w, population=(None, nc.BIR74))
     assert pytest.approx(exact_x.I, abs=0.005) == rates.I
-    assert "NWR74 exact" in exact_x.summary()
+    assert "NWR74 exact" in exact_x.summary(full=True)
 
 
 @pytest.mark.parametrize("labelled_x", [True, False])
@@ -163,8 +163,8 @@ def test_refusals(options, message):
         CorrectedMoran_BV(X, Y, make_w("rook"), **options)
 
 
-@pytest.mark.filterwarnings("ignore:For y. Neigh", "ignore:The corrected correlation")
-@pytest.mark.parametrize(("share", "outcome"), [(0.9, "unbounded"), (1.5, "undefined")])
+@pytest.mark.filterwarnings("ignore:For y. Neigh", "ignore:The plain correction of")
+@pytest.mark.parametrize(("share", "outcome"), [(0.9, "unbounded"), (1.5, "NaN")])
 def test_one_variable_that_is_all_noise(share, outcome):
     with pytest.warns(NoisyMoranWarning, match=f"variation in y.*{outcome}"):
         m = CorrectedMoran_BV(X, Y, make_w("rook"), variance=(0, share * Y.var()))

@@ -126,7 +126,7 @@ def test_order_of_sites_does_not_matter(order, kind):
 
 
 def test_nothing_but_noise():
-    with notices("all-noise", "errors-too-large", match="margins of error mixed up.*LatentMoran"):
+    with notices("all-noise", "errors-too-large", match="margins of error mixed up.*I_robust"):
         m = CorrectedMoran(Y, make_w("rook"), se=2, seed=1)
     exact = CorrectedMoran(Y, make_w("rook"), se=0, seed=1)
     assert np.isnan(m.I)
@@ -136,9 +136,7 @@ def test_nothing_but_noise():
 
 
 def test_unbounded_interval_and_unclipped_estimate():
-    with notices(
-        "errors-too-large", "imprecise", match="unbounded.*outside.*LatentMoran"
-    ) as caught:
+    with notices("errors-too-large", "imprecise", match="unbounded.*outside.*I_robust") as caught:
         m = CorrectedMoran(Y, make_w("rook"), se=0.9)
     assert m.I > 1
     assert m.ci == (-np.inf, np.inf)

@@ -83,7 +83,7 @@ def test_a_lag_without_links_is_empty_and_is_not_counted_as_a_test(points):
     assert (table.links[30], np.isnan(table["I"][30])) == (0, True)
     assert list(table.p_adjusted[:2] / table.p[:2]) == pytest.approx([2, 1])
     ax = plot_correlogram(table)
-    assert list(ax.lines[-1].get_ydata()) == list(table["I"][:2])
+    assert list(ax.lines[-1].get_ydata()) == list(table["I_robust"][:2])
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def test_limits_give_what_their_counts_give(family, level, digits, tolerance):
     distribution = "binomial" if family == "Wilson's" else "poisson"
     counted = CorrectedMoran(EVENTS, W, population=PEOPLE, distribution=distribution)
     assert (found.I, *found.ci) == pytest.approx((counted.I, *counted.ci), abs=tolerance)
-    assert f"from {family} limits" in found.summary()
+    assert f"from {family} limits" in found.summary(full=True)
     if family == "gamma":  # a zero's upper limit gives its size, so even the tests agree
         assert found.z_weighted == pytest.approx(counted.z_weighted, rel=10 * tolerance)
 
@@ -59,7 +59,7 @@ def test_every_class_reads_skewed_limits():
         found = kind(y, W, limits=(low, high), seed=1, **options)
         counted = kind(EVENTS, W, population=PEOPLE, seed=1, **options)
         assert pytest.approx(counted.I, abs=1e-3) == found.I
-        assert "from gamma limits" in found.summary()
+        assert "from gamma limits" in found.summary(full=True)
     local = nm.CorrectedMoran_Local(y, W, limits=(low, high), seed=1)
     counted = nm.CorrectedMoran_Local(EVENTS, W, population=PEOPLE, seed=1)
     np.testing.assert_allclose(local.p_weighted, counted.p_weighted, atol=0.02)
@@ -119,7 +119,7 @@ def test_englands_limits(data):
         CorrectedMoran.from_dataframe(frame, table.columns[2], limits=x) for x in (limits, wider)
     )
     assert pytest.approx(b.I, abs=1e-3) == a.I
-    assert all("from Wilson's limits" in m.summary() for m in (a, b))
+    assert all("from Wilson's limits" in m.summary(full=True) for m in (a, b))
 
 
 def test_relative_errors(nc, tmp_path, capsys):

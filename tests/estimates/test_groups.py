@@ -102,7 +102,11 @@ def test_command_line(nc, long, source, weights, tmp_path, capsys):
     assert [row["I"] for row in rows] == pytest.approx([by_hand(nc, links, k) for k in (74, 79)])
     assert main([*words, "--plot", str(picture)]) == 0
     printed = capsys.readouterr()
-    assert (f"{rows[1]['I']:.3f}" in printed.out, printed.err, picture.exists()) == (True, "", True)
+    assert (f"{rows[1]['I_robust']:.3f}" in printed.out, printed.err, picture.exists()) == (
+        True,
+        "",
+        True,
+    )
     assert "I of events / births" in printed.out
 
 
@@ -120,7 +124,7 @@ def test_places_that_one_group_lacks_are_counted(towns, ids):
     with notices("lacking-places", "omitted") as caught:
         table = compare(stacked.drop(columns=[] if ids else "GEOID"), {"y": {"se": 0.3}}, by="year")
     assert table[["n", "n_omitted"]].to_numpy().tolist() == [[100, 0], [69, 31]]
-    assert list(table)[-3:] == ["ci_robust_low", "ci_robust_high", "n_omitted"]
+    assert list(table)[-4:] == ["ci_robust_low", "ci_robust_high", "n_omitted", "I_robust"]
     assert "in year 2021: It lacks 30 places" in str(caught[0].message)
 
 

@@ -400,7 +400,7 @@ def test_summaries_and_tests_follow_the_kind_of_error():
     assert (shared.recommended_test, modelled.recommended_test) == ("p_het", None)
     assert "allows for the errors' covariance" in shared.summary()
     words = " ".join(modelled.summary().split())
-    assert ("low end" in words, "No p-value" in words, "p =" in words, "p <" in words) == (
+    assert ("low end" in words, "none is valid" in words, "p =" in words, "p <" in words) == (
         True,
         True,
         False,

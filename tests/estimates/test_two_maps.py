@@ -81,11 +81,11 @@ def test_false_alarms(case, rng):
     assert pearson > 0.15
 
 
-def test_a_real_relation_is_found_and_leads_the_summary():
+def test_a_real_relation_is_found_and_its_test_is_the_one_printed():
     x = field(15)
     m = CorrectedMoran_BV(x, x + field(15, seed=1), QUEEN, se=0.2, seed=1)
     assert max(m.p_spatial, m.correlation_p_spatial) < 0.01
-    assert "p_spatial" in str(m).splitlines()[1]
+    assert "p_spatial" in str(m)
     assert "p_sim" not in str(m)
 
 
@@ -94,8 +94,8 @@ def test_esdas_test_is_named_when_it_disagrees():
         CorrectedMoran_BV(field(15, 3), field(15, 3, k), QUEEN, se=0.1, seed=1) for k in range(1, 9)
     )
     m = next(m for m in pairs if m.p_sim < 0.01 and m.p_spatial > 0.05)
-    assert "esda's test" in str(m)
-    assert "report p_spatial" in str(m)
+    assert "p_sim" in m.summary(full=True)
+    assert "report p_spatial" in m.summary(full=True)
 
 
 @quiet

@@ -90,7 +90,7 @@ def test_blanks_and_dashes_can_be_zeros(towns, blank):
     m = CorrectedMoran.from_rates(counts, towns.people, LINKS, missing_events="zero")
     rates = towns.rare / towns.people
     assert pytest.approx(corrected(rates, LINKS, rates / towns.people)) == m.I
-    assert f"{(towns.rare == 0).sum()} blanks as zero" in str(m)
+    assert f"{(towns.rare == 0).sum()} blanks as zero" in m.summary(full=True)
     pd.testing.assert_series_equal(counts, before)
 
 

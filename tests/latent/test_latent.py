@@ -137,7 +137,7 @@ def test_sites_follow_the_callers_index(rng):
     assert moved.sites.loc["s5"].isna().all()
     assert moved.sites.drop("s5")[QUADRANTS].sum(axis=1).to_numpy() == pytest.approx(1)
     assert moved.sites.loc["s6", "estimate"] == pytest.approx(Y[6])  # its variance is zero
-    assert "not significance tests" in " ".join(moved.summary().split())
+    assert "not significance tests" in " ".join(moved.summary(full=True).split())
 
 
 @quiet

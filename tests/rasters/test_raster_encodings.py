@@ -78,13 +78,13 @@ def test_paths(files, values, errors, capsys):
 @pytest.mark.parametrize(
     ("arguments", "code", "said"),
     [
-        ("both.nc v --se se --plot a.png", 0, f"{RIGHT.I:.3f}"),
+        ("both.nc v --se se --plot a.png", 0, f"{RIGHT.I_robust:.3f}"),
         (
             "v.tif --se 0.3 --weights rook --budget 2000 --nodata 5 --error-nodata 7",
             0,
             "rook contiguity",
         ),
-        ("v.tif --se 1", 0, "Corrected I"),
+        ("v.tif --se 1", 0, "I_robust"),
         ("two.tif --se 0.3", 1, "two.tif:1"),
         ("two.tif 1 --se 2", 1, "two.tif:2 for the band"),
         ("both.nc v --se error", 1, "['v', 'se']"),

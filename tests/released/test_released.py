@@ -11,6 +11,8 @@ import programs
 import pytest
 from programs import plain, quietly
 
+from noisymoran.inputs.variables.stated import Spread
+
 HERE = Path(__file__).parent
 RECORDS = {path.stem: json.loads(path.read_text()) for path in HERE.glob("*.json")}
 ROUNDING = 1e-9
@@ -29,6 +31,11 @@ CORRECTED = {
 }
 
 
+#: By program, those of 0.3.0's figures that follow from the default error_uncertainty, or that
+#: went beyond the range of a raster or a plan.
+INTERVALS = json.loads((HERE / "corrected" / "intervals.json").read_text())
+
+
 def as_advised_now(recorded, version):
     """As the changelog says, a whole map with unequal errors has had a better test to recommend
     since 0.2.0, and a sample of every site since 0.3.0. p_het is still compared."""
@@ -40,14 +47,22 @@ def as_advised_now(recorded, version):
     return {key: as_advised_now(part, version) for key, part in recorded.items()}
 
 
-def corrected(version, name, recorded):
+def merged(recorded, changes):
+    if not isinstance(changes, dict):
+        return changes
+    return recorded | {key: merged(recorded[key], part) for key, part in changes.items()}
+
+
+def corrected(version, section, name, recorded):
     recorded = as_advised_now(recorded, version)
+    if version == "0.3.0" and section in ("results", "calls") and name in INTERVALS:
+        recorded = merged(recorded, INTERVALS[name])
     return recorded | CORRECTED[version, name] if (version, name) in CORRECTED else recorded
 
 
 def each(section):
     entries = [
-        pytest.param(name, corrected(version, name, recorded), id=f"{version} {name}")
+        pytest.param(name, corrected(version, section, name, recorded), id=f"{version} {name}")
         for version, record in RECORDS.items()
         for name, recorded in record[section].items()
     ]
@@ -120,6 +135,21 @@ def test_functions_and_commands(name, recorded):
     assert differences(found, recorded) == []
     if name.startswith("compare"):
         assert [column for column in found if column in recorded] == list(recorded)
+
+
+@pytest.mark.parametrize("name", INTERVALS)
+def test_the_released_error_uncertainty_gives_the_released_intervals(name, monkeypatch):
+    monkeypatch.setattr(Spread, "uncertainty", 0.15)
+    if name in programs.RESULTS:
+        found = programs.describe(quietly(programs.RESULTS[name]))
+        recorded = RECORDS["0.3.0"]["results"][name]
+    else:
+        found = plain(quietly(programs.CALLS[name]))
+        recorded = RECORDS["0.3.0"]["calls"][name]
+    changed = differences(found, recorded)
+    if name in ("sampled, raster", "sampled, planned"):  # their first intervals went beyond 1
+        changed = [line for line in changed if "/history/ci_robust" not in line]
+    assert changed == []
 
 
 @each("fits")

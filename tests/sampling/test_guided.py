@@ -54,7 +54,7 @@ def test_a_good_guide_gains_what_the_summary_says():
     guided, plain = samples(200, guide=GUIDE), samples(200)
     assert squared_error(plain) > 8 * squared_error(guided)
     assert 0.91 < share_covering([s.ci for s in guided], TRUTH) < 0.99
-    assert "saved about" in str(guided[0])
+    assert "saved about" in guided[0].summary(full=True)
     rough = samples(200, guide=Y + 0.4 * NOISE)
     as_precise = samples(200, budget=300 + int(np.median([s.sites_saved for s in rough])))
     assert squared_error(as_precise) == pytest.approx(squared_error(rough), rel=0.3)

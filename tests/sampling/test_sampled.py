@@ -49,7 +49,7 @@ def test_never_overspends_or_asks_twice(budget, design, seed):
 
 def test_every_container_gives_one_result_and_is_not_scanned(tmp_path):
     expected = SampledMoran(Y, GRID, seed=1)
-    assert (expected.budget, "the default" in expected.summary()) == (2000, True)
+    assert (expected.budget, "the default" in expected.summary(full=True)) == (2000, True)
     poisoned = np.memmap(tmp_path / "y", float, "w+", shape=10_000)
     poisoned[:] = np.inf
     poisoned[expected.sites] = Y[expected.sites]

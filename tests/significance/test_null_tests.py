@@ -69,7 +69,7 @@ def test_size_on_county_populations(counties, rate, rng):
 def test_summary_leads_with_the_valid_test_and_notes_disagreement(rng):
     w, se = lat2W(20, 20), np.where(np.arange(400) < 40, 10.0, 1.0)
     results = (CorrectedMoran(se * rng.normal(size=400), w, "r", 0, se=se) for _ in range(100))
-    text = next(m for m in results if m.p_rand < 0.05 < m.p_weighted).summary()
+    text = next(m for m in results if m.p_rand < 0.05 < m.p_weighted).summary(full=True)
     assert text.index("p_weighted") < text.index("p_rand")
     assert "disagree" in text
     agreed = CorrectedMoran(field(20), w, se=0.3).summary()

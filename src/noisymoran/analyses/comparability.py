@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtr
 
 from noisymoran.analyses.whole_map import MapAnalysis
-from noisymoran.core.ratio.robust import Estimate
+from noisymoran.core.ratio.answer import Estimate
 from noisymoran.errors import InputError
 from noisymoran.inputs.ids.places import places_differ
 from noisymoran.inputs.ids.positions import positions_in

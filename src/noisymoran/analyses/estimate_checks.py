@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from noisymoran.analyses.advice import LEAST_RELIABILITY, way_out
-from noisymoran.core.ratio.attainable_range import outer_range
+from noisymoran.core.ratio.attainable_range import bounds_of
 from noisymoran.core.ratio.drivers import Drivers
 from noisymoran.core.ratio.finding import Finding, Totals
 from noisymoran.core.ratio.independence_checks import (
@@ -29,6 +28,8 @@ _FEW_SITES = 5
 _MUCH_NOISE = 1 / 3
 # A judgement: a narrower interval is precise enough, however noisy the map.
 _WIDE = 0.2
+# Where noise is half the variation.
+_LEAST_RELIABILITY = 0.5
 
 
 def notice_of_drivers(drivers: Drivers, labels: Labels, letter: str, estimate: float) -> Notice:
@@ -39,8 +40,8 @@ def notice_of_drivers(drivers: Drivers, labels: Labels, letter: str, estimate: f
     return notice(
         "driving-sites",
         f"Very large errors at {len(drivers.sites)} of the {len(labels):,} sites drive the "
-        f"correction: {names}. The corrected {letter} is {with_them} with those sites, and "
-        f"{without.corrected:.3f} without them (standard error {without.se:.3f}). Check their "
+        f"correction: {names}. The plain correction, `{letter}`, is {with_them} with those sites, "
+        f"and {without.corrected:.3f} without them (standard error {without.se:.3f}). Check their "
         "errors; then leave them out, or merge each with a neighbour.",
     )
 
@@ -59,7 +60,8 @@ def check_estimate(
         notices.append(notice("errors-too-large", refutation))
     if notices:
         question = errors.question if totals.sums.v else "These weights allow that."
-        remedy = _CUT_OFF if errors.looks_cut_off else way_out(finding, form).advice
+        advice = f"Report {finding.statistic.letter}_robust, with its interval."
+        remedy = _CUT_OFF if errors.looks_cut_off else advice
         advised = " ".join(filter(None, [notices[-1].text, question, noisiest, remedy]))
         notices[-1] = notice(notices[-1].kind, advised)
     warn_of([*notices, *of_drivers])
@@ -79,8 +81,10 @@ def refutation_of(finding: Finding, totals: Totals, form: Form | None, errors: E
         sign = "Neighbours agree more closely than independent errors of this size allow."
         share = share_that_neighbours_allow(sums)
     elif form is not None and beyond_the_weights(finding.statistic, totals, form):
-        sign = f"The corrected {finding.statistic.letter} is beyond what these weights permit."
-        share = largest_share(sums.z_lag, sums.zz, totals.noise, totals.scale, outer_range(form))
+        sign = "The plain correction goes beyond what these weights permit."
+        share = largest_share(
+            sums.z_lag, sums.zz, totals.noise, totals.scale, bounds_of(form).outer
+        )
     else:
         return ""
     return f"{sign} {two_causes(errors, share)}".strip()
@@ -129,18 +133,17 @@ def _imprecision(finding: Finding) -> list[Notice]:
     share = f"reliability {c.reliability:.2f}"
     if c.reliability <= 0:
         text = (
-            f"Noise accounts for all the variation in the values ({share}), so the "
-            f"corrected {letter} is undefined (NaN)."
+            f"Noise accounts for all the variation in the values ({share}), so the plain "
+            f"correction, `{letter}`, is undefined (NaN)."
         )
         return [notice("all-noise", text)]
     signs = []
-    is_mostly_noise = c.reliability < LEAST_RELIABILITY and not finding.errors.modelled
+    is_mostly_noise = c.reliability < _LEAST_RELIABILITY and not finding.errors.modelled
     if math.isinf(c.ci[1]):
-        signs.append(f"`ci` is unbounded, so the data do not pin {letter} down")
+        signs.append("noise may be all of the variation, so `ci` is unbounded")
     elif is_mostly_noise and c.ci[1] - c.ci[0] > _WIDE:
-        signs.append(f"most of the variation is noise, so {letter} is imprecise")
+        signs.append("most of the variation is noise, so the estimate is imprecise")
     if abs(c.corrected - neutral) > 1 + 1e-9:
-        signs.append(
-            f"{letter} = {c.corrected:.3f} lies outside [{neutral - 1:g}, {neutral + 1:g}]"
-        )
-    return [notice("imprecise", f"With {share}, {' and '.join(signs)}.")] if signs else []
+        usual = f"[{neutral - 1:g}, {neutral + 1:g}]"
+        signs.append(f"the plain correction, `{letter}` = {c.corrected:.3f}, lies outside {usual}")
+    return [notice("imprecise", f"With {share}, {', and '.join(signs)}.")] if signs else []

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from noisymoran.analyses.advice import why_unsteady
 from noisymoran.core.latent import posterior
 from noisymoran.core.latent.fitting import Fit, Surface, fit
 from noisymoran.core.latent.likelihood import Likelihood
@@ -18,7 +17,6 @@ from noisymoran.core.latent.precision import (
     pairwise_precision,
     sar_precision,
 )
-from noisymoran.core.ratio.finding import MORAN
 from noisymoran.core.ratio.quadratic_forms import moran_form, off_diagonal
 from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.types import Matrix, Vector
@@ -62,8 +60,6 @@ class LatentAnalysis:
     parameters: Parameters
     moran: TrueMoran
     site_table: pd.DataFrame
-    #: Why the model-free estimate will not do; nothing if it will.
-    need: str
 
     def drawn_maps(self, count: int, rng: np.random.Generator) -> pd.DataFrame:
         check_draws(count, len(self.sites.values), size=8)
@@ -134,8 +130,7 @@ def analyse_latent(sites: Sites, options: ModelOptions, settings: Settings) -> L
     mixed = weighed is None or posterior.effective_share(weighed[1]) >= 0.1
     warn_of(_notices_of_fit(fitted, mixed, moran, sites.errors.question))
     table = _site_table(sites, centring.unit, maps)
-    need = why_unsteady(moran.model_free, MORAN, form)
-    return LatentAnalysis(sites, centring.unit, true_maps, parameters, moran, table, need)
+    return LatentAnalysis(sites, centring.unit, true_maps, parameters, moran, table)
 
 
 def _variance_ratios(sites: Sites, surface: Surface, fitted: Fit, unit: float) -> Vector:
@@ -179,7 +174,7 @@ def _notices_of_fit(fitted: Fit, mixed: bool, moran: TrueMoran, question: str) -
     if not moran.model_suits:
         text = (
             f"The model does not suit this map: it gives I = {moran.mean:.3f}, and the model-free "
-            f"CorrectedMoran {moran.model_free.corrected:.3f}. I_blend allows for that; "
+            f"CorrectedMoran {moran.model_free.corrected:.3f}. I_robust allows for that; "
             "`sites` and the drawn maps do not."
         )
         notices.append(notice("model-misfit", text))

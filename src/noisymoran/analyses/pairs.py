@@ -10,6 +10,7 @@ from scipy import sparse
 from noisymoran.analyses.estimate_checks import notice_of_drivers, refutation_of
 from noisymoran.analyses.whole_map import add_up_sites
 from noisymoran.core.local.statistics import noise_in_products
+from noisymoran.core.ratio.answer import Estimate
 from noisymoran.core.ratio.correction import Correction
 from noisymoran.core.ratio.drivers import NoisyValues, find_drivers
 from noisymoran.core.ratio.effective_size import (
@@ -22,7 +23,6 @@ from noisymoran.core.ratio.effective_size import (
 )
 from noisymoran.core.ratio.finding import MORAN, estimate_and_test
 from noisymoran.core.ratio.regression import constant_basis
-from noisymoran.core.ratio.robust import Estimate
 from noisymoran.core.ratio.significance import PermutationTest, permutation_test
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.ratio.two_maps import Link, NoisyMap, correct_two, link_of, smoothing_link
@@ -56,8 +56,7 @@ class PairAnalysis:
         return self.link.matrix
 
     def _correct(self, link: Link) -> Estimate:
-        confidence = self.settings.confidence
-        return Estimate(*correct_two(link, self.x, self.y, self.covariance, confidence), confidence)
+        return correct_two(link, self.x, self.y, self.covariance, self.settings.confidence)
 
     @cached_property
     def moran(self) -> Estimate:
@@ -115,8 +114,9 @@ def analyse_pair(pair: Pair, settings: Settings) -> PairAnalysis:
     correlation = analysis.correlation.found.corrected
     if abs(correlation) > 1 + 1e-6:
         text = (
-            f"The corrected correlation, {correlation:.3f}, lies outside [-1, 1]. Noise can do "
-            "that; so can errors that covary, as within one survey: see error_correlation=."
+            f"The plain correction of the correlation, {correlation:.3f}, lies outside [-1, 1]. "
+            "Noise can do that; so can errors that covary, as within one survey: see "
+            "error_correlation=."
         )
         notices.append(notice("correlation-beyond-one", text))
     for one in notices:
@@ -164,10 +164,10 @@ def _as_noisy_map(
         notices.append(Notice("errors-too-large", f"For {name}", refutation))
     variation = f"all the variation in {name} (reliability {reliability:.2f})"
     if reliability <= 0:
-        text = f"Noise accounts for {variation}, so the corrected statistics are undefined (NaN)."
+        text = f"Noise accounts for {variation}, so `I` is NaN, and I_robust is as observed."
         notices.append(notice("all-noise", f"{text} {sites.errors.question}"))
     elif not bounded:
-        text = f"Noise may account for {variation}, so the corrected statistics are unbounded."
+        text = f"Noise may account for {variation}, so `ci` is unbounded."
         notices.append(notice("imprecise", f"{text} {sites.errors.question}"))
 
     spread = math.sqrt(totals.sums.zz)

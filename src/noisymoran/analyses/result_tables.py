@@ -17,6 +17,17 @@ from noisymoran.progress import progress
 
 Figures = dict[str, float]
 Outcome = TypeVar("Outcome")
+#: The columns to report, as `short=True` gives them.
+SHORT = [
+    "n",
+    "I_robust",
+    "ci_robust_low",
+    "ci_robust_high",
+    "p",
+    "p_adjusted",
+    "I_observed",
+    "reliability",
+]
 
 
 class Row(NamedTuple):
@@ -35,7 +46,7 @@ def figures_of(m: Any) -> Figures:
         figures[name] = getattr(m, name, math.nan)
     figures["p"] = figures.get(m.recommended_test or "", math.nan)
     figures["ci_robust_low"], figures["ci_robust_high"] = m.ci_robust
-    return figures | {"n_omitted": len(m.omitted)}
+    return figures | {"n_omitted": len(m.omitted), "I_robust": m.I_robust}
 
 
 def note_subject(subjects: dict[str, str], column: Hashable, m: Any) -> None:

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from noisymoran.analyses.advice import way_out
 from noisymoran.analyses.estimate_checks import (
     advice_on_noisiest,
     check_estimate,
@@ -18,10 +18,13 @@ from noisymoran.analyses.estimate_checks import (
 from noisymoran.analyses.raster_sums import sum_raster
 from noisymoran.analyses.weighting import fit_weighted_null
 from noisymoran.core.caching import cached
+from noisymoran.core.ratio.answer import Estimate
+from noisymoran.core.ratio.attainable_range import Range, cheap_range, range_of
 from noisymoran.core.ratio.correction import Correction, correct, over_draws, ying_ratio
 from noisymoran.core.ratio.covariance import Covariance, noise_of
 from noisymoran.core.ratio.drivers import NoisyValues, find_drivers
 from noisymoran.core.ratio.finding import Finding, Statistic, Totals, estimate_and_test
+from noisymoran.core.ratio.median import posterior_median
 from noisymoran.core.ratio.noise import independent_noise
 from noisymoran.core.ratio.nulls import Simulation, Traces
 from noisymoran.core.ratio.quadratic_forms import Form
@@ -30,7 +33,6 @@ from noisymoran.core.ratio.robust import (
     Intervals,
     RobustRatio,
     about_draws,
-    range_of,
     up_to_full_correlation,
 )
 from noisymoran.core.ratio.significance import ZTest
@@ -61,6 +63,7 @@ class MapAnalysis:
     #: None for a raster, whose cells are never held together.
     held: Sites | None
     centring: Centring
+    attainable: Range
     #: Names the few sites that make the interval wide, if there are any.
     advice_on_noisiest: str = ""
 
@@ -76,10 +79,6 @@ class MapAnalysis:
     def form(self, wanted: str) -> Form:
         build = self.finding.statistic.build_form
         return self.sites(wanted).weights.prepare(build, self.settings.transformation)
-
-    @property
-    def way_out(self) -> str:
-        return str(way_out(self.finding, self.form("This") if self.held else None))
 
     def centred(self) -> Vector:
         """The deviations from the mean, or the residuals, in the unit of the sums."""
@@ -131,11 +130,30 @@ class MapAnalysis:
         ).ci
 
     @property
-    def robust(self) -> Intervals:
+    def estimate(self) -> Estimate:
+        totals = self.totals
+        finding = self.finding
+        neutral = finding.statistic.neutral
+        median = None
+        # Adding back what a model has smoothed away never leaves the ratio unsteady.
+        if not finding.errors.modelled:
+            noise = replace(totals.noise, uncertainty=self.facts.errors.uncertainty)
+            sums = totals.sums
+            median = partial(posterior_median, sums.z_lag, sums.zz, noise, totals.scale, neutral)
+        return Estimate(
+            found=finding.correction,
+            intervals=self._intervals(),
+            attainable=self.attainable,
+            confidence=finding.confidence,
+            neutral=neutral,
+            median=median,
+        )
+
+    def _intervals(self) -> Intervals:
         totals = self.totals
         finding = self.finding
         uncertainty = self.facts.errors.uncertainty
-        attainable = range_of(self.form("This") if self.held else None, finding.statistic.neutral)
+        attainable = self.attainable
         if self.held is not None and self.held.draws is not None:
             return about_draws(finding.correction, finding.confidence, uncertainty, attainable)
         noise = totals.noise.robust(uncertainty)
@@ -184,7 +202,8 @@ def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> Map
     noisiest = "" if of_drivers else advice_on_noisiest(finding, sites)
     check_estimate(finding, totals, form, sites.errors, noisiest, of_drivers)
     facts = sites.facts(settings.transformation)
-    analysis = MapAnalysis(settings, facts, totals, finding, sites, centring, noisiest)
+    attainable = range_of(form, statistic.neutral, finding.correction.observed)
+    analysis = MapAnalysis(settings, facts, totals, finding, sites, centring, attainable, noisiest)
     if not settings.permutations:
         return analysis
     method = permute_batched if settings.shuffles == "shared" else permute
@@ -275,4 +294,8 @@ def analyse_raster(statistic: Statistic, raster: Raster, settings: Settings) -> 
     )
     finding = estimate_and_test(statistic, totals, settings.confidence, settings.two_tailed)
     check_estimate(finding, totals, None, facts.errors)
-    return MapAnalysis(replace(settings, permutations=0), facts, totals, finding, None, centring)
+    heaviest_row = 1 if raster.standardise else len(raster.steps)
+    observed = finding.correction.observed
+    attainable = cheap_range(totals.scale * heaviest_row, statistic.neutral, observed)
+    settings = replace(settings, permutations=0)
+    return MapAnalysis(settings, facts, totals, finding, None, centring, attainable)

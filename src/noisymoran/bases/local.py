@@ -143,13 +143,14 @@ class LocalResult(mapped.MappedResult):
         numbers = self._for_callers_rows(find_regions(self._analysis)[1], 0)
         return pd.Series(numbers, self._map.table.index, "Int64", "region").mask(numbers == 0)
 
-    def summary(self) -> Summary:
-        """The result in plain words: a string that also displays well in a notebook."""
+    def _summarise(self, full: bool) -> Summary:
         regions, numbers = find_regions(self._analysis)
         largest = clusters.describe_regions(
             regions, self._for_callers_rows(numbers, 0), self._map.table, self._map.known
         )
-        return clusters.summarise_local(self._wording, self._heading, self._map.table, largest)
+        return clusters.summarise_local(
+            self._wording, self._heading, self._map.table, largest, full
+        )
 
     def _further_figures(self) -> dict[str, Any]:
         return {"n_significant": int((self._map.table["p_fdr"] <= 0.05).sum())}

@@ -7,9 +7,9 @@ from typing import Any
 
 from noisymoran.bases.permutations import Simulated
 from noisymoran.bases.ratio import RatioResult
+from noisymoran.core.ratio.answer import Estimate
 from noisymoran.core.ratio.attainable_range import attainable_range
 from noisymoran.core.ratio.finding import Finding
-from noisymoran.core.ratio.robust import Intervals
 from noisymoran.core.simulation.permutations import flip_signs
 from noisymoran.core.types import Interval
 
@@ -22,6 +22,7 @@ class MoranResult(RatioResult):
     seI_sim = Simulated[float]()
     _keys = (
         *RatioResult._keys,
+        "I_robust",
         "I",
         "I_observed",
         "I_ying",
@@ -37,8 +38,8 @@ class MoranResult(RatioResult):
         "seI_sim",
     )
 
-    def _keep_finding(self, finding: Finding, robust: Intervals) -> None:
-        super()._keep_finding(finding, robust)
+    def _keep_finding(self, finding: Finding, estimate: Estimate) -> None:
+        super()._keep_finding(finding, estimate)
         tests = finding.tests
         self.I = finding.correction.corrected
         self.I_observed = finding.correction.observed
@@ -56,6 +57,11 @@ class MoranResult(RatioResult):
             self.EI_sim = finding.permuted.approximation.mean
             self.VI_sim = finding.permuted.approximation.variance
             self.seI_sim = finding.permuted.approximation.se
+
+    @property
+    def I_robust(self) -> float:
+        """The estimate to report, with `ci_robust`. It is finite and attainable on any map."""
+        return self._estimate.answer.value
 
     @cached_property
     def p_het_sim(self) -> float:

@@ -8,13 +8,12 @@ import numpy as np
 
 from noisymoran.analyses.whole_map import MapAnalysis, analyse_sites
 from noisymoran.bases.permutations import PermutedResult, Simulated
+from noisymoran.core.ratio.answer import Estimate
 from noisymoran.core.ratio.correction import Correction
 from noisymoran.core.ratio.exact_test import MAX_EXACT_SITES, tail_probabilities
 from noisymoran.core.ratio.finding import Finding, Statistic
 from noisymoran.core.ratio.nulls import true_variance
 from noisymoran.core.ratio.regression import constant_basis
-from noisymoran.core.ratio.robust import Estimate, Intervals
-from noisymoran.core.ratio.significance import ZTest
 from noisymoran.core.types import Interval, Vector
 from noisymoran.display import sensitivity
 from noisymoran.display.report import Summary
@@ -72,14 +71,14 @@ class RatioResult(PermutedResult):
     def _keep(self, name: str | None, analysis: MapAnalysis) -> None:
         self._analysis = analysis
         self._keep_facts(name, analysis.facts, analysis.finding.confidence)
-        self._keep_finding(analysis.finding, analysis.robust)
+        self._keep_finding(analysis.finding, analysis.estimate)
         self.ci_cautious = analysis.cautious_interval
         self.recommended_test = analysis.recommended
 
-    def _keep_finding(self, finding: Finding, robust: Intervals) -> None:
+    def _keep_finding(self, finding: Finding, estimate: Estimate) -> None:
         tests = finding.tests
         self._finding = finding
-        self._estimate = Estimate(finding.correction, robust, finding.confidence)
+        self._estimate = estimate
         self._title = finding.statistic.title
         self._of_residuals = finding.of_residuals
         self._keep_permutations(finding.permuted)
@@ -184,16 +183,9 @@ class RatioResult(PermutedResult):
         both = min(1.0, 2 * min(lower, upper))
         return {"greater": upper, "less": lower, "two-sided": both}[alternative]
 
-    def summary(self) -> Summary:
-        """The result in plain words: a string that also displays well in a notebook."""
+    def _summarise(self, full: bool) -> Summary:
         analysis = self._whole_map("summary")
-        return summarise_corrected(self._heading, analysis, self.ci_robust, self._weighted_test())
-
-    def _weighted_test(self) -> ZTest | None:
-        """Where it is the one to report."""
-        if self.recommended_test != "p_weighted":
-            return None
-        return self._whole_map("p_weighted").weighted.test
+        return summarise_corrected(self._heading, analysis, self._estimate.answer, full)
 
     def plot_sensitivity(
         self, ax: Axes | None = None, max_scale: float = 2.0, *, against: str | None = None
@@ -223,9 +215,8 @@ class RatioResult(PermutedResult):
         axes = sensitivity.side_by_side(len(panels)) if ax is None else [ax]
         for panel, one in zip(panels, axes, strict=True):
             if panel == "scale":
-                sensitivity.by_scale(
-                    analysis.finding, analysis.totals, self.ci_robust, one, max_scale
-                )
+                answer = self._estimate.answer
+                sensitivity.by_scale(analysis.finding, analysis.totals, answer, one, max_scale)
             else:
                 sensitivity.by_correlation(analysis.finding, analysis.by_correlation, one)
         return axes[0]

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from noisymoran.analyses.subjects import subject
+from noisymoran.display.heading import Heading
 from noisymoran.display.report import Summary
-from noisymoran.display.summaries import Heading
 from noisymoran.errors import NotAvailableError, recording
 from noisymoran.inputs.arguments import accepted
+from noisymoran.inputs.arguments.checks import check_flag
 from noisymoran.inputs.arguments.options import Options
 from noisymoran.inputs.arguments.reading import as_keywords
 from noisymoran.inputs.arguments.types import WeightsOrRule
@@ -127,8 +128,14 @@ class Result:
             )
         return self._facts.weights.to_libpysal(self.transformation)
 
-    def summary(self) -> Summary:
-        """The result in plain words: a string that also displays well in a notebook."""
+    def summary(self, full: bool | None = False) -> Summary:
+        """The result in plain words: a string that also displays well in a notebook.
+
+        With `full`, it also has the figures that you need not report, and how the input was read.
+        """
+        return self._summarise(check_flag("full", False if full is None else full))
+
+    def _summarise(self, full: bool) -> Summary:
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:

@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             report = (
                 json.dumps(result.to_dict(notices), allow_nan=False)
                 if args.json
-                else result.summary()
+                else result.summary(args.full)
             )
     except (InputError, ImportError, OSError) as error:
         print(f"noisymoran: error: {error}", file=sys.stderr)

@@ -83,7 +83,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--moe-level", type=float, metavar="P", **as_declared("moe_level", "their level"))
     add("--limits", nargs=2, metavar=("LOWER", "UPPER"), help=DECLARED["limits"].holds)
     add("--limits-level", type=float, metavar="P", **as_declared("limits_level", "their level"))
-    add("--error-uncertainty", type=float, metavar="U", help="how far off they may be (0.15)")
+    add("--error-uncertainty", type=float, metavar="U", help="how far off they may be (0.2)")
 
     add = parser.add_argument_group(
         "errors that are not independent measurement errors"
@@ -141,6 +141,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--permutations", type=int, metavar="N", **as_declared("permutations", "for p_sim"))
     add("--seed", type=int, help="makes permutations and samples repeatable")
     add("--shuffles", **with_choices("shuffles", "faster; or as with a seed (shared)"))
+    add("--full", action="store_true", help="also print the plain correction and the other tests")
     add("--json", action="store_true", help="print one JSON object; warnings go to standard error")
     add("--local", metavar="FILE", help="save hot spots: .gpkg, .geojson, .parquet, .shp or .csv")
     add("--local-statistic", choices=["moran", "gi"], help="local Moran's I, or Gi* (moran)")

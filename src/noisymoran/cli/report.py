@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from noisymoran.analyses.result_tables import SHORT
 from noisymoran.bases.result import Result, as_json
-from noisymoran.display.report import ends_to_report, level_of, subject_in
+from noisymoran.display.report import level_of, subject_in
 from noisymoran.notices import Notice
 
 
@@ -22,8 +23,8 @@ class Report(NamedTuple):
             figures["local"] = self.local.to_dict()
         return figures
 
-    def summary(self) -> str:
-        return "\n\n".join(str(result.summary()) for result in self if result)
+    def summary(self, full: bool) -> str:
+        return "\n\n".join(str(result.summary(full)) for result in self if result)
 
 
 class Groups(NamedTuple):
@@ -42,19 +43,20 @@ class Groups(NamedTuple):
         ]
         return {"groups": groups, "notices": as_json(tuple(dict.fromkeys(of_run)))}
 
-    def summary(self) -> str:
-        shown = ["n"]
+    def summary(self, full: bool) -> str:
+        shown = list(SHORT)
         if self.table["n_omitted"].any():
-            shown.append("n_omitted")
-        shown += ["I_observed", "I", *ends_to_report(self.table), "reliability", "p", "p_adjusted"]
+            shown.insert(1, "n_omitted")
         notes = ["p is the recommended test; p_adjusted allows for the number of rows (Holm)."]
         if "n_significant" in self.table:
             shown.append("n_significant")
             notes.append("n_significant counts sites, at a 5% false discovery rate in each row.")
+        if full:
+            shown += [name for name in self.table if name not in shown]
         table = self.table[shown].droplevel("variable").reset_index(allow_duplicates=True)
         text = table.to_string(
             index=False,
-            formatters={"p": _p_value, "p_adjusted": _p_value},
+            formatters={name: _p_value for name in shown if name == "p" or name.startswith("p_")},
             float_format="{:.3f}".format,
             na_rep="",
         )

@@ -7,9 +7,10 @@ import pandas as pd
 
 from noisymoran.analyses.cluster_labels import NOT_FOUND, Cluster
 from noisymoran.core.types import Positions, Vector
+from noisymoran.display.heading import Heading, summary_of_map
 from noisymoran.display.maps import place_name
 from noisymoran.display.report import Row, Summary, number
-from noisymoran.display.summaries import Heading, reliability_of_two, summary_of_map
+from noisymoran.display.summaries import reliability_of_two
 
 # A judgement: enough regions to recognise the map, in a summary that stays short.
 _LISTED = 3
@@ -88,7 +89,7 @@ def _in_decimals(value: float) -> str:
 
 
 def summarise_local(
-    wording: Wording, heading: Heading, sites: pd.DataFrame, regions: list[Row]
+    wording: Wording, heading: Heading, sites: pd.DataFrame, regions: list[Row], full: bool
 ) -> Summary:
     counts = tally(sites["cluster"])
     tested = sites["p_weighted"].count()
@@ -107,7 +108,7 @@ def summarise_local(
         )
     else:
         notes[0] += " A map can be clustered though no one site stands out: see CorrectedMoran."
-    return summary_of_map(wording.title, heading, rows, notes)
+    return summary_of_map(wording.title, heading, rows, notes, full)
 
 
 def tally(labels: pd.Series) -> dict[str, int]:

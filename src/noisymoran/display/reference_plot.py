@@ -33,7 +33,7 @@ def simulation(
         statistic = c.observed
         label = f"Observed {label}"
     elif c.reliability != 1:
-        label = f"Corrected {label}"
+        label = f"Plain correction of {label}"
     bars: dict[str, Any] = {
         "bins": 30,
         "density": True,

@@ -56,15 +56,14 @@ def interval(ends: Interval, confidence: float) -> str:
     return f"{level} {ends[0]:.3f} to {ends[1]:.3f}"
 
 
-def if_exact(ci: Interval, confidence: float, name: str = "ci") -> str:
-    ends = interval(ci, confidence).replace("interval", "interval is")
-    return f"If the errors are exactly as stated, the {ends} ({name})"
+def with_interval(value: float, ends: Interval, confidence: float, names: str) -> str:
+    return f"{number(value)} ({interval(ends, confidence)}; {names})"
 
 
-def ends_to_report(table: Any) -> list[str]:
-    """The columns of its intervals. A table from an earlier release has `ci` alone."""
-    name = "ci_robust" if "ci_robust_low" in table else "ci"
-    return [f"{name}_low", f"{name}_high"]
+def columns_to_report(table: Any) -> list[str]:
+    """Of its estimate and interval. A table from an earlier release has the plain ones alone."""
+    ci = "ci_robust" if "ci_robust_low" in table else "ci"
+    return ["I_robust" if "I_robust" in table else "I", f"{ci}_low", f"{ci}_high"]
 
 
 def subject_in(table: Any, column: object) -> str:

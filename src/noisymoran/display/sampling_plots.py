@@ -20,8 +20,9 @@ def convergence(history: pd.DataFrame, confidence: float, ax: Axes | None) -> Ax
     band: dict[str, Any] = {"color": style.CORRECTED, "alpha": 0.2, "linewidth": 0}
     label = f"{100 * confidence:g}% interval"
     ax.fill_between(cost, history["ci_robust_low"], history["ci_robust_high"], label=label, **band)
-    ax.plot(cost, history["I"], color=style.CORRECTED, label="Estimate")
-    ax.plot(last["n_evaluated"], last["I"], "o", color="black", label=f"Final: {last['I']:.3f}")
+    ax.plot(cost, history["I_robust"], color=style.CORRECTED, label="Estimate")
+    final = last["I_robust"]
+    ax.plot(last["n_evaluated"], final, "o", color="black", label=f"Final: {final:.3f}")
     ax.set(xlabel="Sites evaluated", ylabel="Moran's I", title="Estimate against cost")
     ax.set_xlim(left=0)
     ax.legend(fontsize="small")

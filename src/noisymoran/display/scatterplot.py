@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from noisymoran.core.ratio.answer import Estimate
 from noisymoran.core.ratio.correction import normal_quantile, tails
 from noisymoran.core.ratio.finding import Finding, Totals
 from noisymoran.core.ratio.nulls import normal_moments, randomisation_moments
-from noisymoran.core.ratio.robust import Estimate
 from noisymoran.core.types import Vector
 from noisymoran.display import style
 from noisymoran.display.report import interval
@@ -114,13 +114,12 @@ def draw_slopes(estimate: Estimate, ax: Axes, fitline_kwds: Keywords, legend: bo
     x = np.array(ax.get_xlim())
     label = f"Observed I = {c.observed:.3f}"
     ax.plot(x, c.observed * x, "--", color=style.OBSERVED, linewidth=2, zorder=3, label=label)
-    if not math.isnan(c.corrected):
-        label = f"Corrected I = {c.corrected:.3f}"
-        line = {"color": style.CORRECTED, "lw": 2, "zorder": 3, "label": label}
-        (drawn,) = ax.plot(x, c.corrected * x, **style.styled(line, fitline_kwds, "lines.Line2D"))
-        if all(map(math.isfinite, ends := estimate.ci_robust)):
-            label = interval(ends, estimate.confidence)
-            _fan(ax, *ends, color=drawn.get_color(), alpha=0.2, label=label)
+    answer = estimate.answer
+    label = f"Corrected I = {answer.value:.3f}"
+    line = {"color": style.CORRECTED, "lw": 2, "zorder": 3, "label": label}
+    (drawn,) = ax.plot(x, answer.value * x, **style.styled(line, fitline_kwds, "lines.Line2D"))
+    label = interval(answer.ci, answer.confidence)
+    _fan(ax, *answer.ci, color=drawn.get_color(), alpha=0.2, label=label)
     if legend:
         style.legend_below(ax)
     return ax

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from noisymoran.core.ratio.answer import Answer
 from noisymoran.core.ratio.correction import correct
 from noisymoran.core.ratio.finding import Finding, Totals
-from noisymoran.core.types import Interval, Vector
+from noisymoran.core.types import Vector
 from noisymoran.display import style
 
 if TYPE_CHECKING:
@@ -26,10 +27,7 @@ def side_by_side(count: int) -> list[Axes]:
     )
 
 
-def by_scale(
-    finding: Finding, totals: Totals, robust: Interval, ax: Axes, max_scale: float
-) -> None:
-    stated = finding.correction.corrected
+def by_scale(finding: Finding, totals: Totals, answer: Answer, ax: Axes, max_scale: float) -> None:
     neutral = finding.statistic.neutral
     factors = np.linspace(0, max_scale, 201)
     curve = [
@@ -38,7 +36,7 @@ def by_scale(
     ]
     values = np.array([c.corrected for c in curve])
     low, high = np.array([c.ci for c in curve]).T
-    ax.plot(factors, values, color=style.CORRECTED, linewidth=2, label="Corrected")
+    ax.plot(factors, values, color=style.CORRECTED, linewidth=2, label="Plain correction")
     band: dict[str, Any] = {"color": style.CORRECTED, "alpha": 0.2, "linewidth": 0}
     label = f"{100 * finding.confidence:g}% interval at each size"
     ax.fill_between(factors, low, high, where=np.isfinite(low), label=label, **band)
@@ -46,15 +44,15 @@ def by_scale(
         hatch: dict[str, Any] = {"fill": False, "hatch": "///", "edgecolor": "#A6C8E0", "lw": 0}
         ax.axvspan(unbounded[0], unbounded[-1], label="Interval unbounded", **hatch)
     ax.axhline(values[0], color=style.OBSERVED, linestyle="--", label="Observed")
-    if all(map(math.isfinite, robust)):
-        ax.vlines(1, *robust, color="black", label="The interval to report")
-    ax.plot(1, stated, "o", color="black", label="With the stated errors")
+    ax.vlines(1, *answer.ci, color="black")
+    label = f"The estimate to report, {answer.value:.3f}, and its interval"
+    ax.plot(1, answer.value, "o", color="black", label=label)
     if math.isnan(values[-1]):
         start = factors[np.isnan(values).argmax()]
         ax.axvspan(start, max_scale, color=style.NEUTRAL, alpha=0.2, label="Nothing but noise")
     # The ratio runs off to infinity as the reliability nears zero.
-    reach = max(1.25, np.nanmax(np.abs(np.array([values[0], stated]) - neutral)) + 0.2)
-    shown = np.concatenate([values, low, high, robust])
+    reach = max(1.25, np.abs(np.array([values[0], *answer.ci]) - neutral).max() + 0.2)
+    shown = np.concatenate([values, low, high, answer.ci])
     shown = np.clip(shown[np.isfinite(shown)], neutral - reach, neutral + reach)
     margin = 0.05 * max(np.ptp(shown), 0.1)
     ax.set(xlim=(0, max_scale), ylim=(shown.min() - margin, shown.max() + margin))
@@ -67,7 +65,7 @@ def by_correlation(finding: Finding, curve: Callable[[Vector], Vector], ax: Axes
     correlations = np.linspace(0, 1, 101)
     c = finding.correction
     values = curve(correlations)
-    ax.plot(correlations, values, color=style.CORRECTED, linewidth=2, label="Corrected")
+    ax.plot(correlations, values, color=style.CORRECTED, linewidth=2, label="Plain correction")
     ax.axhline(c.observed, color=style.OBSERVED, linestyle="--", label="Observed")
     if np.isnan(values).all():
         ax.text(0.5, 0.75, "Nothing but noise", transform=ax.transAxes, ha="center")

@@ -1,209 +1,143 @@
-"""What each result says about itself."""
+"""What each result says about itself: briefly, or in full."""
 
-import math
-from typing import NamedTuple
-
+from noisymoran.analyses.pairs import PairAnalysis
 from noisymoran.analyses.sampling.analysis import SampleAnalysis
-from noisymoran.analyses.subjects import subject
 from noisymoran.analyses.whole_map import MapAnalysis
 from noisymoran.core.latent.outcome import Parameters, TrueMoran
-from noisymoran.core.ratio.effective_size import SpatialTests
+from noisymoran.core.ratio.answer import Answer, Estimate
 from noisymoran.core.ratio.finding import Finding
-from noisymoran.core.ratio.robust import Estimate
-from noisymoran.core.ratio.significance import PermutationTest, ZTest
 from noisymoran.core.types import Interval
-from noisymoran.display.report import Row, Summary, if_exact, interval, lay_out, number, p_value
-from noisymoran.display.verdicts import describe_tests, disagrees
-from noisymoran.inputs.variables.omissions import count_reasons
-from noisymoran.inputs.variables.sites import MapFacts
-from noisymoran.notices import Kind, Notice
-
-_TRANSFORMATIONS = {
-    "r": "row-standardised",
-    "b": "binary",
-    "d": "doubly standardised",
-    "o": "untransformed",
-    "v": "variance-stabilised",
-}
-
-
-class Heading(NamedTuple):
-    """What every summary says of its result."""
-
-    name: str | None
-    facts: MapFacts
-    notices: tuple[Notice, ...]
-
-    def without(self, *kinds: Kind) -> "Heading":
-        """For notices that a summary puts in words of its own."""
-        return self._replace(notices=tuple(x for x in self.notices if x.kind not in kinds))
+from noisymoran.display.heading import Heading, summary_of_map
+from noisymoran.display.one_answer import (
+    OF_TWO_MAPS,
+    WITHOUT_NOISE,
+    answer_rows,
+    meaning,
+    noise_in,
+    share_of_noise,
+)
+from noisymoran.display.report import Row, Summary, interval, number, p_value, with_interval
+from noisymoran.display.verdicts import (
+    LEVEL,
+    Verdict,
+    disagrees,
+    notes_on_tests,
+    other_tests,
+    verdicts_of,
+)
 
 
 def summarise_corrected(
-    heading: Heading, analysis: MapAnalysis, robust: Interval, weighted: ZTest | None
+    heading: Heading, analysis: MapAnalysis, answer: Answer, full: bool
 ) -> Summary:
-    """`weighted` is given where it is the test to report."""
-    facts = heading.facts
     finding = analysis.finding
-    tests, about_tests = describe_tests(finding, weighted, robust)
-    c = finding.correction
-    letter = finding.statistic.letter
-    rows = [
-        (f"Corrected {letter}", _estimate(c.corrected, robust, finding.confidence)),
-        (f"Observed {letter}", number(c.observed)),
-        ("Reliability", number(c.reliability)),
-        *tests,
-    ]
-    heading = heading.without("all-noise", "imprecise")
-    if finding.errors.modelled:
-        notes = _of_modelled(finding)
-    else:
-        notes = [_effect_of_correcting(finding, facts, analysis.way_out), *about_tests]
-        notes.insert(0, analysis.advice_on_noisiest)
-    notes += _of_interval(facts, c.ci, robust, finding.confidence)
-    return summary_of_map(f"Corrected {finding.statistic.title}", heading, rows, notes)
+    rows, notes = _of_ratio(heading, finding, analysis, answer, full)
+    return summary_of_map(f"Corrected {finding.statistic.title}", heading, rows, notes, full)
 
 
 def summarise_sampled(
-    heading: Heading, sample: SampleAnalysis, robust: Interval, weighted: ZTest | None
+    heading: Heading, sample: SampleAnalysis, answer: Answer, full: bool
 ) -> Summary:
-    finding = sample.finding
-    effort = sample.effort
-    sites_saved = sample.sites_saved
+    whole = sample.basis if isinstance(sample.basis, MapAnalysis) else None
+    rows, notes = _of_ratio(heading, sample.finding, whole, answer, full)
+    if full:
+        rows += _of_effort(sample)
+    heading = heading._replace(n_evaluated=sample.n_evaluated)
+    return summary_of_map("Sampled Moran's I", heading, rows, notes, full)
+
+
+def _of_ratio(
+    heading: Heading, finding: Finding, whole: MapAnalysis | None, answer: Answer, full: bool
+) -> tuple[list[Row], list[str]]:
+    """`whole` is None for a sample."""
     c = finding.correction
-    rows = [("Estimated I", _estimate(c.corrected, robust, finding.confidence))]
-    if c.reliability != 1:
-        rows += [("Uncorrected I", number(c.observed)), ("Reliability", number(c.reliability))]
-    tests, about_tests = describe_tests(finding, weighted, robust)
-    rows += tests
-    budget = "no budget" if effort.budget is None else f"budget {effort.budget:,}"
-    budget += " (the default)" if effort.budget_is_default else ""
-    rows.append(("Looked up", f"{sample.n_evaluated:,} sites; {budget}; {effort.design} design"))
-    if sites_saved is not None:
-        saving = (
-            f"about {float(f'{sites_saved:.2g}'):,.0f} sites" if sites_saved > 0 else "no sites"
+    letter = finding.statistic.letter
+    verdicts = verdicts_of(finding, whole, full)
+    verdict = verdicts[0] if verdicts else None
+    rows = answer_rows(letter, answer, c.observed, noise_in(finding), verdict)
+    notes = [meaning(answer, verdict, _what_is_estimated(finding, is_sample=whole is None))]
+    if not full:
+        return rows, notes
+    rows += other_tests(verdicts, finding.permuted)
+    plain = with_interval(c.corrected, c.ci, finding.confidence, f"{letter}, ci")
+    rows += [("Plain correction", plain), ("Reliability", number(c.reliability))]
+    notes.append(_why_intervals_differ(heading, c.ci, answer))
+    notes += notes_on_tests(finding, verdicts, answer.ci)
+    if finding.errors.modelled and not finding.errors.shared:
+        notes.append(
+            "A model's errors are alike among neighbours, and no correlation was given. So the "
+            "interval reaches what fully correlated errors would give. To narrow it, give "
+            "error_correlation=, or use from_draws."
         )
+    if whole and not any(whole.advice_on_noisiest in one.text for one in heading.notices):
+        notes.append(whole.advice_on_noisiest)
+    return rows, notes
+
+
+def _what_is_estimated(finding: Finding, is_sample: bool) -> str:
+    is_exact = finding.correction.reliability == 1
+    if is_sample:
+        errors = "sampling error" if is_exact else "sampling and measurement error"
+        return f"the estimate is for the whole map, with an interval for {errors}"
+    if is_exact:
+        return "with no error to correct for, the estimate is as observed"
+    if finding.errors.modelled and finding.errors.shared:
+        return "the estimate adds back the variation that the model hid"
+    if finding.errors.modelled:
+        return "the estimate is the low end of the true map's clustering"
+    return WITHOUT_NOISE
+
+
+def _of_effort(sample: SampleAnalysis) -> list[Row]:
+    effort = sample.effort
+    budget = "no budget" if effort.budget is None else f"budget {effort.budget:,}"
+    if effort.budget_is_default:
+        budget += " (the default)"
+    rows = [("Sample", f"{budget}; {effort.design} design")]
+    if (saved := sample.sites_saved) is not None:
+        saving = f"about {float(f'{saved:.2g}'):,.0f} sites" if saved > 0 else "no sites"
         rows.append(("Guide", f"saved {saving}, against an unguided sample as precise"))
     if effort.tolerance is not None:
-        rows.append(
-            ("Tolerance", f"±{effort.tolerance:g}, {'met' if sample.converged else 'not met'}")
-        )
-    if isinstance(whole := sample.basis, MapAnalysis):
-        heading = heading.without("all-noise", "imprecise")
-        exact = f"Every site was looked up, so there is no sampling error. {whole.way_out}"
-        notes = [whole.advice_on_noisiest, exact.strip()]
-    else:
-        sources = "sampling error" if c.reliability == 1 else "sampling and measurement error"
-        notes = [f"This estimates the whole map's I from a sample; the interval counts {sources}."]
-    notes += about_tests + _of_interval(heading.facts, c.ci, robust, finding.confidence)
-    return summary_of_map("Sampled Moran's I", heading, rows, notes)
+        outcome = "met" if sample.converged else "not met"
+        rows.append(("Tolerance", f"±{effort.tolerance:g}, {outcome}"))
+    return rows
 
 
-def summarise_latent(heading: Heading, model: Parameters, moran: TrueMoran, need: str) -> Summary:
-    """`need` is why the model-free estimate will not do, if it will not."""
-    blend = moran.blend
+def _why_intervals_differ(heading: Heading, plain: Interval, answer: Answer) -> str:
+    if interval(plain, answer.confidence) == interval(answer.ci, answer.confidence):
+        return ""
+    reasons = "for the share of noise being itself unsure"
+    if uncertainty := heading.facts.errors.uncertainty:
+        reasons += f", and for the stated errors being off by about {100 * uncertainty:.3g}%"
+    return (
+        f"Unlike the plain correction, the estimate and its interval allow {reasons}. They also "
+        "keep to the range that a map can have under these weights."
+    )
+
+
+def summarise_latent(heading: Heading, model: Parameters, moran: TrueMoran, full: bool) -> Summary:
+    answer = moran.blend.robust
     free = moran.model_free
     fit = model.fit
-    rho = f"rho {number(fit.rho)} ({interval(fit.rho_ci, moran.confidence)})"
-    rows = [
-        ("True map's I", _estimate(blend.estimate, blend.robust, moran.confidence, "I_blend, ")),
-        ("Model alone", f"{number(moran.mean)} (I)"),
-        ("Without a model", f"{number(free.corrected)} (CorrectedMoran)"),
-        ("Observed I", number(free.observed)),
-        ("Reliability", number(free.reliability)),
-        ("Model", f"{model.model}, {rho}"),
-        ("Test of rho", f"{p_value(fit.p_lr)} (p_lr, likelihood ratio against rho = 0)"),
-    ]
-    notes = [
-        f"As {need}, report I_blend with its interval. For significance, report CorrectedMoran's "
-        "test, which needs no model."
-        if need
-        else "This map needs no model: report CorrectedMoran's I, with its own ci_robust.",
-        *_of_interval(heading.facts, blend.ci, blend.robust, moran.confidence, "ci_blend"),
-        "The quadrant probabilities in `sites` are not significance tests.",
-    ]
-    return summary_of_map("Latent Moran's I", heading, rows, notes)
-
-
-def summary_of_map(title: str, heading: Heading, rows: list[Row], notes: list[str]) -> Summary:
-    if of := subject(heading.name, heading.facts.covariates):
-        title += f" of {of}"
-    # A row counts the sites left out.
-    notices = [str(one) for one in heading.without("omitted").notices]
-    return lay_out(
-        title, rows + _map_rows(heading.facts), notices + [note for note in notes if note]
-    )
-
-
-def _estimate(value: float, robust: Interval, confidence: float, name: str = "") -> str:
-    return f"{number(value)} ({interval(robust, confidence)}; {name}ci_robust)"
-
-
-def _of_interval(
-    facts: MapFacts, ci: Interval, robust: Interval, confidence: float, name: str = "ci"
-) -> list[str]:
-    if interval(ci, confidence) == interval(robust, confidence):
-        return []
-    said = []
-    if uncertainty := facts.errors.uncertainty:
-        said += [f"allows for the stated errors being off by about {100 * uncertainty:.3g}%"]
-    if ci[0] < robust[0] - 5e-4 or ci[1] > robust[1] + 5e-4:
-        said += ["is cut to the range that any map can have under these weights"]
-    first = f"The interval {', and '.join(said)}. " if said else ""
-    return [f"{first}{if_exact(ci, confidence, name)}."]
-
-
-def _map_rows(facts: MapFacts) -> list[Row]:
-    sites = f"{facts.n:,}"
-    if facts.n_islands:
-        sites += f", {facts.n_islands:,} without neighbours"
-    if facts.n_nodata:
-        sites += f"; {facts.n_nodata:,} cells without data"
-    rows = [("Sites", sites)]
-    if len(facts.omitted):
-        rows.append(("Left out", count_reasons(facts.omitted)))
-    if facts.errors.reading:
-        rows.append(("Errors", f"from {facts.errors.reading}"))
-    weights = f"{facts.weights_description}, {_TRANSFORMATIONS[facts.transformation]}"
-    return [*rows, ("Weights", weights)]
-
-
-def _effect_of_correcting(finding: Finding, facts: MapFacts, way_out: str) -> str:
-    c = finding.correction
-    letter = finding.statistic.letter
-    variation = "residual variation" if finding.of_residuals else "variation between sites"
-    if c.reliability == 1:
-        return f"The values have no stated error, so the correction leaves {letter} as observed."
-    if math.isnan(c.corrected):
-        said = f"Noise accounts for all the {variation}.", facts.errors.question, way_out
-        return " ".join(filter(None, said))
-    return (
-        f"Noise makes up {100 * (1 - c.reliability):.3g}% of the {variation}. The correction "
-        f"takes the errors as {'shared as stated' if finding.errors.shared else 'independent'}. "
-        + (way_out or f"Report the corrected {letter} with its interval.")
-    )
-
-
-def _of_modelled(finding: Finding) -> list[str]:
-    c = finding.correction
-    letter = finding.statistic.letter
-    effect = (
-        f"These are modelled estimates, which show {100 * c.reliability:.3g}% of the true map's "
-        f"variation. Adding back the rest takes {letter} from {c.observed:.3f} to "
-        f"{c.corrected:.3f}."
-    )
-    if not finding.errors.shared:
-        end = "the low end" + (" of the clustering (the high end of C)" if letter == "C" else "")
-        effect += (
-            f" That figure is {end}: a model's errors are alike among neighbours, and no "
-            "correlation was given. So the interval reaches what fully correlated errors would "
-            "give. To narrow it, give error_correlation=, or use from_draws."
+    verdict = Verdict("p_lr", fit.p_lr, fit.rho > 0, "likelihood ratio against rho = 0")
+    noise = f"{share_of_noise(free.reliability)} of the variation"
+    rows = answer_rows("I", answer, free.observed, noise, verdict)
+    notes = [meaning(answer, verdict, WITHOUT_NOISE)]
+    if full:
+        blend = moran.blend
+        rows += [
+            ("Errors as stated", with_interval(*blend[:2], moran.confidence, "I_blend, ci_blend")),
+            ("Model alone", with_interval(moran.mean, moran.ci, moran.confidence, "I, ci")),
+            ("Plain correction", f"{number(free.corrected)} (CorrectedMoran's I)"),
+            ("Reliability", number(free.reliability)),
+            ("Model", model.model),
+            ("Its rho", with_interval(fit.rho, fit.rho_ci, moran.confidence, "rho, rho_ci")),
+        ]
+        notes.append(
+            "The test trusts the model; CorrectedMoran's needs none. The quadrant probabilities in "
+            "`sites` are not significance tests."
         )
-    no_test = (
-        "No p-value is shown. A model that smooths a map makes neighbours alike, so no test of "
-        "'no autocorrelation' is valid on its estimates."
-    )
-    return [effect, no_test]
+    return summary_of_map("Latent Moran's I", heading, rows, notes, full)
 
 
 def reliability_of_two(names: tuple[str, ...], reliabilities: tuple[float, float]) -> Row:
@@ -212,43 +146,48 @@ def reliability_of_two(names: tuple[str, ...], reliabilities: tuple[float, float
 
 
 def summarise_pair(
-    heading: Heading,
-    names: tuple[str, ...],
-    statistics: dict[str, Estimate],
-    reliabilities: tuple[float, float],
-    tests: SpatialTests,
-    permuted: PermutationTest | None,
-    *,
-    covary: bool,
+    heading: Heading, names: tuple[str, ...], pair: PairAnalysis, covary: bool, full: bool
 ) -> Summary:
-    rows = [
-        ("Test of I", f"{p_value(tests.moran.p)} (p_spatial, two-tailed)"),
-        ("Test of correlation", f"{p_value(tests.correlation.p)} (correlation_p_spatial)"),
-    ]
-    for label, one in statistics.items():
-        ends = interval(one.ci_robust, one.confidence)
-        rows.append(
-            (label, f"{number(one.found.corrected)} ({ends}); observed {one.found.observed:.3f}")
-        )
-    rows.append(reliability_of_two(names, reliabilities))
-    notes = [
-        f"I relates each site's {names[0]} to its neighbours' {names[1]}. Report a statistic with "
-        "its interval (ci_robust) and its test. The intervals are about measurement error. The "
-        "tests are about chance, and allow for each map's own pattern.",
-    ]
-    moran = statistics["I"]
-    notes += _of_interval(
-        heading.facts, moran.found.ci, moran.ci_robust, moran.confidence, "ci, of I"
-    )
-    if 1 not in reliabilities and not covary:
+    """`covary` says whether the covariance of the two errors was given."""
+    answer = pair.moran.answer
+    found = pair.moran.found
+    test = pair.spatial.moran
+    reliabilities = pair.x.reliability, pair.y.reliability
+    verdict = Verdict("p_spatial", test.p, test.z > 0, "two-tailed; allows for each map's pattern")
+    first, second = map(share_of_noise, reliabilities)
+    noise = f"{first} of the first map's variation, and {second} of the second's"
+    rows = answer_rows("I", answer, found.observed, noise, verdict)
+    notes = [meaning(answer, verdict, "the estimate has the noise taken out", OF_TWO_MAPS)]
+    if full:
+        plain = with_interval(found.corrected, found.ci, answer.confidence, "I, ci")
+        rows += [
+            *other_tests([verdict], pair.permuted),
+            ("Plain correction", plain),
+            _of_other_statistic("Correlation", pair.correlation),
+            ("Its test", f"{p_value(pair.spatial.correlation.p)} (correlation_p_spatial)"),
+            _of_other_statistic("Lee's L", pair.lee),
+            reliability_of_two(names, reliabilities),
+        ]
+        notes += [_why_intervals_differ(heading, found.ci, answer), *_notes_on_pair(pair, covary)]
+    return summary_of_map("Corrected bivariate Moran's I", heading, rows, notes, full)
+
+
+def _of_other_statistic(label: str, estimate: Estimate) -> Row:
+    answer = estimate.answer
+    observed = f"observed {estimate.found.observed:.3f}"
+    return label, with_interval(answer.value, answer.ci, answer.confidence, observed)
+
+
+def _notes_on_pair(pair: PairAnalysis, covary: bool) -> list[str]:
+    notes = []
+    if 1 not in (pair.x.reliability, pair.y.reliability) and not covary:
         notes.append(
             "The two errors at a site were taken as independent. If they come from one sample, "
             "give error_correlation=; the correlation depends on it most."
         )
-    if permuted and disagrees(permuted, tests.moran.p < 0.05, two_tailed=True):
-        rows.insert(2, ("esda's test", f"{p_value(permuted.p)} (p_sim, one tail; do not report)"))
+    if pair.permuted and disagrees(pair.permuted, pair.spatial.moran.p < LEVEL, two_tailed=True):
         notes.append(
             "The tests disagree at the 5% level: report p_spatial. esda's p_sim shuffles y, and so "
             "ignores that unrelated smooth maps often match by chance, and that errors differ."
         )
-    return summary_of_map("Corrected bivariate Moran's I", heading, rows, notes)
+    return notes

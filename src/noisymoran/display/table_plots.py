@@ -9,7 +9,7 @@ import pandas as pd
 
 from noisymoran.core.types import Interval, Vector
 from noisymoran.display import style
-from noisymoran.display.report import ends_to_report, level_of, p_value, subject_in
+from noisymoran.display.report import columns_to_report, level_of, p_value, subject_in
 from noisymoran.inputs.column_names import get_column
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, legend: bool = 
         Whether to add a legend.
     """
     observed, corrected, low, high = (
-        get_column(table, name).to_numpy() for name in ("I_observed", "I", *ends_to_report(table))
+        get_column(table, name).to_numpy() for name in ("I_observed", *columns_to_report(table))
     )
     ax = style.axes(ax, (6.8, 1.6 + (0.4 if len(table) < 12 else 0.24) * len(table)))
     rows = np.arange(len(table))
@@ -108,7 +108,7 @@ def plot_correlogram(table: pd.DataFrame, ax: Axes | None = None, legend: bool =
     """
     observed, corrected, low, high, p = (
         get_column(table, name).to_numpy()
-        for name in ("I_observed", "I", *ends_to_report(table), "p_adjusted")
+        for name in ("I_observed", *columns_to_report(table), "p_adjusted")
     )
     ax = style.axes(ax)
     lags = table.index.to_numpy()

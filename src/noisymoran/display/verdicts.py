@@ -1,68 +1,90 @@
-"""The test that a summary reports, and any other that disagrees with it."""
+"""The test that a summary reports, and the others that a full one lists."""
 
+import math
+from typing import NamedTuple
+
+from noisymoran.analyses.whole_map import MapAnalysis
 from noisymoran.core.ratio.finding import Finding
 from noisymoran.core.ratio.significance import PermutationTest, ZTest
 from noisymoran.core.types import Interval
 from noisymoran.display.report import Row, p_value
 
 # The conventional level.
-_LEVEL = 0.05
+LEVEL = 0.05
 
 
-def describe_tests(
-    finding: Finding, weighted: ZTest | None, robust: Interval
-) -> tuple[list[Row], list[str]]:
-    """Rows and notes. `weighted` is given where it is the test to report."""
+class Verdict(NamedTuple):
+    name: str
+    p: float
+    #: Whether neighbours are more alike than expected, and not less.
+    is_positive: bool
+    description: str
+
+    def __str__(self) -> str:
+        return f"{p_value(self.p)} ({self.name}, {self.description})"
+
+
+def verdicts_of(finding: Finding, whole: MapAnalysis | None, full: bool) -> list[Verdict]:
+    """The test to report, and with `full` the others after it. `whole` is None for a sample."""
     tests = finding.tests
+    best = whole.recommended if whole else tests.recommended
+    if best is None:
+        return []
     shared = finding.errors.shared
-    if tests.recommended is None:
-        return [], []
     tails = "two-tailed" if tests.two_tailed else "one-tailed"
     allowed = "for the errors' covariance" if shared else "unequal variances"
     assumed = "equal, independent errors" if shared else "equal variances"
-    usual, usual_test = (
-        ("p_norm", tests.normal) if finding.of_residuals else ("p_rand", tests.randomisation)
-    )
-    known = {
-        usual: (usual_test.p, f"assumes {assumed}"),
-        "p_het": (tests.unequal.p, f"allows {allowed}"),
-    }
-    if weighted:
-        known["p_weighted"] = weighted.p, "weighs sites by precision"
+    known: dict[str, tuple[ZTest, str]] = {}
+    if whole and whole.can_weigh and (full or best == "p_weighted"):
+        known["p_weighted"] = whole.weighted.test, "weighs sites by precision"
+    known["p_het"] = tests.unequal, f"allows {allowed}"
+    if not finding.of_residuals:
+        known["p_rand"] = tests.randomisation, f"assumes {assumed}"
+    known["p_norm"] = tests.normal, f"assumes normal values and {assumed}"
 
-    def row(label: str, name: str) -> Row:
-        return label, f"{p_value(known[name][0])} ({name}, {tails}; {known[name][1]})"
+    def verdict(name: str) -> Verdict:
+        test, assumption = known[name]
+        # Geary's c falls as neighbours grow alike.
+        is_positive = test.z < 0 if finding.statistic.neutral else test.z > 0
+        return Verdict(name, test.p, is_positive, f"{tails}; {assumption}")
 
-    best = "p_weighted" if weighted else tests.recommended
-    significant = known[best][0] < _LEVEL
-    rows = [row("Test", best)]
-    notes = []
-    if weighted and (tests.unequal.p < _LEVEL) != significant:
-        rows.append(row("Unweighted test", "p_het"))
-    if (usual_test.p < _LEVEL) != significant:
-        rows.append(row("Usual test", usual))
-    if (permuted := finding.permuted) and disagrees(permuted, significant, tests.two_tailed):
+    others = [name for name in known if full and name != best]
+    return [verdict(name) for name in (best, *others)]
+
+
+def other_tests(verdicts: list[Verdict], permuted: PermutationTest | None) -> list[Row]:
+    texts = [str(one) for one in verdicts[1:]]
+    if verdicts and permuted:
         count = len(permuted.draws)
-        rows.append(("Permutations", f"{p_value(permuted.p)} (p_sim, one tail of {count:,})"))
-    if len(rows) > 1:
-        notes.append(f"The tests disagree at the 5% level. {_advice(best, shared)}")
-    return rows, notes + _two_questions(robust, finding.statistic.neutral, known[best][0])
+        texts.append(f"{p_value(permuted.p)} (p_sim, one tail of {count:,} permutations)")
+    return [("" if k else "Other tests", text) for k, text in enumerate(texts)]
 
 
-def _two_questions(ends: Interval, neutral: float, p: float) -> list[str]:
-    """Said only where the interval and the test seem to contradict each other."""
-    holds = ends[0] <= neutral <= ends[1]
-    if ends[0] == ends[1] or holds != (p < _LEVEL):
+def notes_on_tests(finding: Finding, verdicts: list[Verdict], ci: Interval) -> list[str]:
+    if not verdicts or math.isnan(verdicts[0].p):
         return []
-    return [
-        f"The interval {'includes' if holds else 'excludes'} {neutral:g}, but only the test says "
-        "whether the pattern is significant. The interval is about this map's measurement error, "
-        "and the test about chance."
-    ]
+    best = verdicts[0]
+    significant = best.p < LEVEL
+    permuted = finding.permuted
+    notes = []
+    if any((one.p < LEVEL) != significant for one in verdicts) or (
+        permuted and disagrees(permuted, significant, finding.tests.two_tailed)
+    ):
+        advice = _advice(best.name, finding.errors.shared)
+        notes.append(f"The tests disagree at the 5% level. {advice}")
+    neutral = finding.statistic.neutral
+    holds = ci[0] <= neutral <= ci[1]
+    if ci[0] < ci[1] and holds == significant:
+        notes.append(
+            f"The interval {'includes' if holds else 'excludes'} {neutral:g}, but only the test "
+            "says whether the pattern is significant. The interval is about this map's "
+            "measurement error, and the test about chance."
+        )
+    return notes
 
 
 def disagrees(permuted: PermutationTest, significant: bool, two_tailed: bool) -> bool:
-    level = _LEVEL / (2 if two_tailed else 1)
+    level = LEVEL / (2 if two_tailed else 1)
     # Too few permutations to reach the level cannot disagree.
     return (permuted.p < level) != significant and (len(permuted.draws) + 1) * level > 1
 
@@ -70,6 +92,8 @@ def disagrees(permuted: PermutationTest, significant: bool, two_tailed: bool) ->
 def _advice(best: str, shared: bool) -> str:
     if best == "p_rand":
         return "With skewed values or few sites, trust the permutations."
+    if best == "p_norm":
+        return "The errors are equal, so report p_norm."
     if best == "p_weighted":
         return "The errors differ between sites, so report p_weighted."
     cause = "The errors are shared" if shared else "The error variances are unequal"

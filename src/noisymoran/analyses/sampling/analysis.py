@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from noisymoran.analyses.estimate_checks import notice_of_drivers, two_causes
 from noisymoran.analyses.whole_map import MapAnalysis, analyse_sites
-from noisymoran.core.ratio.attainable_range import range_near
-from noisymoran.core.ratio.correction import UNBOUNDED, Correction, normal_quantile
+from noisymoran.core.ratio.answer import Estimate
+from noisymoran.core.ratio.attainable_range import Bounds, cheap_range, range_of
+from noisymoran.core.ratio.correction import Correction, normal_quantile
 from noisymoran.core.ratio.drivers import NoisyValues, find_drivers
 from noisymoran.core.ratio.finding import MORAN, Finding
-from noisymoran.core.ratio.robust import Intervals, about_estimate
+from noisymoran.core.ratio.robust import about_estimate
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.sampling.designs import SITES_IN_A_DRAW, Sample
 from noisymoran.core.sampling.estimate import SampleEstimate, estimate
@@ -49,6 +51,8 @@ class Evidence:
     #: The usable values, and those standardised.
     y: Vector
     z: Vector
+    #: The weights' largest row sum over the mean one, for `cheap_range`.
+    reach: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,27 +70,34 @@ class SampleAnalysis:
     sites_saved: int | None = None
 
     @property
-    def robust(self) -> Intervals:
+    def estimate(self) -> Estimate:
         if isinstance(self.basis, MapAnalysis):
-            return self.basis.robust
-        return self._robust(self.finding.correction)
+            return self.basis.estimate
+        return self._estimate_of(self.finding.correction, self.basis.reach)
 
-    def _robust(self, found: Correction | SampleEstimate) -> Intervals:
+    def _estimate_of(self, found: Correction | SampleEstimate, reach: float) -> Estimate:
+        confidence = self.finding.confidence
+        attainable = partial(self._attainable, reach, found.observed)
         # Its quantile is Student's, so take the standard error that gives the same interval.
-        se = (found.ci[1] - found.ci[0]) / 2 / normal_quantile(self.finding.confidence)
+        se = (found.ci[1] - found.ci[0]) / 2 / normal_quantile(confidence)
         figures = found.observed, found.corrected, found.reliability, se
-        return about_estimate(*figures, self.facts.errors.uncertainty, self._attainable)
+        intervals = about_estimate(*figures, self.facts.errors.uncertainty, attainable)
+        correction = replace(
+            self.finding.correction, observed=found.observed, corrected=found.corrected
+        )
+        return Estimate(correction, intervals, attainable, confidence)
 
-    def _attainable(self, ends: Interval) -> Interval:
-        """The range costs more than a small sample does, so it is sought only where needed."""
-        if self.facts.weights is None or max(map(abs, ends)) < 1:
-            return UNBOUNDED
-        form = self.facts.weights.prepare(MORAN.build_form, self.facts.transformation)
-        return range_near(form, ends, 0.0)
+    def _attainable(self, reach: float, observed: float, ends: Interval) -> Bounds:
+        """The range costs more than a small sample does. So it is sought only for an interval that
+        reaches 1 either way, or is all below zero, where the end may be as near as -0.2."""
+        weights = self.facts.weights
+        if weights is None or (ends[0] > -1 and 0 < ends[1] < 1):
+            return cheap_range(max(reach, 1.0), 0.0, observed)(ends)
+        form = weights.prepare(MORAN.build_form, self.facts.transformation)
+        return range_of(form, 0.0, observed)(ends)
 
     def history(self) -> pd.DataFrame:
         rows = []
-        quantile = normal_quantile(self.finding.confidence)
         if isinstance(self.basis, Evidence):
             sample = self.basis.sample
             measured = self.basis.measured
@@ -96,11 +107,13 @@ class SampleAnalysis:
                 size = len(part.sites)
                 found = estimate_from(part, measured.at(slice(size)), self.finding.confidence)
                 if found is not None:
-                    rows.append((size, found.corrected, *found.ci, *self._robust(found)(quantile)))
+                    answer = self._estimate_of(found, self.basis.reach).answer
+                    rows.append((size, found.corrected, *found.ci, *answer.ci, answer.value))
         final = self.finding.correction
-        rows.append((self.n_evaluated, final.corrected, *final.ci, *self.robust(quantile)))
+        answer = self.estimate.answer
+        rows.append((self.n_evaluated, final.corrected, *final.ci, *answer.ci, answer.value))
         ends = ["ci_low", "ci_high", "ci_robust_low", "ci_robust_high"]
-        return pd.DataFrame(rows, columns=["n_evaluated", "I", *ends])
+        return pd.DataFrame(rows, columns=["n_evaluated", "I", *ends, "I_robust"])
 
 
 def analyse_sample(
@@ -136,6 +149,7 @@ def analyse_sample(
     shortfall = _shortfall(found.half_width, effort.tolerance, by_noise)
     of_drivers = _notices_of_drivers(sample, measured, labels, found.corrected, settings.confidence)
     warn_of(_notices_of_sample(found, measured.about) + of_drivers + shortfall)
+    heaviest = 1 if settings.transformation == "r" else sample.heaviest_row
     return SampleAnalysis(
         effort=effort,
         facts=MapFacts(
@@ -147,7 +161,7 @@ def analyse_sample(
             errors=measured.about,
         ),
         finding=finding,
-        basis=Evidence(sample, measured, y, small.standardised()),
+        basis=Evidence(sample, measured, y, small.standardised(), heaviest / terms.mean_row_sum),
         sites=sample.sites[usable],
         n_evaluated=len(sample.sites),
         converged=not shortfall,
@@ -248,12 +262,13 @@ def _notices_of_sample(found: SampleEstimate, errors: ErrorFacts) -> list[Notice
         notices.append(notice("extreme-values", text))
     if found.reliability <= 0:
         text = (
-            "Noise accounts for all the variation in the sample, so I is undefined (NaN). "
-            f"{errors.question}"
+            "Noise accounts for all the variation in the sample, so `I` is undefined (NaN), and "
+            f"I_robust is as observed. {errors.question}"
         )
         notices.append(notice("all-noise", text))
     elif math.isinf(found.half_width) or abs(found.corrected) > 1 + found.half_width:
-        notices.append(notice("imprecise", "I is unbounded or lies outside [-1, 1]."))
+        text = "`ci` is unbounded, or `I` lies outside [-1, 1]. Report I_robust, with its interval."
+        notices.append(notice("imprecise", text))
         if found.noise_variance and found.ci[0] > 1:
             causes = two_causes(errors, (1 - found.observed) / (1 - found.reliability))
             if causes:

@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
-from noisymoran.core.ratio.attainable_range import cut_to_range
+from noisymoran.core.ratio.answer import Answer, answer_within, clip
+from noisymoran.core.ratio.attainable_range import range_of
 from noisymoran.core.ratio.correction import normal_quantile
 from noisymoran.core.ratio.noise import independent_noise
 from noisymoran.core.ratio.quadratic_forms import Form
-from noisymoran.core.ratio.robust import about_estimate, range_of, span
+from noisymoran.core.ratio.robust import about_estimate, span
 from noisymoran.core.ratio.sums import Sums
 from noisymoran.core.types import Interval
 
@@ -23,7 +24,7 @@ _WELL_KNOWN = 8
 class Blend(NamedTuple):
     estimate: float
     ci: Interval
-    robust: Interval
+    robust: Answer
 
 
 def blend(
@@ -37,7 +38,7 @@ def blend(
 ) -> Blend:
     """Close the gap to the model-free estimate, by a share that grows with its significance."""
     if not sums.v:
-        return Blend(model, (model, model), (model, model))
+        return Blend(model, (model, model), Answer(model, (model, model), confidence))
     noise = independent_noise(sums)
     numerator, denominator = noise.true_forms(sums)
     # A denominator that is small by chance is what makes the model-free estimate wild. One that is
@@ -56,12 +57,13 @@ def blend(
     reach = (quantile := normal_quantile(confidence)) * se
     # It reaches the model's estimate, which is attainable, so some of it always is.
     whole = min(estimate - reach, model), max(estimate + reach, model)
-    low, high = cut_to_range(form, whole, 0.0)
-    estimate = min(max(estimate, low), high)
     observed = form.scale * sums.z_lag / sums.zz
-    growth = min(steady / sums.zz, 1.0)
-    robust = (low, high)
+    attainable = range_of(form, 0.0, observed)
+    outer = attainable(whole).outer
+    ci = robust = clip(whole[0], outer), clip(whole[1], outer)
+    estimate = clip(estimate, ci)
     if uncertainty:
-        wider = about_estimate(observed, estimate, growth, se, uncertainty, range_of(form))
-        robust = span(robust, wider(quantile))
-    return Blend(estimate, (low, high), robust)
+        growth = min(steady / sums.zz, 1.0)
+        wider = about_estimate(observed, estimate, growth, se, uncertainty, attainable)
+        robust = span(ci, wider(quantile))
+    return Blend(estimate, ci, answer_within(attainable(robust), estimate, robust, confidence))

@@ -1,10 +1,12 @@
 """The range that the ratio can attain under given weights."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from noisymoran.core.ratio.correction import UNBOUNDED
 from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.types import Interval, Vector
 
@@ -15,8 +17,28 @@ MOST_LINKS = 1_000_000
 _ROUGHLY = 1e-3
 # A judgement: up to this many sites, all the eigenvalues cost less than iterating for two.
 _SMALL = 200
+# On a lattice, this many steps come within 0.03 of each end.
+_FIRST_STEPS = 12
 
-_ranges: WeakKeyDictionary[Form, Interval] = WeakKeyDictionary()
+
+class Bounds(NamedTuple):
+    """An estimate is kept between `low` and `high`, and an interval within `outer`."""
+
+    low: float
+    high: float
+    #: The most by which the true ends may lie further out.
+    slack: float = 0.0
+
+    @property
+    def outer(self) -> Interval:
+        return self.low - self.slack, self.high + self.slack
+
+
+#: The range, as closely as it matters to the given interval.
+Range = Callable[[Interval], Bounds]
+
+_found: WeakKeyDictionary[Form, Bounds] = WeakKeyDictionary()
+_first_looks: WeakKeyDictionary[Form, Bounds] = WeakKeyDictionary()
 
 
 def attainable_range(form: Form, tolerance: float = 1e-7) -> Interval:
@@ -47,25 +69,63 @@ def attainable_range(form: Form, tolerance: float = 1e-7) -> Interval:
     return form.scale * float(low - offset), form.scale * float(high - offset)
 
 
-def outer_range(form: Form) -> Interval:
-    """Found once for each form, and widened by the most that the iteration can fall short."""
-    if form not in _ranges:
+def bounds_of(form: Form) -> Bounds:
+    """Found once for each form."""
+    if form not in _found:
         tolerance = 1e-7 if form.matrix.nnz <= _FEW_LINKS else _ROUGHLY
-        low, high = attainable_range(form, tolerance)
-        _ranges[form] = low - 3 * tolerance * form.norm, high + 3 * tolerance * form.norm
-    return _ranges[form]
+        _found[form] = Bounds(*attainable_range(form, tolerance), 3 * tolerance * form.norm)
+    return _found[form]
 
 
-def range_near(form: Form | None, ends: Interval, neutral: float) -> Interval:
-    """On a large map, the range is sought only for an interval that reaches far from `neutral`."""
-    far = max(abs(end - neutral) for end in ends) > 0.95
-    if form is None or ends[0] == ends[1] or form.matrix.nnz > (MOST_LINKS if far else _FEW_LINKS):
-        return UNBOUNDED
-    return outer_range(form)
+def range_of(form: Form, neutral: float, observed: float) -> Range:
+    if form.matrix.nnz > MOST_LINKS:
+        return cheap_range(form.scale * form.heaviest_row, neutral, observed)
+    return partial(_bounds_near, form)
 
 
-def cut_to_range(form: Form, ends: Interval, neutral: float) -> Interval:
-    """The part of an interval that some map can have; or all of it, if that is none."""
-    low, high = range_near(form, ends, neutral)
-    low, high = max(ends[0], low), min(ends[1], high)
-    return (low, high) if low <= high else ends
+def cheap_range(reach: float, neutral: float, observed: float) -> Range:
+    """Where the weights are not held, or are too many. `reach` is their largest row sum over the
+    mean one: 1 if they are row-standardised. Only a map that varies at a few odd sites alone can
+    go beyond, and then the observed statistic shows it."""
+    low = min(reach * (neutral - 1), observed)
+    high = max(reach * (neutral + 1), observed)
+    return known_range(Bounds(low, high))
+
+
+def known_range(bounds: Bounds) -> Range:
+    return partial(_regardless, bounds)
+
+
+def _regardless(bounds: Bounds, ends: Interval) -> Bounds:
+    return bounds
+
+
+def _bounds_near(form: Form, ends: Interval) -> Bounds:
+    """The true ends are costly, and do not matter to an interval that is well within them."""
+    if form.n <= _SMALL:
+        return bounds_of(form)
+    if form not in _first_looks:
+        _first_looks[form] = _first_look(form)
+    first = _first_looks[form]
+    return first if first.low <= ends[0] and ends[1] <= first.high else bounds_of(form)
+
+
+def _first_look(form: Form) -> Bounds:
+    """Two values that maps do attain, from the first steps of Lanczos iteration."""
+    vector = np.random.default_rng(0).standard_normal(form.n)
+    vector -= vector.mean()
+    vector /= np.linalg.norm(vector)
+    previous = np.zeros(form.n)
+    diagonal = []
+    lengths = [0.0]
+    for _ in range(_FIRST_STEPS):
+        image = form.matrix @ vector
+        diagonal.append(float(vector @ image))
+        image -= diagonal[-1] * vector + lengths[-1] * previous
+        image -= image.mean()
+        lengths.append(float(np.linalg.norm(image)))
+        if form.scale * lengths[-1] < _ROUGHLY:  # as where all the sites are linked alike
+            break
+        previous, vector = vector, image / lengths[-1]
+    values = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(lengths[1:-1], k=-1))
+    return Bounds(form.scale * float(values[0]), form.scale * float(values[-1]))

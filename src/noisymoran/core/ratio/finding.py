@@ -78,11 +78,6 @@ class Finding:
     permuted: PermutationTest | None = None
     of_residuals: bool = False
 
-    @property
-    def suits_a_model(self) -> bool:
-        """Whether LatentMoran could take the same input."""
-        return not any(self.errors) and not self.of_residuals
-
     def with_permutations(self, simulation: Simulation) -> "Finding":
         c = self.correction
         return replace(self, permuted=permutation_test(simulation, c.corrected, c.stretch))

@@ -2,7 +2,7 @@
 
 import math
 
-from noisymoran.core.ratio.attainable_range import MOST_LINKS, outer_range
+from noisymoran.core.ratio.attainable_range import MOST_LINKS, bounds_of
 from noisymoran.core.ratio.finding import Statistic, Totals
 from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.sums import Sums
@@ -41,4 +41,4 @@ def beyond_the_weights(statistic: Statistic, totals: Totals, form: Form | None) 
     observed = totals.scale * totals.sums.z_lag / totals.sums.zz
     crowded = form.matrix.nnz > max(0.1 * form.n**2, 20 * form.n)
     usual = (observed, observed) if crowded else (statistic.neutral - 1, statistic.neutral + 1)
-    return outside(*usual) and outside(*outer_range(form))
+    return outside(*usual) and outside(*bounds_of(form).outer)

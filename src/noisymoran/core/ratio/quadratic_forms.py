@@ -15,6 +15,8 @@ class Form:
 
     matrix: sparse.csr_array
     scale: float
+    #: The largest row sum of the weights, before they were made symmetric.
+    heaviest_row: float = 1.0
 
     @property
     def n(self) -> int:
@@ -36,13 +38,19 @@ class Form:
 
 def moran_form(weights: sparse.csr_array) -> Form:
     symmetric = symmetrise(weights)
-    return Form(symmetric, weights.shape[0] / float(symmetric.data.sum()))
+    scale = weights.shape[0] / float(symmetric.data.sum())
+    return Form(symmetric, scale, largest_row_sum(weights))
 
 
 def geary_form(weights: sparse.csr_array) -> Form:
     symmetric = symmetrise(weights)
     laplacian = sparse.diags_array(symmetric.sum(axis=1), format="csr") - symmetric
-    return Form(laplacian, (weights.shape[0] - 1) / float(symmetric.data.sum()))
+    scale = (weights.shape[0] - 1) / float(symmetric.data.sum())
+    return Form(laplacian, scale, largest_row_sum(weights))
+
+
+def largest_row_sum(weights: sparse.csr_array) -> float:
+    return float(row_sums(weights).max())
 
 
 def symmetrise(weights: sparse.csr_array) -> sparse.csr_array:

@@ -3,39 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from noisymoran.core.ratio.attainable_range import range_near
+from noisymoran.core.ratio.attainable_range import Range
 from noisymoran.core.ratio.correction import UNBOUNDED, Correction, fieller_offsets, normal_quantile
 from noisymoran.core.ratio.noise import Noise, Quadratic
-from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.types import Interval
 
 #: An interval as a function of its half-width in standard errors, which is 1.96 at 95%.
 Intervals = Callable[[float], Interval]
-#: The attainable range, as far as it matters to an interval; or UNBOUNDED where it is unknown.
-Range = Callable[[Interval], Interval]
 # Beyond this many standard errors, a p-value underflows.
 _FURTHEST = 37.0
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    found: Correction
-    intervals: Intervals
-    confidence: float
-
-    @cached_property
-    def ci_robust(self) -> Interval:
-        """Not until it is read, since the attainable range takes eigenvalues."""
-        return self.intervals(normal_quantile(self.confidence))
-
-
-def range_of(form: Form | None, neutral: float = 0.0) -> Range:
-    return partial(range_near, form, neutral=neutral)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +30,10 @@ class RobustRatio:
     attainable: Range
 
     def __call__(self, quantile: float) -> Interval:
-        whole = self._within(self.noise, quantile, UNBOUNDED)
-        if (bounds := self.attainable(whole)) == UNBOUNDED:
-            return whole
+        if not (self.noise.denominator or self.noise.further):
+            observed = self.scale * self.z_lag / self.zz
+            return observed, observed
+        bounds = self.attainable(self._within(self.noise, quantile, UNBOUNDED)).outer
         # An estimate beyond the range shows that the errors are overstated. Cutting its interval
         # would leave a sliver, or nothing; so take the largest errors that the data allow.
         share = min(1.0, largest_share(self.z_lag, self.zz, self.noise, self.scale, bounds))
@@ -125,7 +107,7 @@ def _stretched(middle: float, below: float, above: float, quantile: float) -> In
 
 
 def _whole_range(attainable: Range, quantile: float) -> Interval:
-    return attainable(UNBOUNDED)
+    return attainable(UNBOUNDED).outer
 
 
 def up_to_full_correlation(low_end: RobustRatio, linked: float) -> Intervals:
@@ -152,8 +134,6 @@ def robust_difference(a: Intervals, b: Intervals, confidence: float) -> tuple[In
 
     def at(quantile: float) -> Interval:
         first, second = a(quantile), b(quantile)
-        if UNBOUNDED in (first, second):
-            return UNBOUNDED
         below = math.hypot(a_low - first[0], second[1] - b_high)
         above = math.hypot(first[1] - a_high, b_low - second[0])
         return a_low - b_high - below, a_high - b_low + above

@@ -12,12 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
+from noisymoran.core.ratio.answer import Estimate
+from noisymoran.core.ratio.attainable_range import Bounds, known_range, range_of
 from noisymoran.core.ratio.correction import UNBOUNDED, Correction, correct
 from noisymoran.core.ratio.covariance import Covariance, noise_of
 from noisymoran.core.ratio.noise import Noise
-from noisymoran.core.ratio.quadratic_forms import Form
+from noisymoran.core.ratio.quadratic_forms import Form, largest_row_sum
 from noisymoran.core.ratio.regression import constant_basis
-from noisymoran.core.ratio.robust import Intervals, RobustRatio, about_estimate, range_of
+from noisymoran.core.ratio.robust import RobustRatio, about_estimate
 from noisymoran.core.ratio.sums import Centring, sum_sites
 from noisymoran.core.types import Interval, Vector
 
@@ -47,22 +49,23 @@ class Link(NamedTuple):
 
 def link_of(matrix: sparse.csr_array) -> Link:
     stacked = sparse.block_array([[None, matrix], [matrix.T, None]], format="csr")
-    return Link(matrix, Form(stacked, 1.0))
+    return Link(matrix, Form(stacked, 1.0, largest_row_sum(matrix)))
 
 
 def correct_two(
     linking: Link, x: NoisyMap, y: NoisyMap, covariance: Vector, confidence: float
-) -> tuple[Correction, Intervals]:
+) -> Estimate:
     """`covariance` is that of the two errors at each site."""
     link, form = linking
     observed = float(x.z @ (link @ y.z))
     nan = math.nan
     # A correlation's range is known, however large the map.
     is_identity = link.nnz == len(x.z) and bool((link.diagonal() == 1).all())
-    attainable = _of_a_correlation if is_identity else range_of(form)
+    attainable = known_range(Bounds(-1.0, 1.0)) if is_identity else range_of(form, 0.0, observed)
     if min(x.reliability, y.reliability) <= 0:
-        undefined = about_estimate(observed, nan, nan, nan, 0.0, attainable)
-        return Correction(observed, nan, nan, nan, nan, nan, UNBOUNDED), undefined
+        undefined = Correction(observed, nan, nan, nan, nan, nan, UNBOUNDED)
+        anything = about_estimate(observed, nan, nan, nan, 0.0, attainable)
+        return Estimate(undefined, anything, attainable, confidence)
     n = len(x.z)
     reliability = math.sqrt(x.reliability * y.reliability)
     z = np.concatenate([one.z / math.sqrt(one.reliability) for one in (x, y)])
@@ -84,11 +87,7 @@ def correct_two(
         stretch=1 / reliability,
         ci=found.ci if x.bounded and y.bounded else UNBOUNDED,
     )
-    return found, partial(_unless_flat, stacked, x, y)
-
-
-def _of_a_correlation(ends: Interval) -> Interval:
-    return -1.0, 1.0
+    return Estimate(found, partial(_unless_flat, stacked, x, y), attainable, confidence)
 
 
 def _unless_flat(stacked: RobustRatio, x: NoisyMap, y: NoisyMap, quantile: float) -> Interval:
@@ -96,7 +95,7 @@ def _unless_flat(stacked: RobustRatio, x: NoisyMap, y: NoisyMap, quantile: float
     low, high = stacked(quantile)
     if x.varies(quantile) and y.varies(quantile):
         return low, high
-    least, most = stacked.attainable(UNBOUNDED)
+    least, most = stacked.attainable(UNBOUNDED).outer
     return low if low > 0 else least, high if high < 0 else most
 
 

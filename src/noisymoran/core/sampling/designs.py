@@ -33,6 +33,10 @@ class Sample(Protocol):
     @property
     def members(self) -> Positions: ...
 
+    @property
+    def heaviest_row(self) -> float:
+        """The largest row sum of the weights, as far as the sample shows."""
+
     def terms(self, usable: Mask) -> Terms: ...
 
     def head(self, draws: int) -> Self: ...
@@ -73,6 +77,10 @@ class WeightedSample:
     entries: Matrix
     #: With a guide: its values and chances at these sites, and its I on the whole map.
     guide: Guide | None = None
+
+    @property
+    def heaviest_row(self) -> float:
+        return float((self.strength + self.self_weight).max())
 
     def head(self, draws: int) -> Self:
         size = self.members[:draws].max() + 1

@@ -29,6 +29,10 @@ class GridSample:
     #: By draw and window: the centre, then its neighbours; -1 beyond the edge.
     members: Positions
 
+    @property
+    def heaviest_row(self) -> float:
+        return 1 if self.standardise else self.members.shape[2] - 1
+
     def head(self, draws: int) -> Self:
         members = self.members[:draws]
         return replace(self, sites=self.sites[: members.max() + 1], members=members)

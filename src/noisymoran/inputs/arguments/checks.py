@@ -94,7 +94,7 @@ def check_jobs(name: str, n_jobs: Any) -> int:
 def check_error_uncertainty(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < 1:
         raise InputError(
-            f"{name} is the share by which the standard errors may be off: 0.15 for 15%, or 0 if "
+            f"{name} is the share by which the standard errors may be off: 0.2 for 20%, or 0 if "
             f"they are exactly right; got {value!r}."
         )
     return float(value)

@@ -52,8 +52,9 @@ class Spread(ErrorStatement):
     """One number for each site, which is so many standard errors."""
 
     noun: ClassVar[str] = ""
-    # Published standard errors are commonly off by about this share, all in one direction.
-    uncertainty = 0.15
+    # Published standard errors are commonly off by about this share, all in one direction: see
+    # docs/validation/real-errors.md.
+    uncertainty = 0.2
     question = "Were standard errors, variances and margins of error mixed up?"
     standard_errors: float = 1.0
 

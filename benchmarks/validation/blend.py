@@ -1,7 +1,7 @@
 """LatentMoran's I_blend beside CorrectedMoran, on real state maps with fresh noise.
 
 The states of 44 counties or more were ranked by size, and every other one was set aside for
-choosing the rule. These are the rest.
+choosing the blend's constants. These are the rest.
 """
 
 import numpy as np
@@ -23,10 +23,10 @@ def measure(job):
     target, found = moran(truth, w), []
     for y in rng.normal(truth, se, (count, w.n)):
         f, m = LatentMoran(y, w, se=se, seed=rng), CorrectedMoran(y, w, permutations=0, se=se)
-        errors = np.square(np.array([m.I, f.I, f.I_blend]) - target)
-        found.append([*errors, covers(f.ci_blend, target), np.ptp(f.ci_blend) / np.ptp(m.ci)])
-    # CorrectedMoran is not charged for the maps on which it is undefined.
-    peer, model, blend, coverage, _ = np.nanmean(found, axis=0)
+        errors = np.square(np.array([m.I_robust, f.I, f.I_blend]) - target)
+        wider = np.ptp(f.ci_robust) / np.ptp(m.ci_robust)
+        found.append([*errors, covers(f.ci_blend, target), wider])
+    peer, model, blend, coverage, _ = np.mean(found, axis=0)
     ratios = {"model": (model / peer) ** 0.5, "blend": (blend / peer) ** 0.5}
     width = np.median(found, axis=0)[-1]
     return {"reliability": reliability, "coverage": coverage, "width": width} | ratios
@@ -47,7 +47,7 @@ if __name__ == "__main__":
     ]
     table = pd.DataFrame(in_parallel(measure, jobs))
     header = ["Reliability", "Maps", "`I_blend`: median, worst", "`I`: median, worst"]
-    header += ["`ci_blend` covers: mean, least", "Its width"]
+    header += ["`ci_blend` covers: mean, least", "Width of `ci_robust`"]
     print_table(
         header, [*(row(*group) for group in table.groupby("reliability")), row("All", table)]
     )

@@ -12,24 +12,11 @@ from matplotlib import pyplot
 from scipy.stats import false_discovery_control
 
 from benchmarks.common import QUICK, in_parallel, print_table, replicates
-from benchmarks.validation.real_errors import analyse, block_groups, rhode_island, variables
+from benchmarks.validation.real_errors import analyse, small_areas
 from noisymoran import CorrectedG_Local, CorrectedMoran_Local
 from noisymoran.display.style import CORRECTED, OBSERVED
 
 DOCS = Path(__file__).parents[2] / "docs"
-NAMES = {
-    "female": "Female",
-    "under5": "Aged under 5",
-    "age65": "Aged 65 or over",
-    "amerind": "American Indian",
-    "married": "Married couples",
-    "female_head": "Female householders",
-    "one_person": "Living alone",
-    "with_children": "Households with children",
-    "vacant": "Vacant homes",
-    "renter": "Rented homes",
-    "hh_size": "Household size",
-}
 
 GEORGIA = geopandas.read_file(libpysal.examples.get_path("G_utm.shp"))
 W, PEOPLE = libpysal.graph.Graph.build_contiguity(GEORGIA, rook=False), GEORGIA["TotPop90"]
@@ -44,33 +31,25 @@ def save(figure, name, dpi):
 
 
 def survey_against_census():
-    labels = [
-        NAMES.get(name, name.replace("age", "aged ").replace("_", "–").capitalize())
-        for name in variables(block_groups()[0])
-    ]
-    table = pd.DataFrame(map(analyse, rhode_island()), labels).sort_values("true")
-    # analyse gives each estimate as its distance from the truth.
-    table = table.assign(esda=table.true + table.esda, ours=table.true + table.rule)
-    table["row"] = range(len(table))
-
-    figure, ax = pyplot.subplots(figsize=(8, 6.2), layout="constrained")
-    ax.plot(table.true, table.row, "|", color="black", ms=14, mew=2.5, zorder=4, label="The census")
-    ax.plot(
-        table.esda, table.row, "D", color=OBSERVED, ms=5.5, zorder=3, label="esda, on the survey"
+    table = pd.DataFrame(map(analyse, small_areas()))
+    figure, axes = pyplot.subplots(1, 2, figsize=(9, 5.5), sharey=True, layout="constrained")
+    panels = ("esda", "esda.Moran", OBSERVED), ("I_robust", "noisymoran", CORRECTED)
+    for ax, (column, name, colour) in zip(axes, panels, strict=True):
+        ax.axline((0, 0), slope=1, color="black", linewidth=1, label="Survey and census agree")
+        for (group, part), marker in zip(table.groupby("group", sort=False), "os^", strict=True):
+            look = {"color": colour, "markeredgecolor": "white", "markeredgewidth": 0.5}
+            ax.plot(part.true, part[column], marker, markersize=7, label=group, **look)
+        miss = (table[column] - table.true).abs().mean()
+        ax.set(xlim=(-0.05, 1), ylim=(-0.05, 1), aspect=1, xlabel="Moran's I of the census")
+        ax.set_title(f"{name}: off by {miss:.2f} on average")
+        ax.grid(color="#EEEEEE")
+        ax.spines[["top", "right"]].set_visible(False)
+    axes[0].set_ylabel("Moran's I from the survey")
+    legend = figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
     )
-    ax.hlines(table.row, table.low, table.high, color=CORRECTED, alpha=0.3, linewidth=3)
-    for steady, fill, label in (
-        (True, CORRECTED, "noisymoran, on the survey, with its 95% interval"),
-        (False, "white", "the same, where a very noisy map needs LatentMoran"),
-    ):
-        part = table[table.steady == steady]
-        ax.plot(part.ours, part.row, "o", color=CORRECTED, ms=7, mfc=fill, mew=1.5, label=label)
-    ax.set_yticks(table.row, table.index)
-    ax.set(xlabel="Moran's I", ylim=(-0.7, len(table) - 0.3))
-    ax.set_title("Rhode Island's 801 block groups: the survey against the census")
-    ax.grid(color="#EEEEEE")
-    ax.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    for handle in legend.legend_handles[1:]:
+        handle.set_color("grey")
     save(figure, "real-surveys.png", dpi=100)
 
 

@@ -50,7 +50,7 @@ def compare_with_all(seed):
         true = moran(truth[y.index].to_numpy(), w)
         m = CorrectedMoran(y, w, permutations=0, **errors)
         held = covers(m.ci, true), covers(m.ci_robust, true), np.ptp(m.ci_robust)
-        rows.append((label, true, m.reliability, m.I_observed - true, m.I - true, *held))
+        rows.append((label, true, m.reliability, m.I_observed - true, m.I_robust - true, *held))
     return rows
 
 
@@ -58,7 +58,7 @@ if __name__ == "__main__":
     found = in_parallel(compare_with_all, range(replicates(__doc__, 200)))
     names = ["label", "true", "reliability", "esda", "I", "ci", "robust", "width"]
     table = pd.DataFrame([row for rows in found for row in rows], columns=names)
-    header = ["Of each cell", "True I", "Reliability", "esda's error", "Error of `I`"]
+    header = ["Of each cell", "True I", "Reliability", "esda's error", "Error of `I_robust`"]
     print_table(
         [*header, "`ci` covers", "`ci_robust` covers", "Its width"],
         [

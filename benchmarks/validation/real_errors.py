@@ -17,7 +17,7 @@ from benchmarks.common import (
     replicates,
 )
 from benchmarks.validation.points import CELL, MEASURES, read_sales, sampled_cells
-from noisymoran import CorrectedMoran, LatentMoran
+from noisymoran import CorrectedMoran
 
 TRUTH = DATA / "truth"
 
@@ -34,16 +34,24 @@ def survey_maps(group, table, links):
         yield group, moran(true[kept], w), y[kept], w, {"se": se[kept]}
 
 
-def block_groups():
-    table = pd.read_csv(TRUTH / "rhode_island_block_groups.csv")
-    table = table[(table.households >= 100) & (table.households_acs > 0)]
-    points = geopandas.GeoSeries.from_xy(table.lon, table.lat, crs=4269).to_crs(32130)
-    graph = Graph.build_knn(points.reset_index(drop=True), k=6)
-    return table, sparse.csr_array(graph.sparse)
+def nearest_six(table, crs):
+    points = geopandas.GeoSeries.from_xy(table.lon, table.lat, crs=4269).to_crs(crs)
+    return sparse.csr_array(Graph.build_knn(points.reset_index(drop=True), k=6).sparse)
 
 
 def rhode_island():
-    return survey_maps("Rhode Island's block groups", *block_groups())
+    table = pd.read_csv(TRUTH / "rhode_island_block_groups.csv")
+    table = table[(table.households >= 100) & (table.households_acs > 0)]
+    return survey_maps("Rhode Island's block groups", table, nearest_six(table, 32130))
+
+
+def small_areas():
+    """Every map of tracts or block groups."""
+    yield from rhode_island()
+    table = pd.read_csv(TRUTH / "baltimore_block_groups_2010.csv")
+    yield from survey_maps("Baltimore's block groups", table, nearest_six(table, 26985))
+    for _, table in pd.read_csv(TRUTH / "north_carolina_tracts_2020.csv").groupby("region"):
+        yield from survey_maps("North Carolina's tracts", table, nearest_six(table, 32119))
 
 
 def states(file):
@@ -58,7 +66,9 @@ def states(file):
 
 def county_surveys():
     for table, links in states("counties_survey_and_census.csv"):
-        yield from survey_maps("Counties by state", table, links)
+        overstated = table.filter(like="old_in_gq")
+        yield from survey_maps("Counties by state", table.drop(columns=overstated), links)
+        yield from survey_maps("Counties, with overstated errors", overstated, links)
 
 
 def county_deaths():
@@ -94,66 +104,73 @@ def house_sales(count):
 def analyse(case):
     group, true, y, w, errors = case
     m = CorrectedMoran(y, w, permutations=0, **errors)
-    blend = LatentMoran(y, w, draws=200, seed=1, n_jobs=1, **errors)
     if group == "Counties by state":
         group += ", reliability " + ("under 0.9" if m.reliability < 0.9 else "0.9 or more")
     row = {"group": group, "true": true, "reliability": m.reliability}
-    row |= {"esda": m.I_observed - true, "I": m.I - true, "I_blend": blend.I_blend - true}
-    # The manual's rule: where this fails, LatentMoran is reported.
-    steady = m.reliability >= 0.5 and m.I_range[0] <= m.I <= m.I_range[1]
-    row |= {"steady": steady, "rule": row["I" if steady else "I_blend"]}
-    row["low"], row["high"] = by_rule = (m if steady else blend).ci_robust
-    for name, ends in (("ci", m.ci), ("ci_robust", m.ci_robust), ("by rule", by_rule)):
+    row |= {"esda": m.I_observed, "I": m.I, "I_robust": m.I_robust}
+    for name, ends in (("ci", m.ci), ("ci_robust", m.ci_robust)):
         row |= {name: covers(ends, true), f"{name} width": ends[1] - ends[0]}
     return row
 
 
 def report(rows):
-    errors, intervals = [], []
-    for group, part in pd.DataFrame(rows).groupby("group", sort=False):
-        defined, count = part.dropna(subset="I"), f"{len(part)}"
-        misses = [f"{defined[name].abs().mean():.3f}" for name in ("esda", "I", "I_blend", "rule")]
-        closer = f"{(part['I'].abs() < part['esda'].abs()).mean():.0%}"
-        unsteady = f"{(~part.steady).sum()} ({len(part) - len(defined)})"
-        errors.append([group, count, f"{part.reliability.median():.2f}", *misses, closer, unsteady])
+    table = pd.DataFrame(rows)
+    small = table[table.group.str.contains("block groups|tracts")]
+    groups = [("All tracts and block groups", small), *table.groupby("group", sort=False)]
+    errors = []
+    intervals = []
+    for group, part in groups:
+        misses = part[["esda", "I_robust", "I"]].sub(part.true, axis=0).abs()
+        means = [f"{mean:.3f}" for mean in misses.mean()]
+        closer = f"{(misses.I_robust < misses.esda).mean():.0%}"
+        reliability = f"{part.reliability.median():.2f}"
+        errors.append([group, len(part), reliability, *means, part["I"].isna().sum(), closer])
         cells = [
             f"{part[name].sum()} ({part[name].mean():.0%}), {part[f'{name} width'].median():.2f}"
-            for name in ("ci", "ci_robust", "by rule")
+            for name in ("ci_robust", "ci")
         ]
-        intervals.append([group, count, *cells])
-    header = ["Maps", "Number", "Reliability", "esda", "`I`", "`I_blend`", "By the rule"]
-    print_table([*header, "`I` is closer", "Model needed (`I` is NaN)"], errors)
-    print_table(["Maps", "Number", "`ci`", "`ci_robust`", "By the rule"], intervals)
+        intervals.append([group, len(part), *cells])
+    header = ["Maps", "Number", "Reliability", "esda", "`I_robust`", "`I`", "`I` is NaN"]
+    print_table([*header, "`I_robust` is closer than esda"], errors)
+    print_table(["Maps", "Number", "`ci_robust`", "`ci`"], intervals)
 
 
 def with_exact_errors(count):
     """The price of the allowance: simulated noise of exactly the stated size, on the same maps."""
-    rng, rows = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
     frame, graph = real_map("counties")
     income = [("US counties, income", 0, frame.income, graph, {"se": frame["income.se"]})]
-    for cases, draws in (
-        (rhode_island(), 5 * count),
-        (county_surveys(), count),
-        (income, 50 * count),
-    ):
+    rows = []
+    for cases, draws in ((small_areas(), count), (county_surveys(), count), (income, 50 * count)):
         for group, _, y, w, errors in cases:
-            true, se = moran(np.asarray(y), w), np.asarray(errors["se"])
+            true = moran(np.asarray(y), w)
+            se = np.asarray(errors["se"])
+            ends = CorrectedMoran(np.asarray(y), w, permutations=0, se=0).I_range
             for noisy in rng.normal(y, se, (draws, len(se))):
                 m = CorrectedMoran(noisy, w, permutations=0, se=se)
+                exact = CorrectedMoran(noisy, w, permutations=0, se=se, error_uncertainty=0)
+                misses = abs(np.array([np.clip(m.I, *ends), exact.I_robust, m.I_robust]) - true)
                 wider = np.ptp(m.ci_robust) / np.ptp(m.ci)
-                rows.append((group, covers(m.ci, true), covers(m.ci_robust, true), wider))
-    groups = pd.DataFrame(rows, columns=["group", "ci", "robust", "wider"]).groupby("group")
+                rows.append((group, *misses, covers(m.ci, true), covers(m.ci_robust, true), wider))
+    names = ["group", "plain", "exact", "default", "ci", "robust", "wider"]
+    table = pd.DataFrame(rows, columns=names).dropna(subset="plain")
+    errors = ["`I`, cut to the range", "`I_robust`, at 0", "`I_robust`, at 0.2"]
     print_table(
-        ["Maps", "Coverage of `ci`", "Coverage of `ci_robust`", "Median ratio of widths"],
+        ["Maps", *errors, "`ci` covers", "`ci_robust` covers", "Median ratio of widths"],
         [
-            [group, f"{x.ci.mean():.1%}", f"{x.robust.mean():.1%}", f"{x.wider.median():.2f}"]
-            for group, x in groups
+            [
+                group,
+                *(f"{x[name].mean():.3f}" for name in ("plain", "exact", "default")),
+                *(f"{x[name].mean():.1%}" for name in ("ci", "robust")),
+                f"{x.wider.median():.2f}",
+            ]
+            for group, x in table.groupby("group", sort=False)
         ],
     )
 
 
 if __name__ == "__main__":
     count = replicates(__doc__, 40)
-    cases = [*rhode_island(), *county_surveys(), *county_deaths(), *house_sales(count)]
+    cases = [*small_areas(), *county_surveys(), *county_deaths(), *house_sales(count)]
     report(in_parallel(analyse, cases[::10] if QUICK else cases))
     with_exact_errors(count)

@@ -101,7 +101,7 @@ def test_notices_example():
 def test_readme_example():
     namespace = run_examples("README.md")
     assert pytest.approx(namespace["m"].I_observed) == namespace["usual"].I
-    assert pytest.approx(0.456, abs=5e-4) == namespace["m"].I
+    assert pytest.approx(0.441, abs=5e-4) == namespace["m"].I_robust
 
 
 def test_geotiff_example(tmp_path, monkeypatch, rng):

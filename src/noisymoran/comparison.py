@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from noisymoran.analyses.result_tables import (
+    OWN_NAMES,
     SHORT,
     Figures,
     Row,
@@ -24,11 +25,13 @@ from noisymoran.analyses.result_tables import (
 from noisymoran.core.types import Positions
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, holding_warnings, warn
+from noisymoran.inferences import INFERRED, infer_all, inferring
 from noisymoran.inputs.arguments import accepted, checks, keywords
 from noisymoran.inputs.arguments.options import WAYS_TO_STATE_ERRORS, Options
 from noisymoran.inputs.arguments.reading import read_options, read_options_of_each
 from noisymoran.inputs.arguments.signatures import supported, takes
 from noisymoran.inputs.arguments.types import WeightsOrRule
+from noisymoran.inputs.column_names import unused_name
 from noisymoran.inputs.frames.groups import groups_of, places_lacking, weights_of_part
 from noisymoran.inputs.frames.named_columns import take_columns
 from noisymoran.inputs.frames.publishers import warn_if_modelled
@@ -74,7 +77,8 @@ def compare(
     by : str or list, optional
         Analyse the rows of each value, such as a year or a region, as a map of their own. Given
         weights are cut down to each group, by the table's index. A group that is too small, or
-        has no neighbours, gets an empty row and a warning.
+        has no neighbours, gets an empty row and a warning. If the column has a name that the
+        table needs, such as "variable", its level in the index gets the suffix ``_by``.
     short : bool
         Whether to return only the columns to report.
     **given
@@ -92,7 +96,7 @@ def compare(
         The long table adds ``I``, ``seI``, ``ci_low``, ``ci_high``, ``p_norm``, ``p_rand``,
         ``p_het``, ``p_weighted`` and ``n_omitted``. That counts the sites left out, and any places
         that a group lacks but others have. ``table.attrs["notices"]`` has every `Notice`, and its
-        ``of(label)`` those of one row.
+        ``of(label)`` those of one row. ``table.attrs["inferred"]`` has what was inferred.
 
     Examples
     --------
@@ -107,9 +111,10 @@ def compare(
     short = short is not None and checks.check_flag("short", short)
     variables = _read_variables(columns, kind, given)
     table = _Comparison(gdf, variables, w, common)
-    with holding_warnings() as of_table:
+    with holding_warnings() as of_table, inferring() as inferred:
+        infer_all(getattr(gdf, "attrs", {}).get(INFERRED, {}))
         rows, index = table.of_columns() if by is None else table.of_groups(by)
-    long = tabulate(rows, index, common.run.confidence, table.subjects, of_table)
+    long = tabulate(rows, index, common.run.confidence, table.subjects, of_table, inferred)
     return long[SHORT] if short else long
 
 
@@ -166,14 +171,14 @@ class _Comparison:
         ]
         rows = [row for of_group in run_in_order(tasks, n_jobs=1) for row in of_group]
         labels = [(*key, column) for key, _ in groups.parts for column in self.variables]
-        return rows, pd.MultiIndex.from_tuples(labels, names=[*groups.names, "variable"])
+        return rows, pd.MultiIndex.from_tuples(labels, names=_level_names(groups.names))
 
     def _row_of_column(self, column: Hashable, weights: Weights) -> Row:
         return make_row(f"Column {column!r}", lambda: self._figures(self.frame, column, weights))
 
     def _rows_of_group(self, name: str, positions: Positions, lacking: int) -> list[Row]:
         part = self.frame.take(positions)
-        w = weights_of_part(self.frame, positions, self.w)
+        w = weights_of_part(self.frame, positions, self.w, self.common.variable.align)
         weights = cache(lambda: self._weights(part, w))
 
         def analyse(column: Hashable) -> Figures:
@@ -202,6 +207,12 @@ class _Comparison:
             warn_if_modelled(column, frame.columns)
         note_subject(self.subjects, column, result)
         return figures_of(result)
+
+
+def _level_names(by: list[Hashable]) -> list[Hashable]:
+    """A column of `by` that has one of the table's own names gets a suffix."""
+    taken = {*OWN_NAMES, *by}
+    return [*(unused_name(x, "by", taken) if x in OWN_NAMES else x for x in by), "variable"]
 
 
 def _draws_at_random(options: Options) -> bool:

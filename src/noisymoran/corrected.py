@@ -65,7 +65,11 @@ class CorrectedMoran(MoranResult):
         Confidence limits of each value: two columns, or one of cells like "(11.9, 13.8)". Skewed
         limits of the usual families are recognised.
     limits_level : float
-        The confidence level of ``limits``.
+        The confidence level of ``limits``. A level that a column's name states is the default.
+    limits_family : str, optional
+        How the limits were made: "symmetric", "logarithmic", "gamma", "byar", "wilson", "logit",
+        "clopper-pearson" (or "korn-graubard"), or "mixed" if they are exact for small counts and
+        symmetric for the rest. By default, whichever fits.
     population : array_like, Series or scalar
         The populations at risk. ``y`` then holds counts, and the result is that of the rates.
         To analyse the ratios of observed to expected counts, give the expected counts here.
@@ -97,6 +101,11 @@ class CorrectedMoran(MoranResult):
         describes the residuals of a least-squares regression with an intercept. Text and
         ``category`` columns are categories. Residuals cannot be permuted, so there is no ``p_rand``
         or ``p_sim``.
+    categorical : list, optional
+        The covariates that are categories. All the others are then numbers.
+    align : {"label", "position"}, optional
+        How a Series is matched to the weights. By default it is by label; or by position, with a
+        warning, if the weights' ids are mere row numbers.
     error_uncertainty : float, optional
         How far off the stated errors may be, as a standard deviation. The default of 0.2 lets them
         all be about 20% too large or too small, which ``I_robust`` and ``ci_robust`` allow for.
@@ -163,6 +172,8 @@ class CorrectedMoran(MoranResult):
         The reason for each site left out, by label.
     notices : tuple of Notice
         Every reason to take care with the result, each of which was also a warning.
+    inferred : dict
+        What was inferred from the input, by the keyword that would state it outright.
 
     References
     ----------
@@ -267,7 +278,13 @@ class CorrectedMoran(MoranResult):
     @classmethod
     @takes(accepted.MORAN, unlisted=accepted.STATED_ERRORS, permutations=0)
     def from_draws(
-        cls, draws: SiteTable, w: SpatialWeights, **given: Unpack[keywords.MoranOfDraws]
+        cls,
+        draws: SiteTable,
+        w: WeightsOrRule = None,
+        *,
+        gdf: pd.DataFrame | None = None,
+        on: Hashable = None,
+        **given: Unpack[keywords.MoranOfDraws],
     ) -> Self:
         """Summarise the statistic over draws of the true map, as from a Bayesian model.
 
@@ -278,13 +295,18 @@ class CorrectedMoran(MoranResult):
         ----------
         draws : 2-D array, DataFrame or xarray
             A row for each site and a column for each draw. An xarray may have the dimensions
-            ``chain`` and ``draw``, in any order, beside that of the sites.
-        w : W, Graph or sparse matrix
-            Spatial weights.
+            ``chain`` and ``draw``, in any order, beside that of the sites. Labelled draws may cover
+            more places than the map has.
+        w : W, Graph, sparse matrix, rule or path, optional
+            Spatial weights. With a map, they are as in `from_dataframe`.
+        gdf : GeoDataFrame, optional
+            The map. It may also be passed in place of ``w``.
+        on : str, optional
+            The map's column that holds the draws' labels. By default, whichever does.
         **given
             The constructor's other arguments, except an uncertainty.
         """
-        return cls._from_draws(MORAN, draws, w, read_options(given))
+        return cls._from_draws(MORAN, draws, w, gdf, on, read_options(given))
 
     @classmethod
     @takes(accepted.MORAN_RASTER)
@@ -315,6 +337,11 @@ class CorrectedMoran(MoranResult):
             The value that marks a missing cell in both layers. For one layer only, write
             ``{"errors": -1}`` or ``{"values": 0}``. NaN, masked cells and a layer's own fill value
             always count as missing.
+        valid_range : {"stored", "real", "ignore"} or dict, optional
+            Whether a layer's valid range is in its stored numbers or its real ones, or is not to
+            be applied. By default its cells decide. A dict is by layer, as for ``nodata``.
+        packed : bool or dict, optional
+            Whether a layer's scale and offset are still to be applied.
 
         Examples
         --------

@@ -141,10 +141,16 @@ class CorrectedGeary(RatioResult):
     @classmethod
     @takes(accepted.GEARY, unlisted=accepted.STATED_ERRORS, permutations=0)
     def from_draws(
-        cls, draws: SiteTable, w: SpatialWeights, **given: Unpack[keywords.GearyOfDraws]
+        cls,
+        draws: SiteTable,
+        w: WeightsOrRule = None,
+        *,
+        gdf: pd.DataFrame | None = None,
+        on: Hashable = None,
+        **given: Unpack[keywords.GearyOfDraws],
     ) -> Self:
         """Summarise c over draws of the true map, as `CorrectedMoran.from_draws` does I."""
-        return cls._from_draws(GEARY, draws, w, read_options(given, two_tailed=False))
+        return cls._from_draws(GEARY, draws, w, gdf, on, read_options(given, two_tailed=False))
 
     def _keep_finding(self, finding: Finding, estimate: Estimate) -> None:
         super()._keep_finding(finding, estimate)

@@ -19,6 +19,7 @@ from noisymoran.analyses.result_tables import (
 )
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, holding_warnings
+from noisymoran.inferences import inferring
 from noisymoran.inputs.arguments import accepted, checks, keywords
 from noisymoran.inputs.arguments.options import WeightsOptions
 from noisymoran.inputs.arguments.reading import read_options
@@ -106,7 +107,7 @@ def correlogram(
         links = m._whole_map("links").sites("links").weights.matrix.nnz
         return {"n": m.n, "links": links, "n_islands": m.n_islands or 0} | figures_of(m)
 
-    with holding_warnings() as of_table, naming_sites_of(gdf):
+    with holding_warnings() as of_table, inferring() as inferred, naming_sites_of(gdf):
         if distances is None:
             index = pd.Index(read_orders(_USUAL_ORDERS if orders is None else orders), name="order")
             lags = by_order(weights_for(gdf, w, options.weights), index.tolist(), cumulative)
@@ -118,6 +119,6 @@ def correlogram(
             make_row(f"{index.name.capitalize()} {lag:g}", partial(analyse, weights), dict)
             for lag, weights in zip(index, lags, strict=True)
         ]
-    table = tabulate(rows, index, options.run.confidence, subjects, of_table)
+    table = tabulate(rows, index, options.run.confidence, subjects, of_table, inferred)
     table.attrs |= {"variable": str(column), "unit": unit, "cumulative": cumulative}
     return table[SHORT] if short else table

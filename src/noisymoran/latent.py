@@ -159,7 +159,7 @@ class LatentMoran(mapped.MappedResult):
         self._sites = sites
         self._analysis = analysis
         self._map = mapped.SiteMap(analysis.site_table, y)
-        self.sites = analysis.site_table.copy()
+        self.sites = self._map.for_the_caller()
         self.model = options.model.model
         self.draws = even_draws(options.model)
         self.error_uncertainty = sites.errors.uncertainty

@@ -12,11 +12,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from noisymoran.core.types import Vector
+from noisymoran.core.types import Mask, Vector
 from noisymoran.errors import InputError, warn
 from noisymoran.inputs.arguments.reading import read_options
 from noisymoran.inputs.arguments.types import Marks, Values
-from noisymoran.inputs.cells.notes import Note, say_codes
+from noisymoran.inputs.cells.notes import Note, say_blank_margins, say_codes
 from noisymoran.inputs.cells.numbers import Column, as_cells, read_column, refuse
 from noisymoran.inputs.cells.text import without_marks
 from noisymoran.inputs.variables.alignment import align_to_index
@@ -190,6 +190,14 @@ class _Parts:
             warn("missing-codes", say_codes(found))
         self.estimates = [_ordinary(column) for column in values]
         self.margins = [column.numbers for column in spreads]
+        if values and spreads:
+            pairs = zip(self.estimates, spreads, strict=True)
+            blank = np.any([_is_blank(spread) & ~np.isnan(x) for x, spread in pairs], axis=0)
+            if blank.any():
+                warn(
+                    "blank-margins",
+                    f"{say_blank_margins(int(blank.sum()))} The result there is NaN.",
+                )
 
     def _cells(self, name: str, data: Any) -> np.ndarray:
         data = np.array(data) if isinstance(data, str) else data
@@ -205,6 +213,12 @@ def _ordinary(column: Column) -> Vector:
     """Its numbers, without the bounds of open-ended medians."""
     numbers, notes, _ = column
     return numbers if notes is None else np.where(notes == Note.NONE, numbers, np.nan)
+
+
+def _is_blank(column: Column) -> Mask:
+    """Empty, and not annotated."""
+    numbers, notes, _ = column
+    return np.isnan(numbers) if notes is None else np.isnan(numbers) & (notes == Note.NONE)
 
 
 def _by_part(parts: Any, name: str) -> dict[str, Any]:

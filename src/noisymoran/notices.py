@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, Self
 Kind = Literal[
     # Reading a table
     "encoding",
+    "delimiter",
     "header",
     "coordinates",
     "ambiguous-column",
@@ -23,6 +24,9 @@ Kind = Literal[
     "doubtful-zeros",
     "not-counts",
     "level",
+    "limits-family",
+    "blank-margins",
+    "unused-labels",
     "relative-error",
     "modelled-source",
     "covariate-type",
@@ -71,6 +75,8 @@ Kind = Literal[
     "different-sites",
     "different-weights",
     "overlapping-surveys",
+    # Saving
+    "saved-columns",
 ]
 
 # A judgement: one warning names this many rows, and quotes this many texts, in about a screenful.

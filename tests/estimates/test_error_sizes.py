@@ -88,11 +88,10 @@ def test_sites_left_out_do_not_count_in_the_pooled_rate(missing):
 
 
 @pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
-@given(st.floats(0.02, 3), st.integers(0, 3), st.booleans(), st.integers(0, 99))
-def test_symmetric_limits_are_read_by_their_width(size, digits, cut_at_zero, seed):
+@given(st.floats(0.02, 3), st.integers(0, 3), st.integers(0, 99))
+def test_symmetric_limits_are_read_by_their_width(size, digits, seed):
     y, se = 6 * RISK, size * np.random.default_rng(seed).uniform(0.5, 1.5, 400)
     y, low, high = np.round([y, y - 1.96 * se, y + 1.96 * se], digits)
-    low = low.clip(0) if cut_at_zero else low
     found = CorrectedMoran(y, W, "r", 0, limits=(low, high))
     np.testing.assert_allclose(found.variance, ((high - low) / 2 / stats.norm.isf(0.025)) ** 2)
 
@@ -176,7 +175,7 @@ def test_a_level_in_a_title_or_a_note(nc, tmp_path, title, note):
     rows = pd.DataFrame({"FIPS": nc.FIPS, "y": nc.NWR74, "pm": 30}).to_csv(index=False)
     (tmp_path / "t.csv").write_text(f'"{title}"\n{rows}{note}\n')
     joined = nm.join_table(nc, tmp_path / "t.csv")
-    with notices("level", match="name a level of 0.95, but 'pm' was taken at 0.9"):
+    with notices("level", match="taken at a level of 0.9, .* name a level of 0.95"):
         CorrectedMoran.from_dataframe(joined, "y", moe="pm")
     assert CorrectedMoran.from_dataframe(joined, "y", moe="pm", moe_level=0.9).n == 100
 

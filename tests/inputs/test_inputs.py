@@ -140,8 +140,8 @@ def test_series_match_by_label(as_w, rng):
         ci(pd.Series(Y), w)
 
 
-@pytest.mark.parametrize("index", [NAMES, range(1, 50), [7] * 49])
-def test_unrelated_labels_match_by_position(index):
+@pytest.mark.parametrize("index", [range(1, 50), [7] * 49])
+def test_row_numbers_match_by_position(index):
     assert ci(pd.Series(Y, index), se=pd.Series(SE, index)) == ci()
 
 
@@ -198,7 +198,8 @@ def test_missing_sites_leave_before_the_transformation(kind, options):
         ((Y + 0j, ROOK), {"se": 1}, "dtype"),
         ((Y, ROOK), {"se": 1, "moe": 1}, "exactly one.*se and moe"),
         ((Y, ROOK), {"se": "income_se"}, "from_dataframe"),
-        ((Y, ROOK), {"limits": (Y + 1, Y - 1)}, "do not enclose"),
+        ((Y, ROOK), {"limits": (Y + 1, Y - 1)}, "are swapped"),
+        ((Y, ROOK), {"limits": (Y + 1, Y + 2)}, "do not enclose"),
         ((Y, ROOK, SE), {}, "by keyword"),
         ((Y, SE), {"se": 1}, "by keyword"),
         ((Y, None), {"se": 1}, "from_dataframe"),

@@ -175,9 +175,10 @@ def test_a_level_in_a_columns_name(name):
     assert variance(limits_level=0.9) == pytest.approx(((HIGH - LOW) / 3.29) ** 2)
 
 
-@pytest.mark.parametrize("name", ["moe_under_80%_ami", "moe950", "MOE age 80 and over", "M_1995"])
-def test_other_numbers_in_a_name_are_no_level(name):
-    m = CorrectedMoran.from_dataframe(pd.DataFrame({"y": Y, name: 1.645}), "y", ROOK, moe=name)
+@pytest.mark.parametrize("name", ["moe_under_80%_ami", "moe950", "MOE age 80 and over"])
+def test_other_numbers_in_a_name_are_asked_about(name):
+    with notices("level", match="taken at a level of 0.9,"):
+        m = CorrectedMoran.from_dataframe(pd.DataFrame({"y": Y, name: 1.645}), "y", ROOK, moe=name)
     assert m.variance == pytest.approx(1)
 
 

@@ -94,7 +94,7 @@ def test_places_is_noticed_and_can_be_analysed_as_modelled(data, capsys):
     assert "from CDC PLACES" in capsys.readouterr().err
     assert main([*words, "--no-modelled"]) == 0
     assert "PLACES" not in capsys.readouterr().err
-    assert main([*words, "--modelled"]) == 0
+    assert main([*words, "--modelled", "--limits-family", "byar"]) == 0
     out, err = capsys.readouterr()
     found = json.loads(out)
     assert (0 < found["I"] < found["I_observed"], found["p_het"], err.count("\n")) == (

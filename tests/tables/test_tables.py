@@ -229,7 +229,7 @@ def test_a_gzip_that_unpacks_beyond_the_limit(save, monkeypatch):
 def test_ragged_rows_keep_their_places(rows, end):
     rows = [["id", "1", "2"], ["x", "3", "4"], *rows]
     grid = read_delimited(
-        ("sep=," + end + text(rows, lineterminator=end, quoting=csv.QUOTE_ALL)).encode()
+        ("sep=," + end + text(rows, lineterminator=end, quoting=csv.QUOTE_ALL)).encode(), None
     )
     found = [[*grid.row(k), *[""] * 5][:5] for k in range(1, len(grid.lines))]
     assert found == [[*row, *[""] * 5][:5] for row in rows]

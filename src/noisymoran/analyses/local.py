@@ -136,13 +136,7 @@ def analyse_local_moran(
     least = min(own.reliability, around.reliability)
     reliability = math.sqrt(own.reliability * around.reliability) if least > 0 else least
     statistics = LocalStatistics(weights, around.z, scale * own.z, scale * noise, reliability)
-    if least <= 0:
-        warn(
-            "all-noise",
-            f"Noise accounts for all the variation in the values (reliability {least:.2f}), so the "
-            "corrected Is are undefined (NaN). The tests and labels still hold, if the errors are "
-            f"right. {y.errors.question}",
-        )
+    _warn_if_all_noise(least, y, ", so the corrected Is are undefined (NaN)")
     return _test_sites(statistics, y.weights, around, own, seeds, settings)
 
 
@@ -153,7 +147,18 @@ def analyse_getis_ord(sites: Sites, starred: Weights, settings: Settings) -> Loc
     y = sites.values if sites.basis is None else sites.values.mean() + scored.z * scored.spread
     total = np.full(len(y), y.sum()) if weights.diagonal().any() else y.sum() - y
     statistics = LocalStatistics(weights, y, 1 / np.where(total == 0, np.nan, total))
+    _warn_if_all_noise(scored.reliability, sites)
     return _test_sites(statistics, starred, scored, None, seeds, settings)
+
+
+def _warn_if_all_noise(reliability: float, sites: Sites, consequence: str = "") -> None:
+    if reliability <= 0:
+        warn(
+            "all-noise",
+            f"Noise accounts for all the variation in the values (reliability {reliability:.2f})"
+            f"{consequence}. The tests and labels still hold, if the errors are right. "
+            + sites.errors.question,
+        )
 
 
 def _standardise(sites: Sites, settings: Settings) -> tuple[Scored, list[int]]:

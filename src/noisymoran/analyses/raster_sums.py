@@ -50,7 +50,7 @@ def sum_raster(raster: Raster, n_jobs: int) -> tuple[Sums, Noise, Centring, int]
     n = counts.sum()
     low = lows.min(initial=np.inf)
     high = highs.max(initial=-np.inf)
-    check_enough(round(n), low, high)
+    check_enough(round(n), low, high, gaps=raster.decode.say_gaps())
     raster.warn_of_fills(*(ends_of(ends.copy()) for ends in np.hsplit(described[:, 4:], 2)))
     origin, unit = float(low / 2 + high / 2), unit_for(low, high)
     centring = Centring(origin, unit, math.fsum(excesses + counts * (lows - origin)) / n / unit)

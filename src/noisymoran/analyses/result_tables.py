@@ -12,6 +12,7 @@ from noisymoran.analyses.subjects import subject
 from noisymoran.core.compiled import map_on_threads
 from noisymoran.core.ratio.multiple_testing import holm
 from noisymoran.errors import InputError, UnusableMap, about, holding_warnings, warn, warn_by_kind
+from noisymoran.inferences import INFERRED, Inferred, inferring, merged
 from noisymoran.notices import Notice, TableNotices
 from noisymoran.progress import progress
 
@@ -28,12 +29,22 @@ SHORT = [
     "I_observed",
     "reliability",
 ]
+#: Every name in a table of groups, and in what the command line makes of it.
+OWN_NAMES = frozenset(
+    [
+        *SHORT,
+        *("I", "seI", "ci_low", "ci_high", "n_omitted"),
+        *("p_norm", "p_rand", "p_het", "p_sim", "p_het_sim", "p_weighted"),
+        *("variable", "n_significant", "notices"),
+    ]
+)
 
 
 class Row(NamedTuple):
     #: Of a map that cannot be analysed, only those that are known all the same.
     figures: Figures
     notices: tuple[Notice, ...]
+    inferred: Inferred
     failure: UnusableMap | None = None
 
 
@@ -62,7 +73,7 @@ def make_row(
 ) -> Row:
     """With `if_unusable`, a map that cannot be analysed gets an empty row and spares the others."""
     failure = None
-    with holding_warnings() as notices, about(name):
+    with holding_warnings() as notices, inferring(alone=True) as inferred, about(name):
         try:
             figures = analyse()
         except UnusableMap as reason:
@@ -71,7 +82,7 @@ def make_row(
             warn("empty-row", f"{reason} Its row is empty.")
             failure = reason.with_traceback(None)
             figures = if_unusable()
-    return Row(figures, tuple(dict.fromkeys(notices)), failure)
+    return Row(figures, tuple(dict.fromkeys(notices)), inferred, failure)
 
 
 def run_in_order(tasks: Sequence[Callable[[], Outcome]], n_jobs: int) -> list[Outcome]:
@@ -103,7 +114,8 @@ def tabulate(
     index: pd.Index,
     confidence: float,
     subjects: dict[str, str],
-    of_table: Sequence[Notice] = (),
+    of_table: Sequence[Notice],
+    inferred: Inferred,
 ) -> pd.DataFrame:
     """Also issues the warnings of the rows, and those `of_table`, merged by kind."""
     first = next((row.figures for row in rows if row.failure is None), None)
@@ -116,4 +128,6 @@ def tabulate(
     notices = TableNotices.gather(of_table, by_row)
     warn_by_kind(notices)
     table.attrs |= {"confidence": confidence, "subjects": subjects, "notices": notices}
+    of_rows = {str(label): row.inferred for label, row in zip(index, rows, strict=True)}
+    table.attrs[INFERRED] = inferred | merged(of_rows)
     return table

@@ -61,7 +61,7 @@ class LocalResult(mapped.MappedResult):
             table["q"] = table["q"].astype("Int64")
         table.insert(0, "cluster", self.get_cluster_labels())
         self._map = mapped.SiteMap(table, y)
-        self.sites = table.copy()
+        self.sites = self._map.for_the_caller()
 
     @property
     def sim(self) -> Matrix | None:

@@ -11,7 +11,7 @@ from geopandas import GeoDataFrame
 
 from noisymoran.bases.result import Result
 from noisymoran.display import maps
-from noisymoran.display.site_tables import with_results
+from noisymoran.display.site_tables import with_index_apart, with_results
 from noisymoran.errors import InputError
 from noisymoran.inputs.ids.redrawn import sites_of_rows
 from noisymoran.inputs.shapes import has_geometry
@@ -27,6 +27,9 @@ class SiteMap:
         self.table = table
         named = isinstance(y, pd.Series) and y.name is not None
         self.known = y.to_frame().copy() if named else table[[]]
+
+    def for_the_caller(self) -> pd.DataFrame:
+        return with_index_apart(self.table, self.table.columns)
 
     def placed(self, gdf: GeoDataFrame | None, table: pd.DataFrame) -> Placed:
         if gdf is not None:

@@ -8,12 +8,11 @@ from typing import Any, Self
 import pandas as pd
 
 from noisymoran.bases.result import Result
-from noisymoran.errors import InputError, recording
+from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.options import Options
 from noisymoran.inputs.arguments.types import Values, WeightsOrRule
 from noisymoran.inputs.frames.named_columns import take_pair
 from noisymoran.inputs.frames.publishers import warn_if_modelled
-from noisymoran.inputs.ids.labels import naming_sites_of
 from noisymoran.inputs.weights.rules import weights_for
 
 
@@ -22,16 +21,16 @@ class PairResult(Result):
     def _from_two_columns(
         cls, gdf: pd.DataFrame, x: Hashable, y: Hashable, w: WeightsOrRule, options: Options
     ) -> Self:
-        with recording() as notices, naming_sites_of(gdf):
-            first, second, options = take_pair(gdf, x, y, options)
+        def analyse() -> Any:
+            first, second, taken = take_pair(gdf, x, y, options)
             weights = weights_for(gdf, w, options.weights)
-            result = cls._from_options([first, second, weights], options)
+            result = cls._from_options([first, second, weights], taken)
             if options.variable.modelled is None:
                 warn_if_modelled(x, gdf.columns)
                 warn_if_modelled(y, gdf.columns)
-        result._notices = tuple(notices)
-        result._remember(gdf)
-        return result
+            return result
+
+        return cls._on_frame(gdf, analyse)
 
 
 def both_counts(events: Any) -> tuple[Values, Values]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import pandas as pd
 
 from noisymoran.analyses.whole_map import MapAnalysis, analyse_sites
 from noisymoran.bases.permutations import PermutedResult, Simulated
@@ -22,8 +24,9 @@ from noisymoran.errors import InputError, NotAvailableError
 from noisymoran.inputs.arguments import checks
 from noisymoran.inputs.arguments.options import Options
 from noisymoran.inputs.arguments.settings import settle
-from noisymoran.inputs.arguments.types import SiteTable, SpatialWeights
-from noisymoran.inputs.variables.description import describe_draws
+from noisymoran.inputs.arguments.types import SiteTable, WeightsOrRule
+from noisymoran.inputs.frames.draws import draws_on_sites, map_among
+from noisymoran.inputs.ids.labels import naming_sites_of
 from noisymoran.inputs.variables.sites import read_sites
 from noisymoran.notices import Notice
 
@@ -59,13 +62,23 @@ class RatioResult(PermutedResult):
 
     @classmethod
     def _from_draws(
-        cls, statistic: Statistic, draws: SiteTable, w: SpatialWeights, options: Options
+        cls,
+        statistic: Statistic,
+        draws: SiteTable,
+        w: WeightsOrRule,
+        gdf: pd.DataFrame | None,
+        on: Hashable,
+        options: Options,
     ) -> Self:
+        w, gdf = map_among(w, gdf)
         result = cls.__new__(cls)
-        with result._keeping_notices():
+        with result._keeping_notices(), naming_sites_of(gdf):
             settings = settle(options.run)
-            sites = read_sites(describe_draws(draws, options.variable), w, settings.nan_policy)
+            variable, weights = draws_on_sites(draws, w, gdf, on, options)
+            sites = read_sites(variable, weights, settings.nan_policy)
             result._keep(None, analyse_sites(statistic, sites, settings))
+        if gdf is not None:
+            result._remember(gdf)
         return result
 
     def _keep(self, name: str | None, analysis: MapAnalysis) -> None:

@@ -15,6 +15,7 @@ from noisymoran.analyses.subjects import subject
 from noisymoran.display.heading import Heading
 from noisymoran.display.report import Summary
 from noisymoran.errors import NotAvailableError, recording
+from noisymoran.inferences import INFERRED, Inferred, infer_all, inferring
 from noisymoran.inputs.arguments import accepted
 from noisymoran.inputs.arguments.checks import check_flag
 from noisymoran.inputs.arguments.options import Options
@@ -51,6 +52,7 @@ class Result:
     _of_residuals = False
     _places: Places | None = None
     _notices: tuple[Notice, ...] = ()
+    _inferred: Inferred
     #: Each class's own three steps: describe the data, analyse its sites, keep the record.
     _analyse: Callable[..., None]
 
@@ -58,12 +60,23 @@ class Result:
     def _from_frame(
         cls, gdf: pd.DataFrame, column: Hashable, w: WeightsOrRule, options: Options
     ) -> Self:
-        with recording() as notices, naming_sites_of(gdf):
-            y, options = take_columns(gdf, column, options)
-            result = cls._from_options([y, weights_for(gdf, w, options.weights)], options)
+        def analyse() -> Any:
+            y, taken = take_columns(gdf, column, options)
+            result = cls._from_options([y, weights_for(gdf, w, options.weights)], taken)
             if options.variable.modelled is None:
                 warn_if_modelled(column, gdf.columns)
+            return result
+
+        return cls._on_frame(gdf, analyse)
+
+    @classmethod
+    def _on_frame(cls, gdf: pd.DataFrame, analyse: Callable[[], Self]) -> Self:
+        """The result, with all that was noticed and inferred on the way from `gdf` to it."""
+        with recording() as notices, inferring() as inferred, naming_sites_of(gdf):
+            infer_all(getattr(gdf, "attrs", {}).get(INFERRED, {}))
+            result = analyse()
         result._notices = tuple(notices)
+        result._inferred = inferred
         result._remember(gdf)
         return result
 
@@ -79,9 +92,10 @@ class Result:
 
     @contextmanager
     def _keeping_notices(self) -> Iterator[None]:
-        with recording() as notices:
+        with recording() as notices, inferring() as inferred:
             yield
         self._notices = tuple(notices)
+        self._inferred = inferred
 
     def _keep_facts(self, name: str | None, facts: MapFacts, confidence: float) -> None:
         self._facts = facts
@@ -106,12 +120,17 @@ class Result:
 
     @property
     def _heading(self) -> Heading:
-        return Heading(self.name, self._facts, self.notices)
+        return Heading(self.name, self._facts, self.notices, self.inferred)
 
     @property
     def notices(self) -> tuple[Notice, ...]:
         """Every reason to take care with this result. It is empty if there is none."""
         return tuple(dict.fromkeys(self._notices + self._notices_of_tests()))
+
+    @property
+    def inferred(self) -> Inferred:
+        """What was inferred from the input, by the keyword that would state it outright."""
+        return dict(self._inferred)
 
     def _notices_of_tests(self) -> tuple[Notice, ...]:
         """Of a test that is not computed until it is read."""
@@ -146,6 +165,7 @@ class Result:
         figures = {key: getattr(self, key) for key in self._keys if hasattr(self, key)}
         figures |= self._further_figures()
         figures |= {"n_omitted": len(self.omitted), "notices": self.notices}
+        figures["inferred"] = self.inferred
         return {key: as_json(value) for key, value in figures.items()}
 
     def _further_figures(self) -> dict[str, Any]:

@@ -14,16 +14,39 @@ from noisymoran.errors import InputError, recording
 __all__ = ["build_parser", "main"]
 
 
+class _Warnings:
+    """They wait for the report, except those that a user may want to stop the run for."""
+
+    def __init__(self) -> None:
+        self._waiting: dict[str, None] = {}
+
+    def show(self, message: Warning | str, *_: object) -> None:
+        if any(one.kind == "saved-columns" for one in getattr(message, "notices", ())):
+            _say(f"warning: {message}")
+        else:
+            self._waiting[str(message)] = None
+
+    def say_the_rest(self) -> None:
+        for message in self._waiting:
+            _say(f"warning: {message}")
+
+
+def _say(text: str) -> None:
+    print(f"noisymoran: {text}", file=sys.stderr, flush=True)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     args = parse(argv)
+    raised = _Warnings()
     try:
         with collector_paused():
             from noisymoran.cli.command import run
 
             if argv is None:  # the process is ours, and the libraries' objects never die
                 gc.freeze()
-        with warnings.catch_warnings(record=True) as caught, recording() as notices:
+        with warnings.catch_warnings(), recording() as notices:
             warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = raised.show  # type: ignore[assignment]
             result = run(args)
             report = (
                 json.dumps(result.to_dict(notices), allow_nan=False)
@@ -31,13 +54,12 @@ def main(argv: Sequence[str] | None = None) -> int:
                 else result.summary(args.full)
             )
     except (InputError, ImportError, OSError) as error:
-        print(f"noisymoran: error: {error}", file=sys.stderr)
+        _say(f"error: {error}")
         return 1
     except KeyboardInterrupt:
-        print("noisymoran: interrupted", file=sys.stderr)
+        _say("interrupted")
         return 130
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        print(f"noisymoran: warning: {message}", file=sys.stderr)
+    raised.say_the_rest()
     encoding = sys.stdout.encoding or "utf-8"
     try:
         print(report.encode(encoding, "backslashreplace").decode(encoding), flush=True)

@@ -20,6 +20,10 @@ _EXAMPLES = """examples:
 """
 
 
+#: The flags that are options of `read_table`.
+READING = ("encoding", "delimiter", "decimal", "header", "notes", "sheet", "member")
+
+
 class Default(float):
     """A flag's default, which a column's name may overrule where the same number typed may not."""
 
@@ -44,6 +48,12 @@ def with_choices(name: str, meaning: str) -> dict[str, Any]:
 
 def as_number(text: str) -> float | None:
     return float(text) if re.fullmatch(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) else None
+
+
+def _row_numbers(text: str) -> list[int]:
+    if not re.fullmatch(r"\d+([, ]+\d+)*", text):
+        raise argparse.ArgumentTypeError(f"takes rows, such as 3 or 1,2; got {text!r}")
+    return list(map(int, re.findall(r"\d+", text)))
 
 
 def sampling_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -71,6 +81,13 @@ def build_parser() -> argparse.ArgumentParser:
     add("--example", choices=["sids"], help="run on North Carolina's sudden infant deaths")
     add("--layer", help="the layer, in a map file that has several")
     add("--xy", nargs=2, metavar=("LON", "LAT"), help="in a table of points (the usual names)")
+    add("--crs", help="of those points, such as EPSG:4326 or planar (detected)")
+    add(
+        "--valid-range",
+        choices=["stored", "real", "ignore"],
+        help="a raster's: its unit (detected)",
+    )
+    add("--packed", action=argparse.BooleanOptionalAction, help="apply a raster's scale (detected)")
     add("--nodata", type=float, action="append", metavar="X", help="a raster's mark for no data")
     add("--error-nodata", type=float, action="append", metavar="X", help="its error layer's alone")
     add("--version", action="version", version=f"noisymoran {__version__}")
@@ -83,6 +100,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("--moe-level", type=float, metavar="P", **as_declared("moe_level", "their level"))
     add("--limits", nargs=2, metavar=("LOWER", "UPPER"), help=DECLARED["limits"].holds)
     add("--limits-level", type=float, metavar="P", **as_declared("limits_level", "their level"))
+    add(
+        "--limits-family", metavar="NAME", **with_choices("limits_family", "%(choices)s (detected)")
+    )
     add("--error-uncertainty", type=float, metavar="U", help="how far off they may be (0.2)")
 
     add = parser.add_argument_group(
@@ -103,6 +123,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("--table", metavar="FILE", help="CSV, TSV, xlsx or JSON, zipped or not; to 500 MB")
     add("--on", metavar="KEY", help="the id column, MAP=TABLE, or MAP=A+B (the usual names)")
     add("--encoding", help="the table's encoding (detected)")
+    add("--delimiter", metavar="CHARACTER", help="between its cells, or tab (detected)")
+    add("--header", type=_row_numbers, metavar="ROWS", help="such as 3, or 1,2 (detected)")
+    add("--notes", choices=["drop", "keep"], help="its rows that look like notes or totals (drop)")
     add("--decimal", choices=[".", ","], metavar="MARK", help="its decimal mark (detected)")
     add("--sheet", help="its sheet, in a workbook that has several")
     add("--member", help="its file, in a zip that has several tables")
@@ -135,6 +158,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="A,B",
         help="analyse the residuals on these columns",
     )
+    add("--categorical", metavar="A,B", help="the covariates that are categories (detected)")
     add(
         "--confidence", type=float, metavar="P", **as_declared("confidence", "the interval's level")
     )
@@ -202,16 +226,16 @@ def _conflict(args: argparse.Namespace) -> str | None:
         "--table": (args.table, ("on",)),
         "--table, or a table of points": (
             args.table or is_table_file(args.map or ""),
-            ("encoding", "decimal", "sheet", "member"),
+            READING,
         ),
         "--events": (rates or args.example, ("distribution", "missing_events")),
         "--budget or --tolerance": (sampling, ("design", "guide")),
         "--local FILE": (args.local is not None, ("local_statistic",)),
-        "a raster": (raster, ("nodata", "error_nodata")),
+        "a raster": (raster, ("nodata", "error_nodata", "valid_range", "packed")),
         "--weights FILE": (args.weights, ("weights_id", "weights_values")),
     }
     for needed, (given, names) in needs.items():
         for name in names:
-            if getattr(args, name) and not given:
+            if getattr(args, name) is not None and not given:
                 return f"{flag_of(name)} needs {needed}"
     return None

@@ -9,9 +9,9 @@ import pandas as pd
 
 from noisymoran.analyses.cluster_labels import Cluster
 from noisymoran.bases.local import LocalResult
-from noisymoran.cli.arguments import Default, as_number, sampling_options
+from noisymoran.cli.arguments import READING, Default, as_number, sampling_options
 from noisymoran.cli.report import Groups, Report
-from noisymoran.cli.site_files import write_sites
+from noisymoran.cli.site_files import SiteFile
 from noisymoran.comparison import compare
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import (
@@ -23,17 +23,19 @@ from noisymoran.errors import (
     warn,
 )
 from noisymoran.getisord import CorrectedG_Local
+from noisymoran.inferences import INFERRED, inferring
 from noisymoran.inputs.arguments.options import SPREADS, WeightsOptions
 from noisymoran.inputs.arguments.reading import read_options
 from noisymoran.inputs.column_names import fold
 from noisymoran.inputs.frames.groups import groups_of, weights_of_part
 from noisymoran.inputs.ids.labels import naming_sites_of
+from noisymoran.inputs.shapes import has_geometry
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import is_weights_file, weights_for
 from noisymoran.local import CorrectedMoran_Local
 from noisymoran.sampled import SampledMoran
 from noisymoran.tables.joins import join_table
-from noisymoran.tables.maps import read_map
+from noisymoran.tables.maps import in_stored_types, read_map
 from noisymoran.tables.selection import select_rows
 
 _PASSED_ON = (
@@ -47,6 +49,7 @@ _PASSED_ON = (
     "missing",
     "moe_level",
     "limits_level",
+    "limits_family",
     "modelled",
     "replicates",
     "replicate_scale",
@@ -55,16 +58,17 @@ _PASSED_ON = (
     "suppressed_below",
     "missing_events",
 )
-_READING = ("encoding", "decimal", "sheet", "member")
 
 
 def analyse_map(args: Namespace) -> Report | Groups:
-    reading = {name: getattr(args, name) for name in _READING}
+    reading = {name: getattr(args, name) for name in READING}
     # A weights file needs no points, unless the results are to be saved with them.
     needs_shapes = args.local is not None or not is_weights_file(args.weights)
-    whole = read_map(args.map, args.layer, args.xy, needs_shapes, {} if args.table else reading)
+    of_map = {} if args.table else reading
+    whole = read_map(args.map, args.layer, args.xy, needs_shapes, of_map, args.crs)
     # A stored index, as in GeoParquet, may hold the ids, and may repeat.
-    whole = whole.reset_index(drop=whole.index.name in (None, *whole.columns))
+    named = [name for name in whole.index.names if name not in (None, *whole.columns)]
+    whole = (whole.reset_index(named) if named else whole).reset_index(drop=True)
     where: dict[Any, list[str]] = {}
     for condition in args.where or ():
         name, _, value = condition.partition("=")
@@ -79,28 +83,37 @@ def analyse_map(args: Namespace) -> Report | Groups:
     options = _options(args, frame)
     sampling = sampling_options(args)
     column = args.events or args.column
-    # A join puts the table's columns after the map's.
-    origins = ["map" if k < whole.shape[1] else "table" for k in range(frame.shape[1])]
+    site_file = None if args.local is None else _site_file(args, whole, frame)
     if args.by is not None:
         w, of_weights = _weights_of_groups(args, whole)
         table = compare(frame, {column: {}}, w=w, by=args.by, **options, **of_weights)
-        if args.local is None:
+        if site_file is None:
             return Groups(table, column)
         sites, counts = _local_by_groups(args, frame, column, w, options | of_weights)
-        write_sites(frame, sites, origins, args.local)
+        site_file.write(sites)
         return Groups(table.assign(n_significant=pd.array(counts, "Int64")), column)
     with naming_sites_of(frame):
-        weights = _weights(args, whole, frame)
+        with inferring() as inferred:
+            weights = _weights(args, whole, frame)
+        frame.attrs[INFERRED] = frame.attrs.get(INFERRED, {}) | inferred
         if sampling:
             return Report(_sample(frame, column, weights, options | sampling))
         overall = CorrectedMoran.from_dataframe(
             frame, column, weights, shuffles=args.shuffles, **options
         )
-        if args.local is None:
+        if site_file is None:
             return Report(overall)
         local = _local(args, frame, column, weights, options)
-    write_sites(frame, local.sites, origins, args.local)
+    site_file.write(local.sites)
     return Report(overall, local)
+
+
+def _site_file(args: Namespace, whole: pd.DataFrame, frame: pd.DataFrame) -> SiteFile:
+    if not has_geometry(frame):
+        raise InputError("--local needs a map with shapes, or a table of points with --xy.")
+    # A join puts the table's columns after the map's.
+    origins = ["map" if k < whole.shape[1] else "table" for k in range(frame.shape[1])]
+    return SiteFile(args.local, in_stored_types(frame, args.map, args.layer), origins)
 
 
 def _local(
@@ -139,14 +152,18 @@ def _options(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
             number = None if fold(given) in map(fold, frame.columns) else as_number(given)
             options[kind] = given if number is None else np.array(number)
     if args.covariates:
-        # A column's own name may hold a comma.
-        known = set(map(fold, frame.columns))
-        lists = ([x] if fold(x) in known else x.split(",") for x in args.covariates)
-        options["covariates"] = [name for names in lists for name in names]
+        options["covariates"] = [name for text in args.covariates for name in _listed(text, frame)]
+    if args.categorical is not None:
+        options["categorical"] = _listed(args.categorical, frame) if args.categorical else []
     if args.limits:
         lower, upper = args.limits
         options["limits"] = lower if lower == upper else (lower, upper)
     return options
+
+
+def _listed(text: str, frame: pd.DataFrame) -> list[str]:
+    """A column's own name may hold a comma."""
+    return [text] if fold(text) in map(fold, frame.columns) else text.split(",")
 
 
 def _weights_of_groups(args: Namespace, whole: pd.DataFrame) -> tuple[Any, dict[str, Any]]:

@@ -15,6 +15,9 @@ _FOR_MAPS = (
     "table",
     "events",
     "limits",
+    "limits_family",
+    "crs",
+    "categorical",
     "layer",
     "xy",
     "k",
@@ -40,6 +43,8 @@ def analyse_raster(args: Namespace) -> CorrectedMoran | SampledMoran:
     }
     both = args.nodata or []
     options["nodata"] = {"values": both, "errors": both + (args.error_nodata or [])}
+    options["valid_range"] = args.valid_range
+    options["packed"] = args.packed
     options["modelled"] = args.modelled
     options["contiguity"] = args.weights
     for kind in SPREADS:

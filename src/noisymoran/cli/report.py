@@ -7,7 +7,8 @@ import pandas as pd
 
 from noisymoran.analyses.result_tables import SHORT
 from noisymoran.bases.result import Result, as_json
-from noisymoran.display.report import level_of, subject_in
+from noisymoran.display.report import choices_in, level_of, subject_in
+from noisymoran.inferences import INFERRED
 from noisymoran.notices import Notice
 
 
@@ -41,7 +42,8 @@ class Groups(NamedTuple):
             | {"notices": as_json(notices.of(label))}
             for label, row in zip(self.table.index, rows, strict=True)
         ]
-        return {"groups": groups, "notices": as_json(tuple(dict.fromkeys(of_run)))}
+        of_all = as_json(tuple(dict.fromkeys(of_run)))
+        return {"groups": groups, "notices": of_all, "inferred": self.table.attrs[INFERRED]}
 
     def summary(self, full: bool) -> str:
         shown = list(SHORT)
@@ -53,7 +55,8 @@ class Groups(NamedTuple):
             notes.append("n_significant counts sites, at a 5% false discovery rate in each row.")
         if full:
             shown += [name for name in self.table if name not in shown]
-        table = self.table[shown].droplevel("variable").reset_index(allow_duplicates=True)
+            notes += [f"Inferred: {choice}" for choice in choices_in(self.table.attrs[INFERRED])]
+        table = self.table[shown].droplevel("variable").reset_index()
         text = table.to_string(
             index=False,
             formatters={name: _p_value for name in shown if name == "p" or name.startswith("p_")},

@@ -9,42 +9,93 @@ from pathlib import Path
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from noisymoran.display.site_tables import with_results
-from noisymoran.errors import InputError
+from noisymoran.cli.site_formats import FORMATS, as_text, without_categories
+from noisymoran.display.site_tables import cut_to_bytes, renamed
+from noisymoran.errors import InputError, warn
 from noisymoran.writing import draft_of
 
-SUFFIXES = [".gpkg", ".geojson", ".parquet", ".shp", ".csv"]
-# The dBase format's limit.
-_SHAPEFILE_NAME_BYTES = 10
+SUFFIXES = list(FORMATS)
 # A spreadsheet computes such text. A negative number, or a dash alone, means what it shows.
 _FORMULA = r"^(?!-$|-\d*\.?\d+(?:[eE][-+]?\d+)?$)(?=\s*[=+\-@])"
 
 
-def write_sites(
-    frame: GeoDataFrame, sites: pd.DataFrame, origins: Sequence[str], destination: str
-) -> None:
-    """`origins` say of each column of `frame` whether it is the "map"'s or the "table"'s."""
-    path = Path(destination)
-    suffix = Path(destination).suffix.lower()
-    mixed = [name for name, kind in frame.dtypes.items() if kind == "object"]
-    frame = frame.astype(dict.fromkeys(mixed, "string")).rename(columns=str)
-    width = _SHAPEFILE_NAME_BYTES if suffix == ".shp" else None
-    # A GeoPackage keeps "fid" for itself.
-    table = with_results(frame, sites, origins, width, reserved=["fid"])
-    with draft_of(path) as draft:
-        try:
-            if suffix == ".csv":
-                _for_spreadsheets(table).to_csv(draft, index=False)
-            elif suffix == ".parquet":
-                table.to_parquet(draft, index=False)
-            elif suffix == ".gpkg":
-                _write_layer(table, path, draft)
-            else:
-                table.to_file(draft, index=False)
-        except InputError:
-            raise
-        except Exception as error:  # each driver has its own types
-            raise InputError(f"Cannot write {destination!r} ({error}). Try .parquet.") from None
+class SiteFile:
+    """Made before the analysis, so as to say then what the format cannot hold.
+
+    `origins` say of each column of `frame` whether it is the "map"'s or the "table"'s.
+    """
+
+    def __init__(self, destination: str, frame: GeoDataFrame, origins: Sequence[str]) -> None:
+        self._path = Path(destination)
+        self._suffix = self._path.suffix.lower()
+        self._format = FORMATS[self._suffix]
+        self._origins = origins
+        self._own = renamed(frame, [str(name) for name in frame])
+        changes = [*self._fit_types(), *self._fit_lengths()]
+        names = self._format.naming.own_names(self._own, [], origins)
+        if moved := [f"{a!r} as {b!r}" for a, b in zip(self._own, names, strict=True) if a != b]:
+            changes.append(f"It will save {', '.join(moved)}.")
+        if changes:
+            way_out = "" if self._suffix == ".parquet" else "A .parquet file holds more."
+            cannot = f"{destination!r} cannot hold every column as it is."
+            warn("saved-columns", " ".join([cannot, *changes, way_out]))
+
+    def _fit_types(self) -> list[str]:
+        turned = []
+        for k, (name, cells) in enumerate(self._own.items()):
+            if name == self._own.active_geometry_name:
+                continue
+            if self._suffix != ".parquet":
+                cells = without_categories(cells)
+            if not self._format.holds(cells):
+                cells = as_text(cells)
+                turned.append(repr(name))
+            self._own.isetitem(k, cells)
+        is_all_text = self._suffix == ".csv"
+        return [f"It will write {', '.join(turned)} as text."] if turned and not is_all_text else []
+
+    def _fit_lengths(self) -> list[str]:
+        if (most := self._format.text_bytes) is None:
+            return []
+        shortened = []
+        for k, (name, cells) in enumerate(self._own.items()):
+            if any(isinstance(x, str) and len(x.encode()) > most for x in cells):
+                self._own.isetitem(k, cells.map(lambda x: cut_to_bytes(x, most), "ignore"))
+                shortened.append(repr(name))
+        return [f"It will cut {', '.join(shortened)} to {most} bytes."] if shortened else []
+
+    def write(self, sites: pd.DataFrame) -> None:
+        naming = self._format.naming
+        table = renamed(self._own, naming.own_names(self._own, sites, self._origins))
+        table = table.assign(**{naming.cut(name): cells.array for name, cells in sites.items()})
+        with draft_of(self._path) as draft:
+            try:
+                self._write(table, draft)
+            except InputError:
+                raise
+            except Exception as error:  # each driver has its own types
+                raise InputError(
+                    f"Cannot write {str(self._path)!r} ({error}). Try .parquet."
+                ) from None
+
+    def _write(self, table: GeoDataFrame, draft: Path) -> None:
+        if self._suffix == ".csv":
+            _for_spreadsheets(table).to_csv(draft, index=False)
+        elif self._suffix == ".parquet":
+            table.to_parquet(draft, index=False)
+        elif self._suffix == ".gpkg":
+            _write_layer(table, self._path, draft)
+        else:
+            _write_with_gdal(table, draft)
+
+
+def _write_with_gdal(table: GeoDataFrame, draft: Path, layer: str | None = None) -> None:
+    """Arrow keeps dates, bytes and lists, which GeoPandas would otherwise turn into text."""
+    if table.active_geometry_name != "geometry":
+        table = table.rename_geometry("geometry")
+    all_blank = [name for name, x in table.items() if x.dtype == object and x.isna().all()]
+    table = table.astype(dict.fromkeys(all_blank, "string"))
+    table.to_file(draft, layer=layer, index=False, engine="pyogrio", use_arrow=True)
 
 
 def other_layers(path: Path, layer: str) -> set[str]:
@@ -67,21 +118,24 @@ def other_layers(path: Path, layer: str) -> set[str]:
 
 
 def _write_layer(table: GeoDataFrame, path: Path, draft: Path) -> None:
-    if others := other_layers(path, path.stem):
+    # SQLite ignores letter case, so "HOT" is the layer "hot".
+    spellings = [x for x in other_layers(path, path.stem) if x.lower() == path.stem.lower()]
+    layer = min(spellings, default=path.stem)
+    if others := other_layers(path, layer):
         shutil.copyfile(path, draft)
-    table.to_file(draft, layer=path.stem, index=False)
+    _write_with_gdal(table, draft, layer)
     # GDAL starts afresh on a file that it cannot open for shapes.
-    if lost := others - other_layers(draft, path.stem):
+    if lost := others - other_layers(draft, layer):
         raise InputError(f"Writing {str(path)!r} would lose {sorted(lost)}. Name a new file.")
 
 
 def _for_spreadsheets(table: GeoDataFrame) -> pd.DataFrame:
-    def as_text(cells: pd.Series) -> pd.Series:
+    def disarmed(cells: pd.Series) -> pd.Series:
         if cells.dtype.kind != "O" or cells.dtype == "geometry":
             return cells
         return cells.astype("string[python]").str.replace(_FORMULA, "'", regex=True)
 
     # A shape's text can be too long for a cell, and would push the results aside.
     names = sorted(table.columns, key=lambda name: table[name].dtype == "geometry")
-    cells = pd.DataFrame({name: as_text(table[name]) for name in names})
-    return cells.set_axis(as_text(pd.Series(names)), axis=1)
+    cells = pd.DataFrame({name: disarmed(table[name]) for name in names})
+    return cells.set_axis(disarmed(pd.Series(names)), axis=1)

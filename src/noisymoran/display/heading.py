@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from noisymoran.analyses.subjects import subject
-from noisymoran.display.report import Row, Summary, lay_out
+from noisymoran.display.report import Row, Summary, choices_in, lay_out, listed
+from noisymoran.inferences import Inferred
 from noisymoran.inputs.variables.sites import MapFacts
 from noisymoran.notices import Notice
 
@@ -20,6 +21,7 @@ class Heading(NamedTuple):
     name: str | None
     facts: MapFacts
     notices: tuple[Notice, ...]
+    inferred: Inferred
     #: How many sites a sample looked up.
     n_evaluated: int | None = None
 
@@ -34,6 +36,8 @@ def summary_of_map(
     rows = [*rows, ("Sites", _sites(heading)), ("Weights", weights)]
     if full and facts.errors.reading:
         rows.append(("Errors", f"from {facts.errors.reading}"))
+    if full:
+        rows += listed("Inferred", choices_in(heading.inferred))
     return lay_out(title, rows, [*filter(None, notes), *map(str, heading.notices)])
 
 

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -43,6 +43,15 @@ def lay_out(title: str, rows: Sequence[Row], notes: Sequence[str]) -> Summary:
         f"<strong>{escape(title)}</strong><table>{cells}</table>{paragraphs}</div>"
     )
     return summary
+
+
+def listed(label: str, texts: Sequence[str]) -> list[Row]:
+    """A row for each, under one label."""
+    return [("" if k else label, text) for k, text in enumerate(texts)]
+
+
+def choices_in(inferred: Mapping[str, Any]) -> list[str]:
+    return [f"{keyword} = {choice!r}" for keyword, choice in inferred.items()]
 
 
 def number(value: float) -> str:

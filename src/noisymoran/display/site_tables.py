@@ -1,38 +1,75 @@
 """A map's own columns beside a result's, under names that do not clash."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from dataclasses import dataclass
 from itertools import count
 
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from noisymoran.inputs.column_names import unused_name
 
-def with_results(
-    frame: GeoDataFrame,
-    results: pd.DataFrame,
-    origins: Sequence[str] | None = None,
-    width: int | None = None,
-    reserved: Sequence[str] = (),
-) -> GeoDataFrame:
-    """Row by row. The results keep their names, and a column that clashes gets its origin.
 
-    Names clash whatever their letter case, and once cut to `width` bytes, as in most files.
-    """
+@dataclass(frozen=True)
+class Naming:
+    """The rules for columns' names. By default they suit most files."""
 
-    def cut(name: object, room: int = 0) -> str:
-        return str(name).encode()[: width and width - room].decode(errors="ignore")
+    #: Whether two of the map's own may differ only in letter case.
+    allows_twins: bool = False
+    #: Names that only the shapes may have.
+    reserved: tuple[str, ...] = ()
+    #: In bytes.
+    width: int | None = None
 
-    geometry = frame.geometry.name
-    ours = {cut(name).lower() for name in (*results, *reserved)}
-    taken = ours | {cut(name).lower() for name in frame}
-    seen = {str(geometry).lower()}
-    names = []
-    for name, origin in zip(frame, origins or ["map"] * frame.shape[1], strict=True):
-        if name != geometry and (cut(name).lower() in ours or str(name).lower() in seen):
-            suffixes = (f"_{origin}{k if k > 1 else ''}" for k in count(1))
-            offers = (cut(name, len(suffix)) + suffix for suffix in suffixes)
-            name = next(offer for offer in offers if offer.lower() not in taken)
-            taken.add(name.lower())
-        seen.add(str(name).lower())
-        names.append(name)
-    return frame.set_axis(names, axis=1).assign(**{cut(k): x.array for k, x in results.items()})
+    def cut(self, name: Hashable, room: int = 0) -> str:
+        """Between characters, so as to leave `room` for a suffix."""
+        return cut_to_bytes(str(name), self.width and self.width - room)
+
+    def key(self, name: Hashable) -> str:
+        """Two names clash if they have one key."""
+        return self.cut(name).lower()
+
+    def own_names(
+        self, frame: GeoDataFrame, ours: Iterable[Hashable], origins: Sequence[str] | None = None
+    ) -> list[Hashable]:
+        """For the columns of `frame`. One that clashes gets its origin as a suffix."""
+        shapes = frame.active_geometry_name
+        of_results = set(map(self.key, ours))
+        closed = of_results | {*self.reserved, self.key(shapes)}
+        taken = closed | set(map(self.key, frame))
+        names = []
+        for name, origin in zip(frame, origins or ["map"] * frame.shape[1], strict=True):
+            is_free = name == shapes or (self.allows_twins and origin == "map")
+            if self.key(name) in (of_results if is_free else closed):
+                suffixes = (f"_{origin}{k if k > 1 else ''}" for k in count(1))
+                offers = (self.cut(name, len(suffix)) + suffix for suffix in suffixes)
+                name = next(offer for offer in offers if self.key(offer) not in taken)
+            elif self.width:
+                name = self.cut(name)
+            closed.add(self.key(name))
+            taken.add(self.key(name))
+            names.append(name)
+        return names
+
+
+def cut_to_bytes(text: str, most: int | None) -> str:
+    return text.encode()[:most].decode(errors="ignore")
+
+
+def renamed(frame: GeoDataFrame, names: Sequence[Hashable]) -> GeoDataFrame:
+    shapes = names[list(frame).index(frame.active_geometry_name)]
+    return GeoDataFrame(pd.DataFrame(frame).set_axis(names, axis=1), geometry=shapes)
+
+
+def with_results(frame: GeoDataFrame, results: pd.DataFrame) -> GeoDataFrame:
+    """Row by row. The results keep their names."""
+    table = renamed(frame, Naming().own_names(frame, results))
+    table = table.assign(**{str(name): cells.array for name, cells in results.items()})
+    table.attrs = frame.attrs
+    return with_index_apart(table, results)
+
+
+def with_index_apart(table: pd.DataFrame, ours: Collection[Hashable]) -> pd.DataFrame:
+    """A copy, in which no level of the index has the name of a result."""
+    names = [unused_name(x, "map", list(table)) if x in ours else x for x in table.index.names]
+    return table.rename_axis(index=names).copy()

@@ -7,7 +7,7 @@ from noisymoran.analyses.whole_map import MapAnalysis
 from noisymoran.core.ratio.finding import Finding
 from noisymoran.core.ratio.significance import PermutationTest, ZTest
 from noisymoran.core.types import Interval
-from noisymoran.display.report import Row, p_value
+from noisymoran.display.report import Row, listed, p_value
 
 # The conventional level.
 LEVEL = 0.05
@@ -57,7 +57,7 @@ def other_tests(verdicts: list[Verdict], permuted: PermutationTest | None) -> li
     if verdicts and permuted:
         count = len(permuted.draws)
         texts.append(f"{p_value(permuted.p)} (p_sim, one tail of {count:,} permutations)")
-    return [("" if k else "Other tests", text) for k, text in enumerate(texts)]
+    return listed("Other tests", texts)
 
 
 def notes_on_tests(finding: Finding, verdicts: list[Verdict], ci: Interval) -> list[str]:

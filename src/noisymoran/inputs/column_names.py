@@ -2,7 +2,8 @@
 
 import difflib
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,12 @@ def _places(frame: Any, name: Hashable) -> list[int]:
 
 def fold(name: Any) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
+
+
+def unused_name(name: Hashable, suffix: str, taken: Collection[Hashable]) -> str:
+    """For a caller's name that clashes: name_suffix, or else name_suffix2 and so on."""
+    offers = (f"{name}_{suffix}{k if k > 1 else ''}" for k in count(1))
+    return next(offer for offer in offers if offer not in taken)
 
 
 def unknown_column(name: Any, columns: list[Any]) -> str:

@@ -8,6 +8,7 @@ import zlib
 from pathlib import Path, PurePosixPath
 
 from noisymoran.errors import InputError
+from noisymoran.inferences import infer
 
 #: A one-variable table of all US block groups is about 30 MB.
 MAX_BYTES = 500_000_000
@@ -99,6 +100,8 @@ def _choose(names: list[str], member: str | None) -> str:
         ]
         found = named if len(named) == 1 else list(paths) * 2
     if len(found) == 1:
+        if member is None and len(paths) > 1:
+            infer("member", found[0])
         return found[0]
     raise InputError(
         f"It holds {'no such file, but' if member else 'several tables, or none:'} "

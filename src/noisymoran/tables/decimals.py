@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from noisymoran.errors import InputError
+from noisymoran.inferences import infer
 from noisymoran.inputs.cells.text import split_flag
 
 _NUMBER = re.compile(
@@ -22,7 +23,7 @@ _VALID = {
     ",": re.compile(r"(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d+)?"),
 }
 _TO_SHAPE = np.frombuffer(bytes.maketrans(b"23456789", b"11111111"), np.uint8)
-_NO_WORDS = r"^[^A-DF-Za-df-z]*\d[^A-DF-Za-df-z]*[A-Za-z]{0,3}[)\]]?$"
+_NO_WORDS = r"^[^A-DF-Za-df-z]*\d[^A-DF-Za-df-z]*[A-Za-z@]{0,6}[)\]]?$"
 
 #: For each shape that is a number: its digits and marks, as written and without grouping.
 Shapes = dict[str, tuple[str, str]]
@@ -43,6 +44,8 @@ def settle_marks(
         if len(marks) != 1:
             _refuse_if_ambiguous(names[k], column, shapes[k], bool(marks) or delimiter == ";")
         settled[k] = shapes[k], next(iter(marks)) if len(marks) == 1 else "."
+    if decimal is None and overall:
+        infer("decimal", min(overall) if len(overall) == 1 else "by column")
     return settled
 
 

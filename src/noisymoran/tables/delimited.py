@@ -14,6 +14,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from noisymoran.errors import InputError, warn
+from noisymoran.inferences import infer
 from noisymoran.tables.grid import Grid, trimmed
 from noisymoran.tables.spaced import split_at_spaces
 
@@ -34,22 +35,32 @@ def as_utf8(content: bytes, encoding: str | None) -> bytes:
     content = content.removeprefix(codecs.BOM_UTF8)
     if encoding or b"\0" in content[:1000] or not _is_utf8(content):
         content = _decode(content, encoding).encode()
+    else:
+        infer("encoding", "utf-8")
     while content.startswith(codecs.BOM_UTF8):
         content = content.removeprefix(codecs.BOM_UTF8)
     return content.rstrip(b"\x1a")
 
 
-def read_delimited(content: bytes) -> Grid:
+def read_delimited(content: bytes, stated: str | None) -> Grid:
     head = content[:_HEAD].decode(errors="ignore")
     declared = re.match(r'"?sep=(.)"?\s*?(?=[\r\n])', head)
     if declared:
-        delimiter = declared[1]
         content = content[len(declared[0].encode()) :]
+    if stated is not None:
+        delimiter = _checked_delimiter(stated)
+        is_spaced = delimiter == " "
+    elif declared:
+        delimiter = declared[1]
+        is_spaced = False
     else:
-        # csv.Sniffer is misled by titles, and by the semicolons in Census place names.
-        delimiter = max("\t;|,", key=lambda mark: _plausibility(head[:50_000], mark))
-        if _lacks(head[:50_000], delimiter) and (rows := split_at_spaces(content.decode())):
-            return Grid(Grid.of_rows(rows).columns, np.array([line for line, _ in rows]), " ")
+        delimiter = _likeliest_delimiter(head[:50_000])
+        is_spaced = _lacks(head[:50_000], delimiter)
+    rows = split_at_spaces(content.decode()) if is_spaced else []
+    if stated is None and not declared:
+        infer("delimiter", " " if rows else delimiter)
+    if rows:
+        return Grid(Grid.of_rows(rows).columns, np.array([line for line, _ in rows]), " ")
     if b' "' in content:  # Arrow sees a quote only at the very start of a cell
         mark = re.escape(delimiter.encode())
         content = re.sub(rb'(^|%s) +(?=")' % mark, rb"\1", content, flags=re.MULTILINE)
@@ -140,6 +151,8 @@ def _decode(content: bytes, encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     try:
         if stated := encoding or marked:
+            if not encoding:
+                infer("encoding", stated)
             return content.decode(stated)
     except (UnicodeDecodeError, LookupError) as error:
         raise InputError(f"It cannot be decoded ({error}). Check encoding= (--encoding).") from None
@@ -148,6 +161,7 @@ def _decode(content: bytes, encoding: str | None) -> str:
     if not candidates:
         raise InputError("It is not text. Pass CSV, TSV, xlsx or the API's JSON.")
     guess = "cp1252" if "cp1252" in candidates else candidates[0]
+    infer("encoding", guess)
     if not guess.startswith("utf"):
         warn(
             "encoding",
@@ -160,6 +174,27 @@ def _decode(content: bytes, encoding: str | None) -> str:
 def _reader(text: str | Iterable[str], delimiter: str, strict: bool = False) -> Any:
     lines = io.StringIO(text, newline="") if isinstance(text, str) else text
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _checked_delimiter(stated: Any) -> str:
+    delimiter = "\t" if stated in ("tab", "\\t") else stated
+    if not isinstance(delimiter, str) or not re.fullmatch(r"[\t !#-~]", delimiter):
+        raise InputError(f"delimiter must be one character, such as ';', or 'tab'; got {stated!r}.")
+    return delimiter
+
+
+def _likeliest_delimiter(sample: str) -> str:
+    """csv.Sniffer is misled by titles, and by the semicolons in Census place names."""
+    fits = {mark: _plausibility(sample, mark) for mark in "\t;|,"}
+    best, second = sorted(fits, key=fits.__getitem__, reverse=True)[:2]
+    # No text holds a tab by chance.
+    if fits[best] == fits[second] and fits[best][0] and best != "\t":
+        warn(
+            "delimiter",
+            f"Its cells were split at {best!r}, but {second!r} splits them as evenly. Say which "
+            "with delimiter= (--delimiter).",
+        )
+    return best
 
 
 def _plausibility(sample: str, delimiter: str) -> tuple[bool, int]:

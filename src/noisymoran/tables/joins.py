@@ -10,15 +10,16 @@ import pandas as pd
 
 from noisymoran.core.types import Mask, Positions
 from noisymoran.errors import InputError, warn
+from noisymoran.inferences import INFERRED
 from noisymoran.inputs.arguments.checks import check_choice
 from noisymoran.inputs.arguments.types import FilePath, Marks
 from noisymoran.inputs.cells.text import without_marks
-from noisymoran.inputs.column_names import fold, get_column
+from noisymoran.inputs.column_names import fold, get_column, unused_name
 from noisymoran.inputs.frames.groups import count_lacking
-from noisymoran.inputs.frames.levels import LEVEL_OF_TITLE
 from noisymoran.inputs.ids.choosing_keys import On, choose_ids, key_names, no_match
 from noisymoran.inputs.ids.geographies import describe_level, levels_differ
 from noisymoran.inputs.ids.join_keys import Ids
+from noisymoran.inputs.variables.levels import LEVEL_OF_TITLE
 from noisymoran.tables.maps import read_map
 from noisymoran.tables.repeats import refuse_repeats
 from noisymoran.tables.selection import Where, check_where, select_rows
@@ -62,7 +63,7 @@ def join_table(
         Keep every value of this column of a long table, such as each year. The map's rows and
         labels then repeat, ready for `compare` with the same ``by``.
     **reading
-        ``encoding``, ``decimal``, ``sheet`` or ``member``, for `read_table`.
+        The options of `read_table`, such as ``header``, ``decimal`` or ``sheet``.
 
     Examples
     --------
@@ -86,6 +87,9 @@ def join_table(
         else:
             table = select_rows(table, {name: wanted})
     ours, theirs = choose_ids(frame, table, on)
+    inferred = {**frame.attrs.get(INFERRED, {}), **table.attrs.get(INFERRED, {})}
+    if on is None:
+        inferred["on"] = [str(ours.name), str(theirs.name)]
     places = _places_among(theirs, ours)
     table = table[places]
     theirs = theirs[places]
@@ -134,10 +138,12 @@ def join_table(
     for k, name in enumerate(added.columns if missing is not None else ()):
         if name != theirs.name:
             added.isetitem(k, without_marks(added.iloc[:, k], missing))
-    kept = kept.rename(columns={name: f"{name}_map" for name in added if name in kept})
+    taken = {*kept, *added}
+    kept = kept.rename(columns={x: unused_name(x, "map", taken) for x in added if x in kept})
     joined = pd.concat([kept, added], axis=1)
     if LEVEL_OF_TITLE in table.attrs:
         joined.attrs[LEVEL_OF_TITLE] = table.attrs[LEVEL_OF_TITLE]
+    joined.attrs[INFERRED] = inferred
     return joined
 
 

@@ -1,66 +1,72 @@
-"""Tell a table's header and data from its titles, totals and notes."""
+"""Tell a table's data from its titles, totals and notes."""
 
 import re
-from collections import Counter
-from collections.abc import Callable
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
 from noisymoran.core.types import Mask, Positions
 from noisymoran.errors import InputError
+from noisymoran.inferences import infer
 from noisymoran.inputs.column_names import fold
 from noisymoran.tables.grid import Grid, holds_text
+from noisymoran.tables.header import (
+    PROSE,
+    SEARCHED_ROWS,
+    IsKey,
+    find_header,
+    names_in,
+    stated_header,
+)
 
-IsKey = Callable[[str], bool]
-# A judgement: far more lines than publishers' titles or footnotes take.
-_SEARCHED_ROWS = 100
 # A column of ids holds codes alone, or each code before a name.
 _CODES = r"^\S*\d\S*$", r"^\w*\d{4}\w*\s"
 _NUMBER = re.compile(r"[-+±$]?[\d.,\s]*\d[\d.,]*\s?%?")
-_PROSE = re.compile(r":|---|(\S+ ){4}")
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|united states")
 
 
-def keep_data(grid: Grid, is_key: IsKey) -> tuple[list[str], list[str]]:
-    """Cut `grid` down to its rows of data. Return its header, and its titles and last notes."""
+def keep_data(
+    grid: Grid, is_key: IsKey, stated_rows: Any, notes: str | None
+) -> tuple[list[str], list[str]]:
+    """Cut `grid` down to its rows of data. Return its header, and its titles and last notes.
+
+    `stated_rows` and `notes` are the caller's `header` and `notes`.
+    """
     filled = grid.filled()
-    start = _find_header(grid, np.flatnonzero(filled)[:_SEARCHED_ROWS], filled, is_key)
-    header = grid.row(start)
-    written = (filled > 0) & ~_equal_to(grid, header)
-    data = written & (np.arange(len(filled)) > start)
-    if data.any() and _is_label_row(grid.row(int(data.argmax()))):
-        data[data.argmax()] = False
-    if data.any():
-        data[_notes(grid, header, data, filled, is_key)] = False
+    rows = find_header(grid, is_key) if stated_rows is None else stated_header(grid, stated_rows)
+    header = names_in([grid.row(k) for k in rows])
+    written = filled > 0
+    for k in rows:
+        written &= ~_equal_to(grid, grid.row(k))
+    data = written & (np.arange(len(filled)) > rows[-1])
+    if notes != "keep":
+        count = data.sum()
+        if data.any() and _is_label_row(grid.row(int(data.argmax()))):
+            data[data.argmax()] = False
+        if data.any():
+            data[_notes(grid, header, data, filled, is_key)] = False
+        if notes is None and data.sum() < count:
+            infer("notes", "drop")
     if not data.any():
         raise InputError("It has a header but no rows. Check that the download finished.")
     others = np.flatnonzero(written & ~data)
     titles = [
-        " ".join(grid.row(int(k))) for k in {*others[:_SEARCHED_ROWS], *others[-_SEARCHED_ROWS:]}
+        " ".join(grid.row(int(k))) for k in {*others[:SEARCHED_ROWS], *others[-SEARCHED_ROWS:]}
     ]
     grid.keep(data)
     width = max(k for k, name in enumerate(header) if name) + 1
     for column in grid.columns[width:]:
         if (surplus := holds_text(column)).any():
             row = grid.row(int(surplus.argmax()))
+            quoting = ", or put quotes around any value that contains the delimiter"
             raise InputError(
                 f"Row {grid.lines[surplus.argmax()]} has more cells than the header has names: "
-                f"{row!r:.120}. Put quotes around any value that contains the delimiter."
+                f"{row!r:.120}. Give the header's rows with header= (--header)"
+                f"{quoting if grid.delimiter else ''}."
             )
-    return [" ".join(name.split()) for name in header], titles
-
-
-def _find_header(grid: Grid, first: Positions, filled: Positions, is_key: IsKey) -> int:
-    """The first row that names a key, or else the first about as full as the data."""
-    wide = {int(k): grid.row(k) for k in first if filled[k] > 1}
-    if not wide:
-        raise InputError("It has no table of two or more columns. Check that it is the right file.")
-    usual = Counter(filled[k] for k in wide).most_common(1)[0][0]
-    full = [k for k, row in wide.items() if filled[k] >= usual - (row[0] == "")]
-    keyed = [k for k, row in wide.items() if any(map(is_key, row)) and 2 * filled[k] > usual]
-    return (keyed or full)[0]
+    return header, titles
 
 
 def _equal_to(grid: Grid, header: list[str]) -> Mask:
@@ -90,7 +96,7 @@ def _notes(
             return [k for k in suspects if _is_note(grid.row(k), column[k].as_py())]
     # Without a column of codes, only lone sentences after the last full row are plainly notes.
     footer = np.flatnonzero(data & (np.arange(len(data)) > np.flatnonzero(filled > 1)[-1]))
-    is_prose = any(_PROSE.search("".join(grid.row(int(k)))) for k in footer)
+    is_prose = any(PROSE.search("".join(grid.row(int(k)))) for k in footer)
     return footer.tolist() if is_prose else []
 
 
@@ -100,4 +106,4 @@ def _is_note(row: list[str], key: str) -> bool:
         return True
     # A place whose id was lost still has its numbers, and should be reported as unmatched.
     has_numbers = any(map(_NUMBER.fullmatch, cells))
-    return bool(_PROSE.search(key)) or ((not key or " " in key) and not has_numbers)
+    return bool(PROSE.search(key)) or ((not key or " " in key) and not has_numbers)

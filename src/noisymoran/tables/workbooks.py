@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from noisymoran.errors import InputError
+from noisymoran.inferences import infer
 from noisymoran.inputs.column_names import unknown_column
 from noisymoran.tables.archives import ZIP, check_size
 from noisymoran.tables.grid import Grid
@@ -37,6 +38,8 @@ def read_workbook(content: bytes, sheet: str | None) -> Grid:
     tables = [name for name, grid in grids.items() if (grid.filled() > 1).sum() > 1]
     if len(tables) > 1:
         raise InputError(f"It has several sheets, {tables}. Choose one with sheet= (--sheet).")
+    if tables and len(grids) > 1:
+        infer("sheet", tables[0])
     return grids[tables[0]] if tables else next(iter(grids.values()), Grid.of_rows([]))
 
 

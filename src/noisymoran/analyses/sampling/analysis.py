@@ -31,6 +31,7 @@ from noisymoran.inputs.variables.omissions import (
     check_enough,
     extremes,
     report_omissions,
+    say_gaps,
 )
 from noisymoran.inputs.variables.sites import MapFacts, read_sites
 from noisymoran.inputs.weights.record import Weights
@@ -128,7 +129,7 @@ def analyse_sample(
     omitted = report_omissions(measured, labels, settings.nan_policy, _AT_RANDOM)
     usable = _usable(measured)
     y = measured.values[usable]
-    check_enough(len(y), *extremes(y), "sampled ")
+    check_enough(len(y), *extremes(y), "sampled ", say_gaps(omitted))
     found = estimate_from(sample, measured, settings.confidence)
     if found is None:
         raise InputError(

@@ -152,8 +152,9 @@ def survey_raster(raster: Raster, settings: Settings, effort: Effort) -> SampleA
         return as_census(analyse_raster(MORAN, raster, settings), None, n, effort)
     measured = measure_at(sample)
     labels = pd.Index(sample.sites)
-    if not np.isnan(measured.values).all():
-        raster.warn_of_fills(*cells.ends(len(sample.sites)))
+    usable = measured.values[~np.isnan(measured.values)]
+    check_enough(len(usable), *extremes(usable), "sampled ", raster.decode.say_gaps())
+    raster.warn_of_fills(*cells.ends(len(sample.sites)))
     return analyse_sample(sample, measured, labels, None, raster.description, settings, effort)
 
 

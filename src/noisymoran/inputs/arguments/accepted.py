@@ -8,17 +8,28 @@ _ALWAYS = ("transformation", "confidence", "n_jobs", *SPREADS, "moe_level")
 _OF_CELLS = (
     *(name for name in WAYS_TO_STATE_ERRORS if name not in SPREADS),
     "limits_level",
+    "limits_family",
     "distribution",
     "suppressed_below",
     "missing_events",
     "nan_policy",
     "open_ended",
     "codes",
+    "align",
 )
 _ON_A_MAP: Names = (*_ALWAYS, *_OF_CELLS)
+_REGRESSING = ("covariates", "categorical")
 _PERMUTING = ("permutations", "seed")
 _COVARYING = ("covariance", "error_correlation")
-_RASTER = (*_ALWAYS, "error_uncertainty", "two_tailed", "contiguity", "nodata")
+_RASTER = (
+    *_ALWAYS,
+    "error_uncertainty",
+    "two_tailed",
+    "contiguity",
+    "nodata",
+    "valid_range",
+    "packed",
+)
 
 GEARY: Names = (
     *_ON_A_MAP,
@@ -27,14 +38,14 @@ GEARY: Names = (
     "replicates",
     "replicate_scale",
     "modelled",
-    "covariates",
+    *_REGRESSING,
     "error_uncertainty",
     "shuffles",
 )
 MORAN: Names = (*GEARY, "two_tailed")
 MORAN_RASTER: Names = (*_RASTER, "error_correlation", "modelled")
-LOCAL_MORAN: Names = (*_ON_A_MAP, *_PERMUTING, "covariates", "keep_simulations", "geoda_quads")
-GETIS_ORD: Names = (*_ON_A_MAP, *_PERMUTING, "covariates", "keep_simulations", "transform", "star")
+LOCAL_MORAN: Names = (*_ON_A_MAP, *_PERMUTING, *_REGRESSING, "keep_simulations", "geoda_quads")
+GETIS_ORD: Names = (*_ON_A_MAP, *_PERMUTING, *_REGRESSING, "keep_simulations", "transform", "star")
 PAIR: Names = (*_ON_A_MAP, *_PERMUTING, *_COVARYING, "error_uncertainty")
 LOCAL_PAIR: Names = (*_ON_A_MAP, *_PERMUTING, *_COVARYING, "keep_simulations", "geoda_quads")
 LATENT: Names = (*_ON_A_MAP, "seed", "error_uncertainty", "model", "rate_variance", "draws")
@@ -53,7 +64,7 @@ SAMPLED: Names = (
 SAMPLED_RASTER: Names = (*_RASTER, *_PERMUTING, "budget", "tolerance")
 #: A plan has fixed its own transformation and seed.
 PLANNED: Names = (
-    *(name for name in _ON_A_MAP if name != "transformation"),
+    *(name for name in _ON_A_MAP if name not in ("transformation", "align")),
     "permutations",
     "two_tailed",
     "error_uncertainty",
@@ -67,6 +78,7 @@ STATED_ERRORS: Names = (
     *_COVARYING,
     "moe_level",
     "limits_level",
+    "limits_family",
     "replicates",
     "replicate_scale",
     "modelled",

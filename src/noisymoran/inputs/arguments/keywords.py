@@ -4,12 +4,14 @@ from collections.abc import Hashable
 from typing import Any, TypedDict
 
 from noisymoran.inputs.arguments.types import (
+    ByLayer,
     CorrelationFunction,
     CostlyValues,
     Covariates,
     KnownValues,
     Layer,
     Marks,
+    Names,
     NoData,
     Seed,
     SiteMatrix,
@@ -18,26 +20,11 @@ from noisymoran.inputs.arguments.types import (
 )
 
 
-class GearyOfRates(TypedDict, total=False):
-    suppressed_below: int | None
-    missing_events: str | None
-    error_uncertainty: float | None
-    covariates: Covariates | None
-    open_ended: str | None
-    codes: str | None
-    transformation: str | None
-    permutations: int | None
-    confidence: float | None
-    nan_policy: str | None
-    seed: Seed | None
-    n_jobs: int | None
-    shuffles: str | None
-
-
 class LatentOfRates(TypedDict, total=False):
     suppressed_below: int | None
     missing_events: str | None
     error_uncertainty: float | None
+    align: str | None
     open_ended: str | None
     codes: str | None
     transformation: str | None
@@ -50,10 +37,30 @@ class LatentOfRates(TypedDict, total=False):
     draws: int | None
 
 
+class GearyOfRates(TypedDict, total=False):
+    suppressed_below: int | None
+    missing_events: str | None
+    error_uncertainty: float | None
+    covariates: Covariates | None
+    categorical: Names | None
+    align: str | None
+    open_ended: str | None
+    codes: str | None
+    transformation: str | None
+    permutations: int | None
+    confidence: float | None
+    nan_policy: str | None
+    seed: Seed | None
+    n_jobs: int | None
+    shuffles: str | None
+
+
 class LocalMoranOfRates(TypedDict, total=False):
     suppressed_below: int | None
     missing_events: str | None
     covariates: Covariates | None
+    categorical: Names | None
+    align: str | None
     open_ended: str | None
     codes: str | None
     transformation: str | None
@@ -74,6 +81,8 @@ class GetisOrdOfRates(TypedDict, total=False):
     suppressed_below: int | None
     missing_events: str | None
     covariates: Covariates | None
+    categorical: Names | None
+    align: str | None
     open_ended: str | None
     codes: str | None
     transformation: str | None
@@ -102,6 +111,8 @@ class MoranOfRaster(TypedDict, total=False):
     n_jobs: int | None
     contiguity: str | None
     nodata: NoData | None
+    valid_range: ByLayer[str] | None
+    packed: ByLayer[bool] | None
 
 
 class MoranOfRates(GearyOfRates, total=False):
@@ -112,7 +123,7 @@ class MoranOfDraws(MoranOfRates, total=False):
     distribution: str | None
 
 
-class LocalMoran(TypedDict, total=False):
+class Planned(TypedDict, total=False):
     variance: Values | None
     se: Values | None
     cv_percent: Values | None
@@ -120,15 +131,17 @@ class LocalMoran(TypedDict, total=False):
     moe_level: float | None
     limits: tuple[Values, Values] | Values | None
     limits_level: float | None
+    limits_family: str | None
     population: Values | None
     distribution: str | None
     suppressed_below: int | None
     missing_events: str | None
-    covariates: Covariates | None
+    error_uncertainty: float | None
     open_ended: str | None
     codes: str | None
     confidence: float | None
     nan_policy: str | None
+    n_jobs: int | None
 
 
 class SampledOfRaster(TypedDict, total=False):
@@ -146,12 +159,32 @@ class SampledOfRaster(TypedDict, total=False):
     n_jobs: int | None
     contiguity: str | None
     nodata: NoData | None
+    valid_range: ByLayer[str] | None
+    packed: ByLayer[bool] | None
     budget: int | None
     tolerance: float | None
 
 
-class GetisOrd(LocalMoran, total=False):
-    transformation: str | None
+class LocalMoran(TypedDict, total=False):
+    variance: Values | None
+    se: Values | None
+    cv_percent: Values | None
+    moe: Values | None
+    moe_level: float | None
+    limits: tuple[Values, Values] | Values | None
+    limits_level: float | None
+    limits_family: str | None
+    population: Values | None
+    distribution: str | None
+    suppressed_below: int | None
+    missing_events: str | None
+    covariates: Covariates | None
+    categorical: Names | None
+    align: str | None
+    open_ended: str | None
+    codes: str | None
+    confidence: float | None
+    nan_policy: str | None
 
 
 class LocalPair(TypedDict, total=False):
@@ -162,42 +195,25 @@ class LocalPair(TypedDict, total=False):
     moe_level: tuple[float | None, float | None] | float | None
     limits: tuple[Any, Any] | float | None
     limits_level: tuple[float | None, float | None] | float | None
+    limits_family: tuple[str | None, str | None] | str | None
     population: tuple[Any, Any] | float | None
     distribution: tuple[str | None, str | None] | str | None
     suppressed_below: tuple[int | None, int | None] | int | None
     missing_events: tuple[str | None, str | None] | str | None
     covariance: SiteMatrix | None
     error_correlation: SiteMatrix | CorrelationFunction | None
+    align: str | None
     open_ended: str | None
     codes: str | None
     confidence: float | None
     nan_policy: str | None
-
-
-class Planned(TypedDict, total=False):
-    variance: Values | None
-    se: Values | None
-    cv_percent: Values | None
-    moe: Values | None
-    moe_level: float | None
-    limits: tuple[Values, Values] | Values | None
-    limits_level: float | None
-    population: Values | None
-    distribution: str | None
-    suppressed_below: int | None
-    missing_events: str | None
-    error_uncertainty: float | None
-    open_ended: str | None
-    codes: str | None
-    confidence: float | None
-    nan_policy: str | None
-    n_jobs: int | None
 
 
 class SampledOfRates(TypedDict, total=False):
     suppressed_below: int | None
     missing_events: str | None
     error_uncertainty: float | None
+    align: str | None
     open_ended: str | None
     codes: str | None
     transformation: str | None
@@ -215,6 +231,10 @@ class SampledOfRates(TypedDict, total=False):
     known: KnownValues | None
 
 
+class GetisOrd(LocalMoran, total=False):
+    transformation: str | None
+
+
 class Pair(LocalPair, total=False):
     error_uncertainty: tuple[float | None, float | None] | float | None
     seed: Seed | None
@@ -229,11 +249,13 @@ class PairOfRates(TypedDict, total=False):
     moe_level: tuple[float | None, float | None] | float | None
     limits: tuple[Any, Any] | float | None
     limits_level: tuple[float | None, float | None] | float | None
+    limits_family: tuple[str | None, str | None] | str | None
     suppressed_below: tuple[int | None, int | None] | int | None
     missing_events: tuple[str | None, str | None] | str | None
     error_uncertainty: tuple[float | None, float | None] | float | None
     covariance: SiteMatrix | None
     error_correlation: SiteMatrix | CorrelationFunction | None
+    align: str | None
     open_ended: str | None
     codes: str | None
     transformation: str | None
@@ -245,6 +267,7 @@ class PairOfRates(TypedDict, total=False):
 
 
 class Latent(Planned, total=False):
+    align: str | None
     seed: Seed | None
     model: str | None
     rate_variance: str | None
@@ -259,10 +282,12 @@ class LocalPairOfRates(TypedDict, total=False):
     moe_level: tuple[float | None, float | None] | float | None
     limits: tuple[Any, Any] | float | None
     limits_level: tuple[float | None, float | None] | float | None
+    limits_family: tuple[str | None, str | None] | str | None
     suppressed_below: tuple[int | None, int | None] | int | None
     missing_events: tuple[str | None, str | None] | str | None
     covariance: SiteMatrix | None
     error_correlation: SiteMatrix | CorrelationFunction | None
+    align: str | None
     open_ended: str | None
     codes: str | None
     transformation: str | None
@@ -283,11 +308,13 @@ class Sampled(TypedDict, total=False):
     moe_level: float | None
     limits: tuple[CostlyValues, CostlyValues] | CostlyValues | None
     limits_level: float | None
+    limits_family: str | None
     population: CostlyValues | None
     distribution: str | None
     suppressed_below: int | None
     missing_events: str | None
     error_uncertainty: float | None
+    align: str | None
     open_ended: str | None
     codes: str | None
     confidence: float | None
@@ -302,24 +329,34 @@ class Sampled(TypedDict, total=False):
     known: KnownValues | None
 
 
-class Geary(Planned, total=False):
+class Geary(LocalMoran, total=False):
+    error_uncertainty: float | None
     covariance: SiteMatrix | None
     error_correlation: SiteMatrix | CorrelationFunction | None
     replicates: SiteTable | None
     replicate_scale: float | None
     modelled: bool | None
-    covariates: Covariates | None
     seed: Seed | None
+    n_jobs: int | None
     shuffles: str | None
+
+
+class LatentInFrame(Latent, total=False):
+    missing: Marks | None
+    transformation: str | None
+    k: int | None
+    weights_id: Hashable | None
+    weights_values: str | None
 
 
 class Moran(Geary, total=False):
     pass
 
 
-class LatentInFrame(Latent, total=False):
+class PairInFrame(PairOfRates, total=False):
+    population: tuple[Any, Any] | float | None
+    distribution: tuple[str | None, str | None] | str | None
     missing: Marks | None
-    transformation: str | None
     k: int | None
     weights_id: Hashable | None
     weights_values: str | None
@@ -337,7 +374,7 @@ class LocalMoranInFrame(GetisOrd, total=False):
     keep_simulations: bool | None
 
 
-class PairInFrame(PairOfRates, total=False):
+class LocalPairInFrame(LocalPairOfRates, total=False):
     population: tuple[Any, Any] | float | None
     distribution: tuple[str | None, str | None] | str | None
     missing: Marks | None
@@ -359,10 +396,11 @@ class GetisOrdInFrame(GetisOrd, total=False):
     star: bool | float | None
 
 
-class LocalPairInFrame(LocalPairOfRates, total=False):
-    population: tuple[Any, Any] | float | None
-    distribution: tuple[str | None, str | None] | str | None
+class SampledInFrame(Sampled, total=False):
     missing: Marks | None
+    transformation: str | None
+    permutations: int | None
+    two_tailed: bool | None
     k: int | None
     weights_id: Hashable | None
     weights_values: str | None
@@ -372,16 +410,6 @@ class GearyInFrame(Moran, total=False):
     missing: Marks | None
     transformation: str | None
     permutations: int | None
-    k: int | None
-    weights_id: Hashable | None
-    weights_values: str | None
-
-
-class SampledInFrame(Sampled, total=False):
-    missing: Marks | None
-    transformation: str | None
-    permutations: int | None
-    two_tailed: bool | None
     k: int | None
     weights_id: Hashable | None
     weights_values: str | None

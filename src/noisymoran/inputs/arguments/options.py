@@ -17,10 +17,12 @@ if TYPE_CHECKING:  # the command line's help must not wait for NumPy
     from collections.abc import Hashable
 
     from noisymoran.inputs.arguments.types import (
+        ByLayer,
         CorrelationFunction,
         Covariates,
         KnownValues,
         Marks,
+        Names,
         NoData,
         Seed,
         SiteMatrix,
@@ -35,6 +37,18 @@ MIN_BUDGET = 20
 MIN_DRAWS = 20
 # A round limit, far beyond the point at which more draws change any figure.
 MAX_DRAWS = 1_000_000
+
+LIMIT_FAMILIES = (
+    "symmetric",
+    "logarithmic",
+    "gamma",
+    "byar",
+    "wilson",
+    "logit",
+    "clopper-pearson",
+    "korn-graubard",
+    "mixed",
+)
 
 _ONE_MAP = "CorrectedMoran or CorrectedGeary, on every site of a map"
 _NOT_SHARED = Refusal("it does not model errors that sites share in that way", _ONE_MAP)
@@ -53,6 +67,7 @@ _NO_TABLE = Refusal(
     "it does not read a table's columns or geometry",
     "CorrectedMoran.from_dataframe, or that of another class",
 )
+_NO_LABELS = Refusal("it matches no rows to weights", "CorrectedMoran")
 _NO_RASTER = Refusal("it does not read a raster", "CorrectedMoran.from_raster")
 _NO_SAMPLE = Refusal("it does not choose a sample in that way", "the constructor of SampledMoran")
 _NO_GUIDE = Refusal(
@@ -88,6 +103,7 @@ class VariableOptions:
         per_variable=True,
         refusal=_A_RASTER,
     )
+    limits_family: str | None = option(choices=LIMIT_FAMILIES, per_variable=True, refusal=_A_RASTER)
     population: Values | None = option(
         holds="populations at risk", per_variable=True, refusal=_A_RASTER
     )
@@ -109,6 +125,8 @@ class VariableOptions:
         False, check=checks.check_flag, may_be_inferred=True, refusal=_NOT_MODELLED
     )
     covariates: Covariates | None = option(refusal=_NOT_RESIDUALS)
+    categorical: Names | None = option(refusal=_NOT_RESIDUALS)
+    align: str | None = option(choices=("label", "position"), refusal=_NO_LABELS)
     open_ended: str = option("omit", choices=("omit", "keep"), refusal=_A_RASTER)
     codes: str = option("omit", choices=("omit", "keep"), refusal=_A_RASTER)
     missing: Marks | None = option(refusal=_NO_TABLE)
@@ -147,6 +165,8 @@ class WeightsOptions:
 class RasterOptions:
     contiguity: str = option("queen", choices=("queen", "rook"), refusal=_NO_RASTER)
     nodata: NoData = option(refusal=_NO_RASTER)
+    valid_range: ByLayer[str] | None = option(refusal=_NO_RASTER)
+    packed: ByLayer[bool] | None = option(refusal=_NO_RASTER)
 
 
 @dataclass(frozen=True, eq=False)

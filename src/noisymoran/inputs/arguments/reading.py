@@ -80,12 +80,15 @@ def read_options_of_each(
 
 
 def _combine(common: Mapping[str, Any], own: Collection[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """An option about small counts passes over the variables that it cannot be meant for."""
+    """An option about limits or small counts passes over a variable that it cannot be for."""
     own = [{name: x for name, x in one.items() if x is not None} for one in own]
     combined = [{**common, **one} for one in own]
     any_counts = any(keywords.get("population") is not None for keywords in combined)
     any_errors = any(map(_states_an_error, combined))
+    any_limits = any(keywords.get("limits") is not None for keywords in combined)
     for one, keywords in zip(own, combined, strict=True):
+        if any_limits and keywords.get("limits") is None:
+            keywords["limits_family"] = one.get("limits_family")
         if keywords.get("population") is not None:
             continue
         if any_counts:

@@ -1,8 +1,8 @@
 """What the public arguments accept."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, TypeAlias, Union
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, TypeAlias, TypeVar, Union
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,11 @@ WeightsOrRule: TypeAlias = SpatialWeights | FilePath | None
 Layer: TypeAlias = ArrayLike | FilePath
 #: A raster's marks for missing cells: for both layers, or by "values" and "errors".
 NoData: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | None
+_Choice = TypeVar("_Choice")
+#: For both layers of a raster, or by "values" and "errors".
+ByLayer: TypeAlias = _Choice | Mapping[str, _Choice]
+#: The label of a column, or a list of them.
+Names: TypeAlias = Hashable | Iterable[Hashable]
 Seed: TypeAlias = int | np.random.Generator | None
 #: A row for each site; in from_dataframe, also the names of columns.
 Covariates: TypeAlias = ArrayLike | pd.Series | pd.DataFrame

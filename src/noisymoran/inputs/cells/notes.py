@@ -81,9 +81,9 @@ _COMMON = {
 }
 # These vary between publishers, so a caller's own list of marks overrules them.
 _SIGNS = {
-    Note.SUPPRESSED: r"(<=?|≤) ?\d+([.,]\d+)?|n\.?p\.?|\[c\]|: ?c",
-    Note.UNRELIABLE: r"f|\[u\]|: ?b?u",
-    Note.UNKNOWN: r":( ?[a-z]{1,3})?|\[[xz]\]|…",
+    Note.SUPPRESSED: r"(<=?|≤) ?\d+([.,]\d+)?|n\.?p\.?|\[c\]|!|: ?c|: ?[a-z]{0,4} ?@[cn]",
+    Note.UNRELIABLE: r"f|\[u\]|#|: ?[a-z]{0,3}u",
+    Note.UNKNOWN: r":( ?[a-z]{1,4})?|\[[xz]\]|…",
 }
 
 
@@ -148,6 +148,14 @@ def codes_among(numbers: Vector) -> tuple[float, ...]:
     above = [x for x in distinct[stop:] if stop - start >= 5 and x - high > 3 * (high - low)]
     size = max(-low, high)
     return tuple(float(x) for x in below + above if abs(x) < 1e19 or abs(x) > 1e9 * size)
+
+
+def say_blank_margins(count: int) -> str:
+    return (
+        f"{count:,} estimates have a blank margin. In a US Census table, as from tidycensus, that "
+        "usually marks a controlled total, whose margin is zero. If so, fill the blanks with 0, as "
+        "in column.fillna(0), before any margin is derived from them."
+    )
 
 
 def say_codes(codes: tuple[float, ...]) -> str:

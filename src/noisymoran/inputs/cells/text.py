@@ -22,11 +22,13 @@ _NUMBER = re.compile(
 # An imprecise value is what the correction is for, so the flag takes nothing away.
 _UNRELIABLE = re.compile(r"(?<=\d)\s*\(?unreliable\)?$", re.IGNORECASE)
 # Letters that can multiply a number or turn its sign are no flags: 12k, 12 m, 12B, 12 bn, 12 S.
-_LETTERS = r"(?!bn|cr|nd|rd)[a-fnprsuz]{1,3}"
+# Eurostat also has "i", and sets of up to four letters in alphabetical order.
+_LETTERS = r"(?!bn|cr|nd|rd|in\b)(?:[a-fnprsuz]{1,3}|(?=[a-z])b?d?e?f?i?n?p?u?)"
 _FLAG = re.compile(
     rf"""^[*†‡§~]{{1,2}}\s*(?=[-+]?[\d.])
     |(?<=[\d%])
-    (?: \s*[*†‡§]{{1,3}} | \s+{_LETTERS} | \s*[ACDEacdepru] | \s*[(\[]{_LETTERS}[)\]] )$""",
+    (?: \s*[*†‡§]{{1,3}} | \s+{_LETTERS} | (?:\s+{_LETTERS})?\s*@[CN] | \s*[ACDEacdepru]
+      | \s*[(\[]{_LETTERS}[)\]] )$""",
     re.VERBOSE,
 )
 _BETWEEN = re.compile(r"\bto\b|(?<=\d)to|[;,\N{EN DASH}\N{EM DASH}-]", re.IGNORECASE)

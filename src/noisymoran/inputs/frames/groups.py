@@ -110,15 +110,17 @@ def _key(frame: pd.DataFrame, name: Hashable) -> pd.Series:
     return pd.Series(values.array, name=values.name)
 
 
-def weights_of_part(frame: pd.DataFrame, rows: Positions, w: Any) -> Any:
+def weights_of_part(frame: pd.DataFrame, rows: Positions, w: Any, align: str | None = None) -> Any:
     """A rule or a file serves as it is. Given weights are cut down to the `rows`."""
     if w is None or isinstance(w, str | os.PathLike):
         return w
     weights = read_weights(w)
     labels = frame.index[rows]
-    if weights.n == len(frame) and (frame.index.is_unique or weights.ids_are_positions):
+    if weights.n == len(frame) and (
+        frame.index.is_unique or weights.ids_are_positions or align == "position"
+    ):
         numbers = pd.Series(np.arange(len(frame)), index=frame.index)
-        places = np.argsort(align_to_weights(numbers, "the table", weights).all())[rows]
+        places = np.argsort(align_to_weights(numbers, "the table", weights, align).all())[rows]
     else:
         usable = weights.ids.is_unique and labels.is_unique
         places = positions_in(weights.ids, labels) if usable else np.full(len(rows), -1)

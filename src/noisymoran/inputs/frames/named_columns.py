@@ -10,14 +10,14 @@ from typing import Any
 import pandas as pd
 
 from noisymoran.errors import InputError, warn
+from noisymoran.inferences import infer
 from noisymoran.inputs.arguments.options import Options, VariableOptions
 from noisymoran.inputs.arguments.types import Marks
 from noisymoran.inputs.cells.text import without_marks
 from noisymoran.inputs.column_names import fold, get_column
-from noisymoran.inputs.frames.levels import LEVEL_OF_TITLE, with_level_of_names
 from noisymoran.inputs.variables.shared.distances import between_sites, is_function
 from noisymoran.inputs.variables.shared.replicates import CENSUS_COLUMNS
-from noisymoran.inputs.variables.stated import KINDS, Margins
+from noisymoran.inputs.variables.stated import KINDS
 
 
 def take_columns(
@@ -67,8 +67,6 @@ def _take_variable(
     for keyword, given in options.stated_errors().items():
         kind = KINDS[keyword]
         options = replace(options, **{keyword: kind().with_each_source(given, take)})
-        if issubclass(kind, Margins):
-            options = with_level_of_names(options, keyword, frame.attrs.get(LEVEL_OF_TITLE))
 
     if names := _covariate_names(frame, options.covariates):
         covariates: Any = {x: without_marks(get_column(frame, x), options.missing) for x in names}
@@ -111,6 +109,7 @@ def _with_replicates(
     # The Bureau's replicates of a zero do not vary, so its margins set the variances.
     is_census = set(map(fold, names)) == set(CENSUS_COLUMNS) and fold(column) == "estimate"
     if is_census and "moe" in map(fold, frame.columns) and not options.stated_errors():
+        infer("moe", "MOE")
         return replace(options, moe="MOE")
     return options
 

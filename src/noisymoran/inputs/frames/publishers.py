@@ -6,23 +6,32 @@ from collections.abc import Hashable, Iterable
 from noisymoran.errors import warn
 from noisymoran.inputs.ids.spelling import squash
 
-# The values' own name, and that of another column which must stand beside it, if any.
+# The values' own name, and those of the other columns that must stand beside it.
 _MODELLED = [
-    ("CDC PLACES", r"\w+(crude|adj)prev", ""),
+    ("CDC PLACES", r"\w+(crude|adj)prev"),
     ("CDC PLACES", "datavalue", "shortquestiontext|measureid|populationcount"),
-    ("SAIPE", r"sae(mhi|pov)\w*", ""),
+    ("SAIPE", r"sae(mhi|pov)\w*"),
     ("SAIPE", r"poverty(estimate|percent)\w+|medianhouseholdincome", "90cilowerbound|ci90lbinc"),
     ("SAIPE", r"(pct)?pov(all|017|517)\d*|medhhinc\d*", r"ci90lb\w+"),
     ("SAHIE", r"pct(ui|ic|elig|liic)(pt)?|n(ui|ic)(pt)?", r"(pct|n)(ui|ic)(moe|lb90)"),
     ("SAHIE", r"(un)?insured(number|percent)?", "agecat(egory)?|iprcat|incomecategory"),
+    ("IHME", "val", "(measure|metric|cause|rei)(name|id)?", "upper"),
+    (
+        "IHME",
+        "mean|mx|value",
+        "location(name|id)?",
+        "measure(name|id)?",
+        "(metric|cause|rei)(name|id)?|causeofdeathorinjury",
+        "upper(bound)?",
+    ),
 ]
 
 
 def warn_if_modelled(column: Hashable, columns: Iterable[Hashable]) -> None:
     own = squash(column)
-    for source, values, beside in _MODELLED:
-        if re.fullmatch(values, own) and (
-            not beside or any(re.fullmatch(beside, squash(name)) for name in columns)
+    for source, values, *beside in _MODELLED:
+        if re.fullmatch(values, own) and all(
+            any(re.fullmatch(other, squash(name)) for name in columns) for other in beside
         ):
             warn(
                 "modelled-source",

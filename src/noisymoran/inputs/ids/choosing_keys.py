@@ -3,10 +3,11 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import pandas as pd
 
-from noisymoran.errors import InputError
+from noisymoran.errors import InputError, warn
 from noisymoran.inputs.column_names import find_column, fold, get_column, unknown_column
 from noisymoran.inputs.ids.geographies import as_codes, geography_of, level_by_name, spelled_id
 from noisymoran.inputs.ids.join_keys import Ids
@@ -72,7 +73,28 @@ def choose_ids(frame: pd.DataFrame, table: pd.DataFrame, on: On) -> tuple[Ids, I
         if (alike := respelled(list(product(*candidates)))) is None:  # type: ignore[arg-type]
             raise no_match(ours, theirs)
         return alike
+    if on is None:
+        rivals = [pair for pair in product(*candidates) if merit(pair) == merit((ours, theirs))]
+        _warn_of_rivals(ours, theirs, rivals)
     return _with_level(ours, sides[0]), _with_level(theirs, sides[1])
+
+
+def _warn_of_rivals(ours: Ids, theirs: Ids, pairs: list[tuple[Ids, ...]]) -> None:
+    """Of other `pairs` of columns that match as many ids, but join other rows."""
+
+    def joined(of_map: Ids, of_table: Ids) -> list[Any]:
+        rows = {key: row for row, key in enumerate(of_table.keys) if key}
+        return [rows.get(key) for key in of_map.keys]
+
+    others = [pair for pair in pairs if pair[0] is not ours or pair[1] is not theirs]
+    rival = next((pair for pair in others if joined(*pair) != joined(ours, theirs)), None)
+    if rival is not None:
+        warn(
+            "ambiguous-column",
+            f"The map's {ours.name!r} was joined to the table's {theirs.name!r}, but "
+            f"{rival[0].name!r} and {rival[1].name!r} match as well, and join other rows. Say "
+            "which with on= (--on).",
+        )
 
 
 def no_match(ours: Ids, theirs: Ids) -> InputError:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from noisymoran.core.types import Positions
 from noisymoran.errors import InputError
+from noisymoran.inferences import infer
 from noisymoran.inputs.column_names import fold, get_column
 from noisymoran.inputs.ids.spelling import comparable
 
@@ -40,6 +41,8 @@ def rows_of_map(
                 "weights_id= (--weights-id)."
             )
         if matches:
+            if id_column is None:
+                infer("weights_id", str(next(iter(matches))))
             has_an_end = ids.isin(["0", str(len(frame))]).any()
             return next(iter(matches.values())), list(matches) == ["position"] and not has_an_end
     raise InputError(

@@ -12,6 +12,8 @@ from noisymoran.inputs.cells.notes import UNMISTAKABLE, is_customary, lies_far
 from noisymoran.inputs.cells.numbers import as_floats
 from noisymoran.inputs.variables.stated import Spread
 
+ANY = (-math.inf, math.inf)
+
 
 @dataclass(frozen=True)
 class Encoding:
@@ -20,7 +22,7 @@ class Encoding:
     name: str
     #: These two are in the numbers of the caller's own layer.
     fills: tuple[float, ...] = ()
-    valid: tuple[float, float] = (-math.inf, math.inf)
+    valid: tuple[float, float] = ANY
     scale: float = 1.0
     offset: float = 0.0
     #: Whether those are the stored numbers, or the packing has been undone already.
@@ -37,7 +39,7 @@ class Encoding:
         with np.errstate(over="ignore"):
             for fill in self.fills:
                 numbers[plain == fill] = np.nan
-            if self.valid != Encoding.valid:
+            if self.valid != ANY:
                 numbers[(plain < self.valid[0]) | (plain > self.valid[1])] = np.nan
         if self.came_packed:
             numbers = numbers * self.scale + self.offset
@@ -47,6 +49,14 @@ class Encoding:
 
     def stored(self, number: float) -> float:
         return float(f"{(number - self.offset) / self.scale:.12g}")
+
+    def gaps(self) -> list[str]:
+        """What marks a cell as missing, beside NaN."""
+        marks = [f"the mark {fill:g}" for fill in dict.fromkeys(self.fills) if not math.isnan(fill)]
+        if self.valid != ANY:
+            low, high = self.valid
+            marks.append(f"the valid range (valid_range=), which keeps {low:g} to {high:g}")
+        return [f"{mark} in {self.name}" for mark in marks]
 
     def way_to_declare(self, number: float) -> str:
         mark = self.stored(number) if self.came_packed else float(number)
@@ -85,6 +95,10 @@ class Decoder:
     def __call__(self, stored_values: Any, stored_errors: Any) -> tuple[Matrix, Matrix]:
         """The values and the errors as stated, both blank where either is missing."""
         return self.combine(self.values.decode(stored_values), self.errors.decode(stored_errors))
+
+    def say_gaps(self) -> str:
+        causes = ["NaN or a mask", *self.values.gaps(), *self.errors.gaps()]
+        return f"The other cells were left out by {'; or '.join(causes)}."
 
     def combine(self, values: Matrix, spread: Matrix) -> tuple[Matrix, Matrix]:
         """Blank both layers where either is missing. `values` is changed in place."""

@@ -12,7 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from noisymoran.errors import InputError, about, warn
+from noisymoran.errors import InputError, about, warn, warn_of
+from noisymoran.inputs.rasters.metadata import (
+    fills_in_tags,
+    notices_of_unused_tags,
+    own_packing,
+    packing_in_tags,
+)
 from noisymoran.inputs.rasters.paths import GDAL, HDF5, NETCDF, split_layer
 
 # A multiple of the usual tile sizes of a GeoTIFF, and 32 MB of floats.
@@ -104,29 +110,45 @@ def _open_bands(path: Path) -> dict[int, Any]:
         of_first = file.tags(1)
         for k, band in enumerate(bands):
             own = {key: x for key, x in band.attrs.items() if key not in of_first}
-            own |= file.tags() | file.tags(k + 1) | {"_FillValue": file.nodatavals[k]}
-            own |= {"scale_factor": file.scales[k], "add_offset": file.offsets[k]}
+            own |= file.tags() | file.tags(k + 1)
+            fills = [file.nodatavals[k], *fills_in_tags(file, k)]
+            own["_FillValue"] = [fill for fill in fills if fill is not None]
+            tagged = packing_in_tags(file, k)
+            own |= tagged or own_packing(file, k)
             masks = [*gaps, da.isnan(masked.data[k])] if has_mask[k] else gaps
             if masks:
                 band = band.copy(data=da.ma.masked_array(band.data, reduce(or_, masks)))
             band.attrs = own
-            band.encoding = {"dtype": band.dtype, "own_attributes": True}
+            band.encoding = {
+                "dtype": band.dtype,
+                "own_attributes": True,
+                "packing_from_metadata": bool(tagged),
+                "notices": notices_of_unused_tags(file, k),
+            }
             opened[k + 1] = band
     return opened
 
 
-def warn_of_unread_mask(history: Mapping[str, Any], name: str) -> None:
-    """`history` is the `encoding` of a layer that the caller opened."""
-    if "rasterio_dtype" not in history or "dtype" in history:
+def warn_of_unread_marks(history: Mapping[str, Any], name: str, band: int | None) -> None:
+    """Of what its file says of a layer, and the layer does not. `history` is its `encoding`."""
+    warn_of([one._replace(subject=name) for one in history.get("notices", ())])
+    if "rasterio_dtype" not in history or not os.path.isfile(source := history.get("source", "")):
         return
-    if os.path.isfile(source := history.get("source", "")):
-        with suppress(OSError), _dataset(source) as file:
-            if _alpha_bands(file) or any(_has_mask(file, k) for k in range(file.count)):
-                warn(
-                    "raster-mask",
-                    f"The file of {name} marks missing cells with a mask, which was not read, so "
-                    "they were used as numbers. Pass its path, or open it with masked=True.",
-                )
+    with suppress(OSError), _dataset(source) as file:
+        has_mask = _alpha_bands(file) or any(_has_mask(file, k) for k in range(file.count))
+        if has_mask and "dtype" not in history:
+            warn(
+                "raster-mask",
+                f"The file of {name} marks missing cells with a mask, which was not read, so "
+                "they were used as numbers. Pass its path, or open it with masked=True.",
+            )
+        k = band - 1 if band and band <= file.count else 0
+        if packing_in_tags(file, k) or fills_in_tags(file, k):
+            warn(
+                "raster-packing",
+                f"The file of {name} holds a scale, an offset or a fill value only in its "
+                "metadata, which rioxarray may have dropped. Pass the file's path.",
+            )
 
 
 @contextmanager

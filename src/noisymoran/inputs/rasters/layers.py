@@ -2,9 +2,9 @@
 
 import os
 import re
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import permutations
 from typing import Any
 
@@ -14,23 +14,24 @@ from pyproj import CRS
 from noisymoran.core.grid.blocks import QUEEN_STEPS, ROOK_STEPS
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.errors import InputError
-from noisymoran.inputs.arguments.checks import check_choice
-from noisymoran.inputs.arguments.options import Options
-from noisymoran.inputs.arguments.types import NoData
+from noisymoran.inferences import inferring
+from noisymoran.inputs.arguments.checks import check_choice, check_flag
+from noisymoran.inputs.arguments.options import Options, RasterOptions
 from noisymoran.inputs.rasters.attributes import (
-    StoredLayer,
     check_units,
     encoding_of,
     standard_errors_in,
 )
 from noisymoran.inputs.rasters.decoding import Decoder, Encoding
-from noisymoran.inputs.rasters.files import open_layer, require, warn_of_unread_mask
+from noisymoran.inputs.rasters.files import open_layer, require, warn_of_unread_marks
+from noisymoran.inputs.rasters.stored import Stated, StoredLayer
 from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.measurements import ErrorFacts
 from noisymoran.inputs.variables.shared.distances import EARTH_RADIUS, between_cells
 from noisymoran.inputs.variables.stated import RelativeErrors, Spread, Variances
 
 _LAYERS = ("values", "errors")
+_RANGE_UNITS = ("stored", "real", "ignore")
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +101,10 @@ def read_raster(values: Any, options: Options, *, needs_errors: bool) -> Raster:
     if _is_xarray(values) and _is_xarray(errors) and errors.ndim:
         errors = _on_same_grid(errors.squeeze(), values.squeeze(), kind)
     cell, unit = cell_size(values) if error_correlation is not None else ((1.0, 1.0), "")
-    value_marks, error_marks = _read_nodata(options.raster.nodata)
+    of_values, of_errors = _stated_of_each(options.raster)
     described = _as_layer(values, "values")
     values = described.cells
-    value_encoding = encoding_of(described, value_marks)
+    value_encoding = encoding_of(described, of_values)
     if np.isscalar(errors) or getattr(errors, "ndim", 2) == 0:
         if np.asarray(errors).dtype.kind not in "biuf" or not 0 <= np.asarray(errors) < np.inf:
             raise InputError(
@@ -114,7 +115,8 @@ def read_raster(values: Any, options: Options, *, needs_errors: bool) -> Raster:
     else:
         spread = _as_layer(errors, kind)
         errors = spread.cells
-        error_encoding = encoding_of(spread, error_marks)
+        with inferring(of="errors"):
+            error_encoding = encoding_of(spread, of_errors)
         if errors.shape != values.shape:
             raise InputError(
                 f"{kind} has shape {errors.shape} but values has {values.shape}. Put both layers "
@@ -139,17 +141,32 @@ def read_raster(values: Any, options: Options, *, needs_errors: bool) -> Raster:
     return replace(raster, correlations=correlations if len(correlations) > 1 else None)
 
 
-def _read_nodata(nodata: NoData) -> list[tuple[float, ...]]:
-    """The marks of the values, and those of the errors."""
-    by_layer = nodata if isinstance(nodata, Mapping) else dict.fromkeys(_LAYERS, nodata)
-    with suppress(TypeError, ValueError):
-        if set(by_layer) <= set(_LAYERS):
-            marks = (by_layer.get(layer) for layer in _LAYERS)
-            return [() if x is None else tuple(map(float, np.ravel(x))) for x in marks]
-    raise InputError(
-        "nodata must be a number or a list, or a dict of those by 'values' and 'errors'; got "
-        f"{nodata!r}."
+def _stated_of_each(options: RasterOptions) -> list[Stated]:
+    """Of the values, and of the errors."""
+    nodata = _by_layer("nodata", options.nodata, _as_marks)
+    ranges = _by_layer(
+        "valid_range", options.valid_range, partial(check_choice, choices=_RANGE_UNITS)
     )
+    packed = _by_layer("packed", options.packed, check_flag)
+    return [Stated(marks or (), *rest) for marks, *rest in zip(nodata, ranges, packed, strict=True)]
+
+
+def _by_layer(name: str, given: Any, check: Callable[[str, Any], Any]) -> list[Any]:
+    by_layer = given if isinstance(given, Mapping) else dict.fromkeys(_LAYERS, given)
+    if not set(by_layer) <= set(_LAYERS):
+        raise InputError(f"A dict of {name} must be by 'values' and 'errors'; got {given!r}.")
+    choices = (by_layer.get(layer) for layer in _LAYERS)
+    return [None if choice is None else check(name, choice) for choice in choices]
+
+
+def _as_marks(name: str, marks: Any) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, np.ravel(marks)))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be a number or a list, or a dict of those by 'values' and 'errors'; got "
+            f"{marks!r}."
+        ) from None
 
 
 def _is_xarray(layer: Any) -> bool:
@@ -169,7 +186,7 @@ def _as_layer(layer: Any, name: str) -> StoredLayer:
         bands = np.ravel(layer.coords.get("band", []))
         band = int(bands[0]) if bands.shape == (1,) and bands.dtype.kind in "iu" else None
         layer, history = layer.data, layer.encoding
-        warn_of_unread_mask(history, name)
+        warn_of_unread_marks(history, name, band)
     elif hasattr(layer, "attrs") and hasattr(layer, "dtype"):
         history = {"dtype": layer.dtype}  # Zarr and HDF5 arrays are as they were stored
     if not is_dask(layer) and getattr(layer, "chunks", None):

@@ -1,15 +1,17 @@
 """Decide which value belongs to which row of the weights."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from noisymoran.core.types import Positions
-from noisymoran.errors import InputError
+from noisymoran.errors import InputError, warn
+from noisymoran.inferences import infer
 from noisymoran.inputs.cells.numbers import as_cells
+from noisymoran.inputs.ids.labels import label_at
 from noisymoran.inputs.ids.positions import describe_mismatch, order_by_label, positions_in
 from noisymoran.inputs.weights.record import Weights
 
@@ -21,6 +23,8 @@ class Aligned:
     cells: np.ndarray
     order: Positions | None = None
     index: pd.Index | None = None
+    #: The caller's `align`, which holds for the uncertainty too.
+    stated: str | None = None
 
     def all(self) -> np.ndarray:
         return self.cells if self.order is None else self.cells[self.order]
@@ -33,23 +37,39 @@ class Aligned:
         return ids if self.index is None or self.order is not None else self.index
 
 
-def align_values(data: Any, name: str, ids: pd.Index, ids_are_positions: bool) -> Aligned:
-    """Match a Series to the weights' ids by label, and anything else by position."""
+def align_values(
+    data: Any, name: str, ids: pd.Index, ids_are_positions: bool, stated: str | None = None
+) -> Aligned:
+    """Match a Series to the weights' ids by label, and anything else by position, unless the
+    caller `stated` how."""
     cells, index = _unpack(data, name, len(ids), "w has")
-    both_count_rows = ids_are_positions and _counts_rows(index)
-    if index is None or both_count_rows or index.equals(ids):
-        return Aligned(cells, None, index)
+    by_position = Aligned(cells, None, index, stated)
+    if stated == "position":
+        return by_position
+    if index is None:
+        if stated == "label":
+            raise InputError(f"align='label' needs labels, and {name} has none. Pass a Series.")
+        for coordinate in getattr(data, "indexes", {}).values():  # an xarray's
+            if len(coordinate) == len(ids) and not coordinate.equals(ids):
+                _say_labels_are_unused(name, coordinate, "pass its to_series()")
+        return by_position
+    if (ids_are_positions and _counts_rows(index)) or index.equals(ids):
+        return by_position
     order = order_by_label(index, ids)
-    if ids_are_positions if order is None else (order == np.arange(len(ids))).all():
-        return Aligned(cells, None, index)
+    if order is not None and (order == np.arange(len(ids))).all():
+        return by_position
+    if order is None and ids_are_positions and stated is None:
+        way = "build the weights with those labels as their ids; from_draws also takes gdf= and on="
+        _say_labels_are_unused(name, index, way)
+        return by_position
     if order is None:
         raise InputError(
             f"The index of {name} does not match the weights' ids: "
             f"{describe_mismatch(index, ids)}. "
             "Set the index to the ids, as in gdf.set_index('GEOID'); or, if the rows are in "
-            "the order of the weights, pass each column's to_numpy() to match by position."
+            "the order of the weights, give align='position', or pass each column's to_numpy()."
         )
-    if ids_are_positions or index.equals(pd.RangeIndex(len(ids))):
+    if stated is None and (ids_are_positions or index.equals(pd.RangeIndex(len(ids)))):
         raise InputError(
             f"The index of {name} and the weights' ids are both 0..{len(ids) - 1}, but in "
             "different orders, as after sorting a frame, so label and position disagree. If "
@@ -58,7 +78,22 @@ def align_values(data: Any, name: str, ids: pd.Index, ids_are_positions: bool) -
             "they were built before the rows were reordered, match by label: use "
             + ("sort_index()." if ids_are_positions else "loc[the weights' ids, as integers].")
         )
-    return Aligned(cells, order, index)
+    if stated is None:
+        infer("align", "label")
+    return replace(by_position, order=order)
+
+
+def _say_labels_are_unused(name: str, labels: pd.Index, way: str) -> None:
+    infer("align", "position")
+    # Rows that were filtered from a larger frame keep their numbers, which name no place.
+    if labels.dtype.kind in "iu" and labels.name is None and labels.is_monotonic_increasing:
+        return
+    warn(
+        "unused-labels",
+        f"The labels of {name} (first: {label_at(labels, 0)!r}) were not used: the rows were "
+        "matched to the weights by position, which is right only if both are in one order. If they "
+        f"are, give align='position', or drop the labels. If not, {way}.",
+    )
 
 
 def _counts_rows(index: pd.Index | None) -> bool:
@@ -66,8 +101,8 @@ def _counts_rows(index: pd.Index | None) -> bool:
     return isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1
 
 
-def align_to_weights(data: Any, name: str, weights: Weights) -> Aligned:
-    return align_values(data, name, weights.ids, weights.ids_are_positions)
+def align_to_weights(data: Any, name: str, weights: Weights, stated: str | None) -> Aligned:
+    return align_values(data, name, weights.ids, weights.ids_are_positions, stated)
 
 
 def align_companion(
@@ -78,7 +113,7 @@ def align_companion(
         return Aligned(np.broadcast_to(np.asarray(data), len(ids)))
     cells, index = _unpack(data, name, len(ids), "there are")
     if index is not None and values.index is None:
-        return align_values(data, name, ids, ids_are_positions)
+        return align_values(data, name, ids, ids_are_positions, values.stated)
     if index is None or index.equals(values.index):
         return Aligned(cells, values.order)
     order = order_by_label(index, values.index)

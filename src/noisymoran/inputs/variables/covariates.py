@@ -11,11 +11,14 @@ from noisymoran.core.ratio.regression import basis_of, residuals
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.types import Mask, Matrix, Vector
 from noisymoran.errors import InputError, UnusableMap, warn
+from noisymoran.inferences import infer
 from noisymoran.inputs.arguments.memory import check_room
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import read_column
 from noisymoran.inputs.cells.text import read_cell
+from noisymoran.inputs.column_names import fold
 from noisymoran.inputs.variables.alignment import Aligned, align_with_values
+from noisymoran.inputs.variables.description import Variable
 from noisymoran.inputs.variables.omissions import MIN_SITES
 from noisymoran.inputs.weights.record import Weights
 
@@ -40,24 +43,43 @@ class Covariate:
     name: str | None
 
 
-def read_covariates(
-    data: Any, values: Aligned, weights: Weights, keep_codes: bool
-) -> list[Covariate]:
+def read_covariates(variable: Variable, values: Aligned, weights: Weights) -> list[Covariate]:
     labels = values.labels(weights.ids)
+    columns = _columns(variable.covariates)
+    stated = _stated_categories(variable.categorical, [key for key, _ in columns])
     found = []
-    for key, column in _columns(data):
+    for key, column in columns:
         name = f"covariate {key!r}"
         title = key if isinstance(key, str) else None
         cells = align_with_values(column, name, values, weights).all()
-        if isinstance(column.dtype, pd.CategoricalDtype) or _holds_names(cells, name):
+        if stated is None:
+            is_category = isinstance(column.dtype, pd.CategoricalDtype) or _holds_names(cells, name)
+        else:
+            is_category = fold(key) in stated
+        if is_category:
             codes = pd.factorize(np.where(cells.astype(str) == "", None, cells))[0]  # type: ignore[call-overload]
             found.append(Covariate(np.where(codes < 0, np.nan, codes), True, title))
         else:
-            numbers, notes, _ = read_column(cells, name, labels, keep_codes)
+            numbers, notes, _ = read_column(cells, name, labels, variable.keep_codes)
             # A top-coded median keeps its bound, which is not the exact value.
             numbers = numbers if notes is None else np.where(notes == 0, numbers, np.nan)
             found.append(Covariate(numbers, False, title))
+    if stated is None:
+        pairs = zip(columns, found, strict=True)
+        infer("categorical", [str(key) for (key, _), one in pairs if one.is_category])
     return found
+
+
+def _stated_categories(categorical: Any, keys: list[Any]) -> set[str] | None:
+    if categorical is None:
+        return None
+    names = list(categorical) if pd.api.types.is_list_like(categorical) else [categorical]
+    if unknown := [name for name in names if fold(name) not in map(fold, keys)]:
+        raise InputError(
+            f"categorical (--categorical) names {unknown[0]!r}, which is not among the covariates, "
+            f"{keys[:12]}."
+        )
+    return set(map(fold, names))
 
 
 def incomplete(covariates: list[Covariate]) -> Mask:
@@ -143,7 +165,8 @@ def _holds_names(cells: np.ndarray, name: str) -> bool:
     if text and not words and all(map(str.isdecimal, text)) and len(text) <= len(cells) / 5:
         warn(
             "covariate-type",
-            f"{name} is text with few values, and was read as numbers. If they are codes, convert "
-            "it with astype('category'); if not, with astype(float).",
+            f"{name} is text with few values, and was read as numbers. List the covariates that "
+            "are categories in categorical= (--categorical); or convert it with astype('category') "
+            "or astype(float).",
         )
     return False

@@ -1,32 +1,35 @@
 """All that the caller said of one variable, and the one way from its cells to clean arrays."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from noisymoran.errors import InputError, warn
+from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.options import VariableOptions
-from noisymoran.inputs.cells.notes import Note
+from noisymoran.inputs.cells.notes import STANDARD_ERRORS_IN_MARGIN, Note, say_blank_margins
 from noisymoran.inputs.cells.numbers import read_column
 from noisymoran.inputs.ids.labels import Labels
+from noisymoran.inputs.variables.error_names import notices_of_name
 from noisymoran.inputs.variables.hidden_rates import notices_of_hidden_rates, without_small_places
+from noisymoran.inputs.variables.levels import with_level_of_names
 from noisymoran.inputs.variables.measurements import ErrorFacts, Measurements
 from noisymoran.inputs.variables.shared.matrices import CovarianceTable, read_covariance_table
-from noisymoran.inputs.variables.shared.replicates import MapVersions, read_draws, read_replicates
+from noisymoran.inputs.variables.shared.replicates import MapVersions, read_replicates
 from noisymoran.inputs.variables.stated import (
     KINDS,
     Cells,
     ErrorStatement,
+    Limits,
+    Margins,
     Populations,
     RelativeErrors,
     Spread,
     Variances,
 )
+from noisymoran.notices import Notice, notice
 
-_RELATIVE = re.compile(r"\b(cv|p?rse|coef\w* (of )?var\w*|rel(ative)? (se|standard error|error))\b")
 _SHARED = ("covariance", "error_correlation", "replicates")
 _EXACTLY_ONE = f"Give exactly one of {', '.join(f'{keyword}=' for keyword in KINDS)}"
 
@@ -47,7 +50,9 @@ class Variable:
     shared: CovarianceTable | MapVersions | None = None
     modelled: bool = False
     covariates: Any = None
+    categorical: Any = None
     suppressed_below: int | None = None
+    align: str | None = None
 
     def with_errors_required(self) -> "Variable":
         if not (self.errors.keyword or isinstance(self.shared, MapVersions)):
@@ -59,11 +64,13 @@ class Variable:
         values = read_column(cells, self.label, labels, self.keep_codes)
         found = self.errors.measure(values, of_sources, labels, self.keep_codes)
         if isinstance(self.errors, Spread):
-            notices = notices_of_hidden_rates(found, self.suppressed_below)
-            found = found._replace(notices=tuple(notices))
+            notices = self._notices_of_errors(found)
+            notices += notices_of_hidden_rates(found, self.suppressed_below)
+            found = found._replace(notices=(*found.notices, *notices))
             if self.suppressed_below:
                 found = without_small_places(found, self.suppressed_below, labels)
-        about = self.about._replace(reading=found.about.reading, looks_cut_off=bool(found.notices))
+        is_cut = any(one.kind in ("cut-off", "doubtful-zeros") for one in found.notices)
+        about = self.about._replace(reading=found.about.reading, looks_cut_off=is_cut)
         found = found._replace(about=about)
         if found.notes is None or not self.keep_open_ended:
             return found
@@ -75,21 +82,34 @@ class Variable:
             found = found._replace(counts=None)  # pooling needs the size of every site in use
         return found._replace(kept_at_bound=int(at_bound.sum()))
 
+    def _notices_of_errors(self, found: Measurements) -> list[Notice]:
+        errors = self.errors
+        if isinstance(errors, Limits | RelativeErrors):
+            return []
+        notices = []
+        if name := name_of(self.sources.get(errors.keyword)):
+            notices += notices_of_name(errors.keyword, name, self.name, found.values)
+        if errors == Margins(STANDARD_ERRORS_IN_MARGIN) and found.notes is not None:
+            blank = int((found.notes == Note.MISSING_UNCERTAINTY).sum())
+            if blank:
+                notices.append(notice("blank-margins", say_blank_margins(blank)))
+        return notices
+
 
 def describe(values: Any, options: VariableOptions, label: str = "y") -> Variable:
     stated = options.stated_errors()
     shared = _shared_errors(options)
     _check_combination(options, list(stated), shared)
 
+    name = name_of(values)
     errors = ErrorStatement()
     sources = {}
     for keyword, given in stated.items():
+        sources = KINDS[keyword]().sources(given)
+        if issubclass(KINDS[keyword], Margins):
+            options = with_level_of_names(options, keyword, sources.values(), name)
         errors = KINDS[keyword].of(options)
-        sources = errors.sources(given)
-        if isinstance(errors, Spread) and not isinstance(errors, RelativeErrors):
-            _warn_if_named_like_a_relative_error(keyword, name_of(given))
 
-    name = name_of(values)
     label = name or label
     if isinstance(errors, Populations):
         label = "events"
@@ -109,17 +129,18 @@ def describe(values: Any, options: VariableOptions, label: str = "y") -> Variabl
         about=ErrorFacts(kind.uncertainty if uncertainty is None else uncertainty, kind.question),
         modelled=bool(options.modelled),
         covariates=options.covariates,
+        categorical=options.categorical,
         suppressed_below=options.suppressed_below,
+        align=options.align,
     )
     return _with_shared(variable, options)
 
 
-def describe_draws(draws: Any, options: VariableOptions) -> Variable:
+def describe_draws(versions: MapVersions, options: VariableOptions) -> Variable:
     """Draws of the true map stand for their mean, with their spread as its error."""
     if extra := [*_shared_errors(options), *options.stated_errors()]:
         raise InputError(f"Draws carry their own uncertainty. Remove {extra[0]}=.")
-    variable = describe(None, options)
-    versions = read_draws(draws, variable.keep_codes)
+    variable = describe(None, options, "draws")
     mean = versions.labelled(versions.table.mean(axis=1))
     return replace(variable, values=mean, shared=versions, modelled=True)
 
@@ -152,20 +173,16 @@ def _check_combination(options: VariableOptions, stated: list[str], shared: list
         raise InputError(f"{_EXACTLY_ONE}; got {' and '.join(stated)}.")
     if len(shared) > 1:
         raise InputError(f"Give only one of {' and '.join(f'{name}=' for name in shared)}.")
+    if options.limits_family is not None and options.limits is None:
+        raise InputError(
+            "limits_family (--limits-family) goes with limits=. Give both, or neither."
+        )
+    if options.categorical is not None and options.covariates is None:
+        raise InputError(
+            "categorical (--categorical) goes with covariates=. Give both, or neither."
+        )
     if options.replicate_scale is not None and options.replicates is None:
         raise InputError("replicate_scale goes with replicates=. Give both, or neither.")
-
-
-def _warn_if_named_like_a_relative_error(keyword: str, name: str | None) -> None:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W\d_]+", " ", name or "").lower()
-    # In "se_cv" it stands for cross-validation.
-    if _RELATIVE.search(words) and not {"se", "cv"} <= set(words.split()):
-        warn(
-            "relative-error",
-            f"{name!r} is named like a relative error, but {keyword}= takes it in the units of the "
-            "values. If it is a percentage of the value, pass it as cv_percent= (--cv-percent); "
-            "multiply a fraction by 100 first.",
-        )
 
 
 def _with_shared(variable: Variable, options: VariableOptions) -> Variable:

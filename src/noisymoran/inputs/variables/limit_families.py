@@ -1,110 +1,250 @@
-"""Recover variances from confidence limits, which are skewed for counts, rates and shares.
+"""The families of confidence limits: how each makes its upper limit, and gives the variance back.
 
-Skewed limits are wider than their variance implies. Each family predicts the upper limits from the
-values and the lower ones, and the family that predicts the whole column best is taken.
+Skewed limits are wider than their variance implies. docs/method.md has the formulas.
 """
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv, ndtr
+from scipy.special import betainc, betaincinv, expit, gammaincinv, logit, ndtr, ndtri, rel_entr
 
-from noisymoran.core.types import Vector
+from noisymoran.core.types import Mask, Vector
 
-# In standard errors of the mean skew. Rounding alone makes symmetric limits look a little skewed.
-_CLEARLY_SKEWED = 3
-# Of a larger whole, Wilson's limits cannot be told from logarithmic ones, which are far commoner.
-_SHARES_OF = (1, 100)
+#: Of a larger whole, a share's limits cannot be told from those of a rate, which are far commoner.
+SHARES_OF = (1, 100)
 # Effective counts, falling.
 _COUNTS = np.geomspace(1e10, 0.1, 4000)
+# Enough for six digits, from two trials to ten million.
+_SECANT_STEPS = 5
 
 
-class Family(NamedTuple):
-    name: str
-    #: NaN at a site for which the family has no answer.
-    upper: Vector
-    variance: Vector
-    #: Where the values are Poisson counts over these, the sites' sizes.
-    population: Vector | None = None
+class StatedLimits(NamedTuple):
+    y: Vector
+    low: Vector
+    high: Vector
+    #: The half-width of symmetric limits, in standard errors.
+    q: float
+
+    @property
+    def se(self) -> Vector:
+        """If they were symmetric."""
+        return (self.high - self.low) / 2 / self.q
+
+    def at(self, rows: Mask | np.ndarray) -> "StatedLimits":
+        return StatedLimits(self.y[rows], self.low[rows], self.high[rows], self.q)
 
 
-def family_of(y: Vector, low: Vector, high: Vector, quantile: float) -> Family:
-    """`quantile` is the half-width of symmetric limits, in standard errors."""
-    se = (high - low) / 2 / quantile
-    symmetric = Family("symmetric", 2 * y - low, np.square(se))
-    # Limits that were cut off, at zero or at a whole share, show no family.
-    telling = (low > 0) & (se > 0) & (y > 0) & ~np.isin(high, (1, 100))
-    if (low < 0).any() or not telling.any():
-        return symmetric
+@dataclass(frozen=True)
+class Family:
+    """On its own, the symmetric one. Any other gives NaN at a site for which it has no answer."""
 
-    def misses(family: Family) -> Vector:
-        return np.nan_to_num((high - family.upper) / se, nan=1).clip(-1, 1)[telling]
+    #: What `limits_family` calls it, and what a summary does.
+    keyword: ClassVar[str] = "symmetric"
+    name: ClassVar[str] = "symmetric"
 
-    def miss(family: Family) -> float:
-        return float(np.abs(misses(family)).mean())
+    @property
+    def title(self) -> str:
+        return f"{self.name} limits"
 
-    with np.errstate(all="ignore"):
-        if miss(symmetric) < 1e-9:
-            return symmetric
-        best = min([symmetric, *_skewed(y, low, high, quantile)], key=miss)
-        skews = misses(symmetric) * np.sign(best.upper - symmetric.upper)[telling]
-        if not skews.mean() * np.sqrt(len(skews) - 1) > _CLEARLY_SKEWED * skews.std():
-            return symmetric
-        variance = np.where(np.isfinite(best.variance) & (se >= 0), best.variance, se**2)
-        if best.population is None:
-            return best._replace(variance=variance)
-        population = np.where(y > 0, y / variance, best.population)
-    population[is_missing := np.isnan(y + se)] = np.nan
-    is_known = is_missing | (np.isfinite(population) & (population > 0))
-    return Family(best.name, best.upper, variance, population if is_known.all() else None)
+    def upper(self, limits: StatedLimits) -> Vector:
+        """The upper limits that go with the values and the lower limits."""
+        return 2 * limits.y - limits.low
 
+    def variance(self, limits: StatedLimits) -> Vector:
+        y, low, high, q = limits
+        # Where one limit was cut off at the end of the scale, only the other shows the error.
+        lean = (high - y) - (y - low)
+        rounding = 1.5 * last_digit(np.concatenate([y, low, high]))
+        is_cut = ((low == 0) & (y > 0) & (lean > rounding)) | (
+            np.isin(high, SHARES_OF) & (y < high) & (-lean > rounding)
+        )
+        reach = np.maximum(y - low, high - y)
+        return np.square(np.where(is_cut, reach / q, limits.se))
 
-def _skewed(y: Vector, low: Vector, high: Vector, q: float) -> Iterator[Family]:
-    yield _of_counts("gamma", y, low, high, lambda k, side: gammaincinv(k, ndtr(side * q)))
-    yield _of_counts(
-        "Byar's",
-        y,
-        low,
-        high,
-        lambda k, side: k * (1 - 1 / (9 * k) + side * q / (3 * np.sqrt(k))) ** 3,
-    )
-    yield Family("logarithmic", y**2 / low, (y * np.log(high / y) / q) ** 2)
-    for whole in _SHARES_OF:
-        if np.nanmax(high) <= whole * (1 + 1e-9):
-            yield _wilson(y, low, high, q, whole)
+    def size_at_zero(self, limits: StatedLimits) -> Vector | None:
+        """Where the values are Poisson counts over the sites' sizes: each size, if no events."""
+        return None
+
+    def events(self, limits: StatedLimits) -> Vector:
+        """Roughly how many lie behind each value."""
+        return np.square(limits.y / limits.se)
 
 
-def _of_counts(
-    name: str, y: Vector, low: Vector, high: Vector, limit: Callable[[Vector, int], Vector]
-) -> Family:
-    """A count k has the limits `limit(k, -1)` and `limit(k + 1, 1)`.
+class Logarithmic(Family):
+    keyword = name = "logarithmic"
+
+    def upper(self, limits: StatedLimits) -> Vector:
+        return limits.y**2 / limits.low
+
+    def variance(self, limits: StatedLimits) -> Vector:
+        return (limits.y * np.log(limits.high / limits.y) / limits.q) ** 2
+
+
+class Gamma(Family):
+    """A count k has the limits `limit(k, -q)` and `limit(k + 1, q)`.
 
     The lower one gives the variance: an adjusted rate's upper limit has a further allowance.
     """
-    lower, upper = limit(_COUNTS, -1) / _COUNTS, limit(_COUNTS + 1, 1) / _COUNTS
-    by_lower = np.interp(-low / y, -lower, _COUNTS**-0.5)
-    # Rounding can hide most of a small lower limit. Where the upper one agrees, it says more.
-    by_upper = np.interp(high / y, upper, _COUNTS**-0.5)
-    agrees = np.abs(y * np.interp(by_upper, _COUNTS**-0.5, lower).clip(0) - low) <= _last_digit(low)
-    relative = np.where(agrees & ((low < y / 2) | (low == y)), by_upper, by_lower)
-    variance = np.where(y > 0, (y * relative) ** 2, 0 * y)
-    predicted = y * np.interp(by_lower, _COUNTS**-0.5, upper)
-    # At a zero, the upper limit alone shows the site's size.
-    return Family(name, predicted, variance, limit(np.ones(1), 1) / high)
+
+    keyword = name = "gamma"
+
+    def limit(self, k: Vector, q: float) -> Vector:
+        return gammaincinv(k, ndtr(q))
+
+    def upper(self, limits: StatedLimits) -> Vector:
+        lower, upper = _ratios(self, limits.q)
+        return limits.y * np.interp(self._by_lower(limits, lower), _COUNTS**-0.5, upper)
+
+    def variance(self, limits: StatedLimits) -> Vector:
+        y, low, high, q = limits
+        lower, upper = _ratios(self, q)
+        # Rounding can hide most of a small lower limit. Where the upper one agrees, it says more.
+        by_upper = np.interp(high / y, upper, _COUNTS**-0.5)
+        implied = y * np.interp(by_upper, _COUNTS**-0.5, lower).clip(0)
+        trusts_upper = (np.abs(implied - low) <= last_digit(low)) & ((low < y / 2) | (low == y))
+        relative = np.where(trusts_upper, by_upper, self._by_lower(limits, lower))
+        return np.where(y > 0, (y * relative) ** 2, 0 * y)
+
+    def size_at_zero(self, limits: StatedLimits) -> Vector:
+        return self.limit(np.ones(1), limits.q) / limits.high
+
+    def _by_lower(self, limits: StatedLimits, lower: Vector) -> Vector:
+        """The relative standard errors."""
+        return np.interp(-limits.low / limits.y, -lower, _COUNTS**-0.5)
 
 
-def _last_digit(numbers: Vector) -> float:
+class Byar(Gamma):
+    keyword = "byar"
+    name = "Byar's"
+
+    def limit(self, k: Vector, q: float) -> Vector:
+        return k * (1 - 1 / (9 * k) + q / (3 * np.sqrt(k))) ** 3
+
+
+@lru_cache
+def _ratios(family: Gamma, q: float) -> tuple[Vector, Vector]:
+    """Each of the `_COUNTS`' limits, as a multiple of that count."""
+    return family.limit(_COUNTS, -q) / _COUNTS, family.limit(_COUNTS + 1, q) / _COUNTS
+
+
+@dataclass(frozen=True)
+class OfShares(Family):
+    #: 1, or 100 for percentages.
+    whole: float = 1.0
+
+    def shares(self, limits: StatedLimits) -> tuple[Vector, Vector, Vector]:
+        return limits.y / self.whole, limits.low / self.whole, limits.high / self.whole
+
+    def trials(self, limits: StatedLimits) -> Vector:
+        raise NotImplementedError
+
+    def variance(self, limits: StatedLimits) -> Vector:
+        return limits.y * (self.whole - limits.y) / self.trials(limits)
+
+    def events(self, limits: StatedLimits) -> Vector:
+        return np.square(np.minimum(limits.y, self.whole - limits.y) / limits.se)
+
+
+class Logit(OfShares):
+    keyword = name = "logit"
+
+    def upper(self, limits: StatedLimits) -> Vector:
+        p, low, _ = self.shares(limits)
+        return self.whole * expit(2 * logit(p) - logit(low))
+
+    def trials(self, limits: StatedLimits) -> Vector:
+        p, low, high = self.shares(limits)
+        # Rounding takes more from the limit that is nearer its end.
+        reach = np.where(p < 0.5, logit(high) - logit(p), logit(p) - logit(low))
+        return (limits.q / reach) ** 2 / (p * (1 - p))
+
+
+class Wilson(Logit):
+    """Each limit L satisfies (p - L)² = q² L (1 - L) / trials. Such limits are symmetric on the
+    logit scale too, so their shape cannot tell the two families apart."""
+
+    keyword = "wilson"
+    name = "Wilson's"
+
+    def trials(self, limits: StatedLimits) -> Vector:
+        p, low, high = self.shares(limits)
+        spreads = low * (1 - low) + high * (1 - high)
+        return limits.q**2 * spreads / ((p - low) ** 2 + (high - p) ** 2)
+
+    def variance(self, limits: StatedLimits) -> Vector:
+        return limits.y * (self.whole - limits.y) / np.maximum(self.trials(limits) - 1, 1)
+
+
+class ClopperPearson(OfShares):
+    """Korn and Graubard's are these too, for an effective number of trials."""
+
+    keyword = "clopper-pearson"
+    name = "Clopper–Pearson"
+
+    def upper(self, limits: StatedLimits) -> Vector:
+        p, low, _ = self.shares(limits)
+        n = _trials_by_lower(p, low, limits.q)
+        return self.whole * betaincinv(n * p + 1, n * (1 - p), ndtr(limits.q))
+
+    def trials(self, limits: StatedLimits) -> Vector:
+        p, low, high = self.shares(limits)
+        # The failures' lower limit mirrors the upper one, and rounding takes less from it.
+        mirrored = p < 0.5
+        return _trials_by_lower(
+            np.where(mirrored, 1 - p, p), np.where(mirrored, 1 - high, low), limits.q
+        )
+
+
+def _trials_by_lower(p: Vector, low: Vector, q: float) -> Vector:
+    """How many make `low` the exact lower limit of the share `p`, by the secant method."""
+
+    def excess(log_n: Vector) -> Vector:
+        n = np.exp(log_n)
+        return np.asarray(ndtri(betainc(n * p, n * (1 - p) + 1, low)) + q)
+
+    # The likelihood ratio gives too few, but is close.
+    divergence = rel_entr(p, low) + rel_entr(1 - p, 1 - low)
+    last = np.log(q**2 / 2 / divergence)
+    at_last = excess(last)
+    log_n = last + at_last
+    for _ in range(_SECANT_STEPS):
+        at_next = excess(log_n)
+        step = np.where(at_next == at_last, 0, at_next * (log_n - last) / (at_next - at_last))
+        last, at_last = log_n, at_next
+        log_n = log_n - step
+    return np.exp(log_n)
+
+
+@dataclass(frozen=True)
+class Mixed(Family):
+    """Exact limits for small counts, and symmetric ones for the rest."""
+
+    keyword = name = "mixed"
+    exact: Family
+    #: Where the symmetric ones start, in the `events` of the exact family.
+    cut: float
+
+    @property
+    def title(self) -> str:
+        return f"{self.exact.title} for small counts, and symmetric ones for the rest"
+
+    def upper(self, limits: StatedLimits) -> Vector:
+        return self._either(limits, lambda family: family.upper(limits))
+
+    def variance(self, limits: StatedLimits) -> Vector:
+        return self._either(limits, lambda family: family.variance(limits))
+
+    def size_at_zero(self, limits: StatedLimits) -> Vector | None:
+        return self.exact.size_at_zero(limits)
+
+    def _either(self, limits: StatedLimits, of: Callable[[Family], Vector]) -> Vector:
+        return np.where(self.exact.events(limits) < self.cut, of(self.exact), of(Family()))
+
+
+def last_digit(numbers: Vector) -> float:
     """The unit to which they were rounded, if they were."""
     exact = (k for k in range(10) if np.allclose(numbers, numbers.round(k), 0, 1e-11, True))
     return 10.0 ** -next(exact, 10)
-
-
-def _wilson(y: Vector, low: Vector, high: Vector, q: float, whole: float) -> Family:
-    """Each limit p of a share of `trials` satisfies (y - p)² = q² p (whole - p) / trials."""
-    reach = (y - low) ** 2 / (low * (whole - low))
-    upper = (2 * y + reach * whole) / (1 + reach) - low
-    trials = (
-        q**2 * (low * (whole - low) + high * (whole - high)) / ((y - low) ** 2 + (high - y) ** 2)
-    )
-    return Family("Wilson's", upper, y * (whole - y) / np.maximum(trials - 1, 1))

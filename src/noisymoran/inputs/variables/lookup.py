@@ -80,7 +80,9 @@ class Lookup:
 
     def __init__(self, variable: Variable, weights: Weights, batch_size: int, known: Any) -> None:
         y = variable.values
-        values = Aligned(np.empty(0)) if _is_lazy(y) else align_to_weights(y, "y", weights)
+        values = Aligned(np.empty(0), stated=variable.align)
+        if not _is_lazy(y):
+            values = align_to_weights(y, "y", weights, variable.align)
         self.variable = variable
         self.aligned = values
         self.labels = values.labels(weights.ids)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from noisymoran.core.types import Mask, Vector
 from noisymoran.errors import InputError, UnusableMap, warn_of, warnings_are_held
+from noisymoran.inferences import infer
 from noisymoran.inputs.cells.notes import REASONS, Note, say_codes
 from noisymoran.inputs.ids.labels import site_at
 from noisymoran.inputs.variables.measurements import Measurements
@@ -24,10 +25,11 @@ def extremes(values: Vector) -> tuple[float, float]:
     return float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
 
 
-def check_enough(n: int, low: float, high: float, which: str = "") -> None:
-    """Refuse a map on which the statistic is undefined."""
+def check_enough(n: int, low: float, high: float, which: str = "", gaps: str = "") -> None:
+    """Refuse a map on which the statistic is undefined. `gaps` says what removed its sites."""
     if n < MIN_SITES:
-        raise UnusableMap(f"Too few {which}sites: {n} usable, and at least {MIN_SITES} are needed.")
+        too_few = f"Too few {which}sites: {n} usable, and at least {MIN_SITES} are needed."
+        raise UnusableMap(f"{too_few} {gaps}".strip())
     if high - low <= 4 * np.spacing(max(abs(low), abs(high))):
         raise UnusableMap(
             f"The {which}values are constant (all {low:g}), so they have no autocorrelation to "
@@ -71,7 +73,7 @@ def _notices_of_reasons(measured: Measurements, reasons: set[Note]) -> list[Noti
             "Suppression removes the smallest places, so the result describes the rest of the map."
         )
         is_ignored = Note.SUPPRESSED in reasons and Note.SMALL_POPULATION not in reasons
-        if is_ignored and not measured.notices:
+        if is_ignored and not measured.about.looks_cut_off:
             text += (
                 " For counts and rates, suppressed_below= (--suppressed-below) chooses the sites "
                 "by their size, so that chance plays no part."
@@ -79,6 +81,7 @@ def _notices_of_reasons(measured: Measurements, reasons: set[Note]) -> list[Noti
         notices.append(notice("suppressed", text))
     notices += measured.notices
     if measured.codes:
+        infer("codes", "omit")
         notices.append(notice("missing-codes", say_codes(measured.codes)))
     if Note.OPEN_ENDED in reasons:
         text = (
@@ -106,6 +109,10 @@ def _none_omitted(labels: pd.Index) -> pd.Series:
     """An empty Series takes as long to make as a small map takes to analyse. Results copy it."""
     is_plain = isinstance(labels, pd.RangeIndex) and labels.name is None
     return _NO_ROWS if is_plain else _as_reasons(np.empty(0, object), labels[:0])
+
+
+def say_gaps(omitted: pd.Series) -> str:
+    return f"The others were left out: {count_reasons(omitted)}." if len(omitted) else ""
 
 
 def count_reasons(omitted: pd.Series) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from noisymoran.core.types import Mask, Vector
 from noisymoran.errors import InputError, about, warn
+from noisymoran.inferences import inferring
 from noisymoran.inputs.arguments.options import Options, VariableOptions
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.cells.numbers import read_column, refuse
@@ -42,7 +43,7 @@ def read_pair(x: Any, y: Any, w: Any, options: Options) -> Pair:
             "Give the uncertainties as pairs, as in se=(se_x, se_y), or se=(se_x, None) with "
             "population=(None, people). For two exact variables, pass variance=0."
         )
-    first = align_to_weights(x, "x", weights)
+    first = align_to_weights(x, "x", weights, options.variable.align)
     second = align_with_values(y, "y", first, weights)
     if isinstance(y, pd.Series):  # its uncertainty may be in its own order
         second = replace(second, index=y.index)
@@ -70,10 +71,11 @@ def _read_one(
     letter: str, data: Any, values: Aligned, options: VariableOptions, weights: Weights
 ) -> MeasuredRows:
     subject = f"For {letter}"
-    with about(subject):
+    with about(subject), inferring(of=letter):
         measured = read_rows(describe(data, options, letter), values, weights).measured
     notices = tuple(one._replace(subject=subject) for one in measured.notices)
-    return MeasuredRows(values, measured._replace(notices=notices))
+    called = f"{subject} ({name!r})" if (name := name_of(data)) else subject
+    return MeasuredRows(values, measured._replace(notices=notices), called)
 
 
 def _title(letter: str, data: Any, options: VariableOptions) -> str:

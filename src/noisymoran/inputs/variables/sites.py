@@ -1,5 +1,6 @@
 """A variable on a whole map: matched to the weights, and cut to the sites that can be used."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ import pandas as pd
 from noisymoran.core.ratio.covariance import Covariance
 from noisymoran.core.ratio.regression import basis_of
 from noisymoran.core.types import Mask, Matrix, Positions, Vector
-from noisymoran.errors import InputError
+from noisymoran.errors import InputError, about
 from noisymoran.inputs.cells.notes import Note
 from noisymoran.inputs.variables.alignment import Aligned, align_to_weights, align_with_values
 from noisymoran.inputs.variables.covariates import incomplete, read_covariates, regression_basis
@@ -20,6 +21,7 @@ from noisymoran.inputs.variables.omissions import (
     check_enough,
     extremes,
     report_omissions,
+    say_gaps,
     with_unlocated,
 )
 from noisymoran.inputs.weights.objects import read_weights
@@ -138,6 +140,8 @@ class MeasuredRows(NamedTuple):
 
     values: Aligned
     measured: Measurements
+    #: What errors call it, where there are two variables.
+    subject: str = ""
 
 
 def read_sites(variable: Variable, w: Any, nan_policy: str) -> Sites:
@@ -146,11 +150,13 @@ def read_sites(variable: Variable, w: Any, nan_policy: str) -> Sites:
     covariates = None
     if shared and (shape := shared.table.shape)[0] != weights.n:
         way = f"Pass {shared.name}.T." if shape[1] == weights.n else "Use NaN where one is unknown."
+        if shared.name == "draws" and shape[1] != weights.n:
+            way = "To choose them by their labels, pass the map as gdf, and its ids' column as on."
         raise InputError(
             f"{shared.name} has shape {shape}, but needs a row for each of {weights.n:,} sites. "
             + way
         )
-    values = align_to_weights(variable.values, variable.label, weights)
+    values = align_to_weights(variable.values, variable.label, weights, variable.align)
     gaps = {}
     if shared:
         rows = align_with_values(
@@ -159,7 +165,7 @@ def read_sites(variable: Variable, w: Any, nan_policy: str) -> Sites:
         gaps[Note.MISSING_UNCERTAINTY] = shared.incomplete()[rows]
     read = read_rows(variable, values, weights)
     if variable.covariates is not None:
-        covariates = read_covariates(variable.covariates, values, weights, variable.keep_codes)
+        covariates = read_covariates(variable, values, weights)
         gaps[Note.MISSING_COVARIATE] = incomplete(covariates)
     (sites,) = keep_usable([read], gaps, weights, nan_policy)
 
@@ -205,12 +211,13 @@ def keep_usable(
     omitted = report_omissions(together, variables[0].values.labels(weights.ids), nan_policy)
     used = notes == Note.NONE if notes is not None and len(omitted) else None
     usable = measured if used is None else [one.at(used) for one in measured]
-    for one in usable:
-        check_enough(len(one.values), *extremes(one.values))
+    for variable, one in zip(variables, usable, strict=True):
+        with about(variable.subject) if variable.subject else nullcontext():
+            check_enough(len(one.values), *extremes(one.values), gaps=say_gaps(omitted))
     linked = weights.detached() if used is None else weights.subset(used)
     linked.issue_notices()
     sites = []
-    for (values, _), x in zip(variables, usable, strict=True):
+    for (values, *_), x in zip(variables, usable, strict=True):
         index = weights.ids if values.index is None else values.index
         sites.append(
             Sites(

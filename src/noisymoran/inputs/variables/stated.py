@@ -1,7 +1,7 @@
 """The ways to state an error: a class for each, which turns its columns into variances."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -9,12 +9,13 @@ import numpy as np
 from noisymoran.core.ratio.correction import normal_quantile
 from noisymoran.core.types import Vector
 from noisymoran.errors import InputError
+from noisymoran.inferences import infer
 from noisymoran.inputs.arguments.options import VariableOptions
 from noisymoran.inputs.cells.notes import STANDARD_ERRORS_IN_MARGIN, Note
 from noisymoran.inputs.cells.numbers import Column, read_column, read_interval, refuse
 from noisymoran.inputs.ids.labels import Labels
 from noisymoran.inputs.variables import small_counts
-from noisymoran.inputs.variables.limit_families import family_of
+from noisymoran.inputs.variables.limits import checked_limits, read_limits
 from noisymoran.inputs.variables.measurements import Counts, ErrorFacts, Measurements, merge_notes
 from noisymoran.inputs.variables.rates import check_counts
 
@@ -124,9 +125,15 @@ class Margins(Spread):
         return cls(STANDARD_ERRORS_IN_MARGIN if abs(level - 0.9) < 1e-7 else normal_quantile(level))
 
 
+@dataclass(frozen=True)
 class Limits(Margins):
     keyword = "limits"
     question = "Is limits_level right?"
+    family: str | None = None
+
+    @classmethod
+    def of(cls, options: VariableOptions) -> Self:
+        return replace(super().of(options), family=options.limits_family)
 
     def sources(self, given: Any) -> dict[str, Any]:
         if isinstance(given, tuple | list) and len(given) == 2:
@@ -137,26 +144,26 @@ class Limits(Margins):
         cells = cells if len(cells) == 2 else read_interval(cells[0], labels)
         lower = read_column(cells[0], "lower limit", labels, keep)
         upper = read_column(cells[1], "upper limit", labels, keep)
-        low = lower.numbers
-        y = values.numbers
-        high = upper.numbers
-        refuse(
-            (low > y) | (y > high) | (low > high),
-            "The limits do not enclose the value",
-            labels,
-            "Pass limits=(lower, upper), in that order and in the units of the values.",
-        )
+        q = self.standard_errors
+        limits = checked_limits(values.numbers, lower.numbers, upper.numbers, q, labels)
         found = [column.notes for column in (lower, upper) if column.notes is not None]
         notes = np.max(found, axis=0) if found else None
         # This refuses limits too large to square, before any family tries.
-        measured = self._with(values, Column((high - low) / 2, notes, lower.codes + upper.codes))
-        family = family_of(y, low, high, self.standard_errors)
+        half_widths = Column((limits.high - limits.low) / 2, notes, lower.codes + upper.codes)
+        measured = self._with(values, half_widths)
+        reading = read_limits(limits, self.family)
+        if self.family is None:
+            infer("limits_family", reading.family.keyword)
         counts = None
-        if family.population is not None:
-            pooled = np.nansum(y * family.population) / np.nansum(family.population)
-            counts = Counts(family.population, False, pooled)
-        about = ErrorFacts(reading=f"{family.name} limits")
-        return measured._replace(variance=family.variance, counts=counts, about=about)
+        if (population := reading.population) is not None:
+            pooled = np.nansum(limits.y * population) / np.nansum(population)
+            counts = Counts(population, False, pooled)
+        return measured._replace(
+            variance=reading.variance,
+            counts=counts,
+            about=ErrorFacts(reading=reading.family.title),
+            notices=tuple(reading.notices),
+        )
 
 
 @dataclass(frozen=True)

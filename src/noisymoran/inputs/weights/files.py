@@ -13,6 +13,7 @@ from scipy import sparse
 
 from noisymoran.core.types import Positions
 from noisymoran.errors import InputError, about
+from noisymoran.inferences import infer
 from noisymoran.inputs.arguments.options import WeightsOptions
 from noisymoran.inputs.arguments.reading import read_options
 from noisymoran.inputs.arguments.types import FilePath
@@ -101,6 +102,7 @@ def weights_from_file(path: Path, frame: pd.DataFrame, options: WeightsOptions) 
     varies = len(np.unique(links.values[links.values != 0])) > 1
     if reading is None and varies and path.suffix.lower() == ".gwt":
         reading = _judge_values(links, _trend_with_distance(frame, a, b, values), notices)
+        infer("weights_values", reading)
     matrix = sparse.csr_array((values, (a, b)), shape=(len(frame), len(frame)))
     description = f"from {path.name}"
     if reading == "ignore":

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from noisymoran.core.types import Mask
 from noisymoran.errors import InputError, UnusableMap
+from noisymoran.inferences import infer
 from noisymoran.inputs.ids.labels import site_at
 from noisymoran.inputs.shapes import has_geometry
 from noisymoran.inputs.weights.contiguity import contiguity, main_parts
@@ -38,6 +39,8 @@ def weights_from_geometry(frame: pd.DataFrame, rule: str | None, k: int) -> Weig
             "Otherwise join it to a map (--table), or give ready-made weights or their file as w=."
         )
     neighbours = _Neighbours(frame, rule, k)
+    if rule is None:
+        infer("w", neighbours.rule)
     located = neighbours.located
     weights = neighbours.among(located)
     if not located.all():

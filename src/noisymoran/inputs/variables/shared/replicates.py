@@ -12,6 +12,7 @@ from scipy import sparse
 from noisymoran.core.ratio.covariance import Covariance
 from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.errors import InputError, warn
+from noisymoran.inferences import infer
 from noisymoran.inputs.cells.notes import say_codes
 from noisymoran.inputs.cells.numbers import read_column
 from noisymoran.inputs.column_names import fold
@@ -73,7 +74,9 @@ class MapVersions:
 def read_replicates(data: Any, scale: float | None, keep_codes: bool) -> MapVersions:
     if isinstance(data, pd.DataFrame) and set(CENSUS_COLUMNS) <= set(map(fold, data.columns)):
         data = data.loc[:, [fold(name) in CENSUS_COLUMNS for name in data.columns]]
-        scale = CENSUS_SCALE if scale is None else scale
+        if scale is None:
+            scale = CENSUS_SCALE
+            infer("replicate_scale", scale)
     if scale is None:
         raise InputError(
             "replicates needs replicate_scale (--replicate-scale), the factor in variance = scale "

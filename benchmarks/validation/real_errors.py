@@ -26,12 +26,16 @@ def variables(table):
     return [name.removesuffix("_true") for name in table if name.endswith("_true")]
 
 
-def survey_maps(group, table, links):
+def surveys(group, table, links):
+    """For each variable: its group, true values, estimates, standard errors and weights."""
     for name in variables(table):
         true, y, se = table[[f"{name}_{part}" for part in ("true", "est", "se")]].to_numpy().T
         kept = np.isfinite(true + y + se)
-        w = links[kept][:, kept]
-        yield group, moran(true[kept], w), y[kept], w, {"se": se[kept]}
+        yield group, true[kept], y[kept], se[kept], links[kept][:, kept]
+
+
+def with_true_i(maps):
+    return ((group, moran(true, w), y, w, {"se": se}) for group, true, y, se, w in maps)
 
 
 def nearest_six(table, crs):
@@ -39,19 +43,19 @@ def nearest_six(table, crs):
     return sparse.csr_array(Graph.build_knn(points.reset_index(drop=True), k=6).sparse)
 
 
-def rhode_island():
+def small_area_surveys():
+    """Every map of tracts or block groups."""
     table = pd.read_csv(TRUTH / "rhode_island_block_groups.csv")
     table = table[(table.households >= 100) & (table.households_acs > 0)]
-    return survey_maps("Rhode Island's block groups", table, nearest_six(table, 32130))
+    yield from surveys("Rhode Island's block groups", table, nearest_six(table, 32130))
+    table = pd.read_csv(TRUTH / "baltimore_block_groups_2010.csv")
+    yield from surveys("Baltimore's block groups", table, nearest_six(table, 26985))
+    for _, table in pd.read_csv(TRUTH / "north_carolina_tracts_2020.csv").groupby("region"):
+        yield from surveys("North Carolina's tracts", table, nearest_six(table, 32119))
 
 
 def small_areas():
-    """Every map of tracts or block groups."""
-    yield from rhode_island()
-    table = pd.read_csv(TRUTH / "baltimore_block_groups_2010.csv")
-    yield from survey_maps("Baltimore's block groups", table, nearest_six(table, 26985))
-    for _, table in pd.read_csv(TRUTH / "north_carolina_tracts_2020.csv").groupby("region"):
-        yield from survey_maps("North Carolina's tracts", table, nearest_six(table, 32119))
+    return with_true_i(small_area_surveys())
 
 
 def states(file):
@@ -67,8 +71,8 @@ def states(file):
 def county_surveys():
     for table, links in states("counties_survey_and_census.csv"):
         overstated = table.filter(like="old_in_gq")
-        yield from survey_maps("Counties by state", table.drop(columns=overstated), links)
-        yield from survey_maps("Counties, with overstated errors", overstated, links)
+        yield from with_true_i(surveys("Counties by state", table.drop(columns=overstated), links))
+        yield from with_true_i(surveys("Counties, with overstated errors", overstated, links))
 
 
 def county_deaths():

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Self, Unpack
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from noisymoran.analyses.chances import LIKELY
 from noisymoran.analyses.local import analyse_getis_ord
 from noisymoran.bases.local import LocalResult
 from noisymoran.core.local.statistics import getis_ord_moments
@@ -20,18 +21,23 @@ from noisymoran.inputs.arguments.options import LocalOptions, Options, RunOption
 from noisymoran.inputs.arguments.reading import read_getis_ord_options
 from noisymoran.inputs.arguments.settings import settle
 from noisymoran.inputs.arguments.signatures import takes
-from noisymoran.inputs.arguments.types import Seed, SpatialWeights, Values, WeightsOrRule
-from noisymoran.inputs.variables.description import describe
+from noisymoran.inputs.arguments.types import Seed, SiteTable, SpatialWeights, Values, WeightsOrRule
+from noisymoran.inputs.frames.draws import draws_on_sites, map_among
+from noisymoran.inputs.ids.labels import naming_sites_of
+from noisymoran.inputs.variables.description import Variable, describe
 from noisymoran.inputs.variables.sites import read_sites
 from noisymoran.inputs.weights.objects import read_weights
+from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.self_weights import before_star, with_self_weights
 
 
 class CorrectedG_Local(LocalResult):
-    """Getis and Ord's Gi* and its hot spots, for values that have independent errors.
+    """Getis and Ord's Gi*: which hot spots are beyond chance, and which are likely to be real.
 
-    A site is a hot spot when it and its neighbours, each weighed by its precision, are high
-    beyond chance. The test does not need positive values.
+    ``prob_hot`` is the chance that a site would still be a hot spot without the errors. It serves
+    every kind of error. Where the errors are independent there is also a test, of whether a site
+    and its neighbours, each weighed by its precision, are high beyond chance. Neither needs
+    positive values.
 
     Parameters
     ----------
@@ -45,12 +51,16 @@ class CorrectedG_Local(LocalResult):
         Whether a site is among its own neighbours. Our default is True, and esda's is False. With
         True, a site weighs as much as its heaviest neighbour, unless ``w`` has self-weights. Give a
         number to set that weight yourself, or None to leave ``w`` as it is.
+    hot_level : float
+        The two-sided level that defines a true spot. At 0.05, its Gi* score is beyond 1.96.
     keep_simulations, n_jobs, seed
         As for `CorrectedMoran_Local`.
     variance, se, cv_percent, moe, moe_level, limits, limits_level, population, distribution
         As for `CorrectedMoran`.
     suppressed_below, missing_events, nan_policy, open_ended, codes
         As for `CorrectedMoran`.
+    covariance, error_correlation, replicates, replicate_scale, modelled
+        As for `CorrectedMoran`. No test is then valid, so every p-value is NaN.
     covariates : array, Series or DataFrame
         Hot and cold are then judged against what these variables predict, and there is no
         ``p_sim``. The result's ``y`` then holds the least-squares residuals plus the mean.
@@ -58,10 +68,18 @@ class CorrectedG_Local(LocalResult):
     Attributes
     ----------
     sites : DataFrame
-        A row for each site, on your index, with ``cluster``, ``Gs``, ``Zs``, ``p_weighted``,
-        ``p_fdr`` and ``p_sim``. ``cluster`` is "Hot spot" or "Cold spot" at a false discovery rate
-        of 5%. Other sites are "Insignificant", "Island" or "Omitted". The arrays below are in the
-        order of the weights, and lack the sites left out.
+        A row for each site, on your index, with ``cluster``, ``z_score``, ``prob_hot``,
+        ``prob_cold``, ``Gs``, ``Zs`` and the p-values. ``cluster`` is "Hot spot" or "Cold spot" at
+        a false discovery rate of 5%; or, where there is no test, at a chance of 0.9 or more. Other
+        sites are "Insignificant", "Island" or "Omitted". The arrays below are in the order of the
+        weights, and lack the sites left out.
+    prob_hot, prob_cold : array
+        The chance that the true map's Gi* is beyond the threshold. They need no seed, and are NaN
+        at an island.
+    z_score : array
+        The observed Gi* as a standard score, under any weights, as ArcGIS and spdep give it.
+    recommended_test : str or None
+        "p_weighted", or None if the errors are shared or the values are modelled.
     p_weighted, p_fdr : array
         ``p_weighted`` is the two-sided test, and is NaN at an island. ``p_fdr`` adjusts it for
         false discoveries, and is the one to report.
@@ -93,8 +111,8 @@ class CorrectedG_Local(LocalResult):
     ['Hot spot', 'Cold spot']
     """
 
-    _statistic = "Gs"
-    _keys = (*LocalResult._keys, "w_transform", "star", "y_sum")
+    _statistics = ("z_score", "prob_hot", "prob_cold")
+    _keys = (*LocalResult._keys, "w_transform", "star", "y_sum", "hot_level", "modelled")
     _accepted = accepted.GETIS_ORD
 
     @takes(accepted.GETIS_ORD, transformation=None)
@@ -122,13 +140,17 @@ class CorrectedG_Local(LocalResult):
         self._analyse(y, w, options)
 
     def _analyse(self, y: Values, w: SpatialWeights, options: Options) -> None:
-        star = options.local.star
         with self._keeping_notices():
-            settings = settle(options.run)
             variable = describe(y, options.variable).with_errors_required()
-            sites = read_sites(variable, before_star(read_weights(w), star), settings.nan_policy)
-            weights = with_self_weights(sites.weights, star, settings.transformation)
-            analysis = analyse_getis_ord(sites, weights, settings)
+            self._find_spots(variable, read_weights(w), options)
+
+    def _find_spots(self, variable: Variable, given: Weights, options: Options) -> None:
+        star = options.local.star
+        settings = settle(options.run)
+        sites = read_sites(variable, before_star(given, star), settings.nan_policy)
+        weights = with_self_weights(sites.weights, star, settings.transformation)
+        analysis = analyse_getis_ord(sites, weights, options.local.hot_level, settings)
+        assert analysis.spots is not None
 
         facts = replace(sites.facts(settings.transformation), weights=weights)
         self._keep_test(variable.name, facts, analysis, options.local.keep_simulations)
@@ -138,13 +160,23 @@ class CorrectedG_Local(LocalResult):
         self.star = bool(statistics.weights.diagonal().any())
         self.y = statistics.values.copy()
         self.y_sum = float(statistics.values.sum())
-        self._wording = clusters.of_getis_ord(self.reliability, self.star, self.y)
+        self._wording = clusters.of_getis_ord(analysis, self.star)
         self.Gs = statistics.observed
         with np.errstate(all="ignore"):  # at an island, and where the values sum to zero
             self.EGs, self.VGs = getis_ord_moments(statistics.weights, self.y, self.star)
             self.Zs = (self.Gs - self.EGs) / np.sqrt(self.VGs)
-        self.p_norm = ndtr(-np.abs(self.Zs))
-        self._keep_sites({"Gs": self.Gs, "Zs": self.Zs}, y)
+        self.p_norm = ndtr(-np.abs(self.Zs)) if analysis.is_tested else self.p_weighted.copy()
+        self.modelled = sites.modelled
+        self.hot_level = analysis.spots.level
+        self.z_score = analysis.spots.z_score.copy()
+        self.prob_hot = analysis.spots.hot.copy()
+        self.prob_cold = analysis.spots.cold.copy()
+        columns = {"z_score": self.z_score, "prob_hot": self.prob_hot, "prob_cold": self.prob_cold}
+        self._keep_sites(columns | {"Gs": self.Gs, "Zs": self.Zs}, variable.values)
+
+    def _further_figures(self) -> dict[str, Any]:
+        likely = (self._map.table[["prob_hot", "prob_cold"]] >= LIKELY).sum().tolist()
+        return super()._further_figures() | {"n_likely_hot": likely[0], "n_likely_cold": likely[1]}
 
     @classmethod
     @takes(accepted.GETIS_ORD + accepted.IN_A_FRAME, transformation=None)
@@ -170,6 +202,30 @@ class CorrectedG_Local(LocalResult):
     ) -> Self:
         """Analyse ``events / population``, as `CorrectedMoran.from_rates` does."""
         return cls(events, w, population=population, distribution=distribution, **given)
+
+    @classmethod
+    @takes(accepted.GETIS_ORD, unlisted=accepted.STATED_ERRORS, transformation=None)
+    def from_draws(
+        cls,
+        draws: SiteTable,
+        w: WeightsOrRule = None,
+        *,
+        gdf: pd.DataFrame | None = None,
+        on: Hashable = None,
+        **given: Unpack[keywords.GetisOrdOfDraws],
+    ) -> Self:
+        """Give each site the share of the draws in which it is hot, and cold. There is no test.
+
+        The arguments are as for `CorrectedMoran.from_draws`. ``z_score`` is that of the mean map.
+        """
+        options = read_getis_ord_options(given)
+        w, gdf = map_among(w, gdf)
+        result = cls.__new__(cls)
+        with result._keeping_notices(), naming_sites_of(gdf):
+            result._find_spots(*draws_on_sites(draws, w, gdf, on, options), options)
+        if gdf is not None:
+            result._remember(gdf)
+        return result
 
     @property
     def rGs(self) -> Matrix | None:

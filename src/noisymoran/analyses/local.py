@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from noisymoran.analyses.chances import LIKELY, TrueSpots, true_spots
 from noisymoran.analyses.cluster_labels import Cluster
 from noisymoran.analyses.weighting import fit_weighted_null
 from noisymoran.core.local.counts import about_a_regression, about_one_rate
@@ -46,7 +47,8 @@ class Scored(NamedTuple):
     z: Vector
     spread: float
     reliability: float
-    scores: Scores
+    #: None where no test is valid.
+    scores: Scores | None
     #: How much each site counts in a pooled value, and its value without a pattern.
     mass: Vector
     expected: Vector
@@ -62,6 +64,12 @@ class LocalAnalysis:
     hot_spots: HotSpots
     #: Permutes the values as they are, as esda does.
     usual: Conditional
+    #: For Gi* alone.
+    spots: TrueSpots | None = None
+
+    @property
+    def is_tested(self) -> bool:
+        return self.around.scores is not None
 
     @property
     def sites(self) -> Sites:
@@ -103,6 +111,26 @@ class LocalAnalysis:
 
     def clusters(self, level: float, fdr: bool) -> Positions:
         """Each site's label, as its place in `Cluster`."""
+        rules = self._rules_of_test(level, fdr) if self.is_tested else self._rules_of_chance()
+        return np.select(list(rules.values()), [list(Cluster).index(label) for label in rules])
+
+    def weakness(self, fdr: bool) -> Vector:
+        """Least at the site that stands out most."""
+        if self.spots is None or self.is_tested:
+            return self.hot_spots.p_fdr if fdr else self.hot_spots.p
+        # Among sites that are all but certain, the furthest out comes first.
+        return 1 / (1 + np.abs(self.spots.z_score))
+
+    def _rules_of_chance(self) -> dict[Cluster, Mask]:
+        assert self.spots is not None
+        return {
+            Cluster.HOT: self.spots.hot >= LIKELY,
+            Cluster.COLD: self.spots.cold >= LIKELY,
+            Cluster.INSIGNIFICANT: ~np.isnan(self.spots.hot),
+            Cluster.ISLAND: np.isnan(self.spots.hot),
+        }
+
+    def _rules_of_test(self, level: float, fdr: bool) -> dict[Cluster, Mask]:
         found = self.hot_spots
         p = found.p_fdr if fdr else found.p
         among_high = found.neighbours_high
@@ -110,6 +138,7 @@ class LocalAnalysis:
         if self.own is None:
             rules |= {Cluster.HOT: among_high, Cluster.COLD: ~among_high}
         else:
+            assert self.own.scores is not None
             own = self.own.scores.own
             uncertain = np.abs(own) <= normal_quantile(self.settings.confidence)
             rules |= {
@@ -120,7 +149,7 @@ class LocalAnalysis:
                 Cluster.LOW_HIGH: among_high,
                 Cluster.LOW_LOW: ~among_high,
             }
-        return np.select(list(rules.values()), [list(Cluster).index(label) for label in rules])
+        return rules
 
 
 def analyse_local_moran(
@@ -140,7 +169,9 @@ def analyse_local_moran(
     return _test_sites(statistics, y.weights, around, own, seeds, settings)
 
 
-def analyse_getis_ord(sites: Sites, starred: Weights, settings: Settings) -> LocalAnalysis:
+def analyse_getis_ord(
+    sites: Sites, starred: Weights, hot_level: float, settings: Settings
+) -> LocalAnalysis:
     """The `starred` weights have a diagonal, for Gi*."""
     weights = starred.transformed(settings.transformation)
     scored, seeds = _standardise(sites, settings)
@@ -148,16 +179,17 @@ def analyse_getis_ord(sites: Sites, starred: Weights, settings: Settings) -> Loc
     total = np.full(len(y), y.sum()) if weights.diagonal().any() else y.sum() - y
     statistics = LocalStatistics(weights, y, 1 / np.where(total == 0, np.nan, total))
     _warn_if_all_noise(scored.reliability, sites)
-    return _test_sites(statistics, starred, scored, None, seeds, settings)
+    analysis = _test_sites(statistics, starred, scored, None, seeds, settings)
+    return replace(analysis, spots=true_spots(sites, weights, scored.basis, hot_level))
 
 
 def _warn_if_all_noise(reliability: float, sites: Sites, consequence: str = "") -> None:
     if reliability <= 0:
+        holds = " The tests and labels still hold, if the errors are right."
         warn(
             "all-noise",
             f"Noise accounts for all the variation in the values (reliability {reliability:.2f})"
-            f"{consequence}. The tests and labels still hold, if the errors are right. "
-            + sites.errors.question,
+            f"{consequence}.{holds if sites.are_independent else ''} {sites.errors.question}",
         )
 
 
@@ -169,26 +201,44 @@ def _standardise(sites: Sites, settings: Settings) -> tuple[Scored, list[int]]:
     basis = constant_basis(len(centred)) if sites.basis is None else sites.basis
     left = centred if sites.basis is None else residuals(centred, basis)
     spread = math.sqrt(left @ left / len(left))
-    weighed, null_unit, null = fit_weighted_null(sites, settings.transformation, is_local=True)
     rng = settings.stream(0)
     seeds = rng.integers(1 << 63, size=2).tolist()
-    if counts := sites.counts:
-        mass = counts.population
-        true_variance = null.true_variance * null_unit**2
-        of_counts = about_one_rate(
-            sites.values, mass, counts.binomial, true_variance, null.precision
-        )
-        if sites.basis is not None:
-            of_counts = about_a_regression(of_counts, basis)
-        scores = count_scores(of_counts, rng)
-        expected = scores.expected
+    if sites.are_independent:
+        scores, mass, expected = _score(sites, basis, rng, settings)
     else:
-        scores = value_scores(weighed, null)
-        mass = null.precision
-        expected = sites.values - (weighed - scores.expected) * null_unit
-    reliability = reliability_of(sites.variance / (unit * spread) ** 2, basis)
+        scores, mass, expected = None, np.ones(len(left)), sites.values - left * unit
+    reliability = _reliability(sites, basis, unit * spread)
     z = left / spread
     return Scored(sites, basis, z, spread * unit, reliability, scores, mass, expected), seeds
+
+
+def _score(
+    sites: Sites, basis: Matrix, rng: np.random.Generator, settings: Settings
+) -> tuple[Scores, Vector, Vector]:
+    """And each site's mass and expected value."""
+    weighed, unit, null = fit_weighted_null(sites, settings.transformation, is_local=True)
+    if not (counts := sites.counts):
+        scores = value_scores(weighed, null)
+        return scores, null.precision, sites.values - (weighed - scores.expected) * unit
+    true_variance = null.true_variance * unit**2
+    of_counts = about_one_rate(
+        sites.values, counts.population, counts.binomial, true_variance, null.precision
+    )
+    if sites.basis is not None:
+        of_counts = about_a_regression(of_counts, basis)
+    scores = count_scores(of_counts, rng)
+    return scores, counts.population, scores.expected
+
+
+def _reliability(sites: Sites, basis: Matrix, spread: float) -> float:
+    variance = sites.variance / spread**2
+    if sites.covariance is None:
+        measured = reliability_of(variance, basis)
+    else:
+        fitted = np.vdot(basis, sites.covariance.times(basis)) / spread**2
+        measured = float(1 - (variance.sum() - fitted) / len(variance))
+    # A model's errors are missing from its estimates, and not added to them.
+    return 1 / (2 - measured) if sites.modelled else measured
 
 
 def _test_sites(
@@ -201,6 +251,10 @@ def _test_sites(
 ) -> LocalAnalysis:
     others = weights.prepare(off_diagonal, settings.transformation)
     usual = Conditional(others, statistics.values, seeds[0])
+    if around.scores is None:
+        undefined = np.full(len(around.z), np.nan)
+        untested = HotSpots(undefined, undefined, np.zeros(len(undefined), bool))
+        return LocalAnalysis(settings, around, own, statistics, untested, usual)
     links = statistics.weights if own is None else others
     most = max(_MOST_PRODUCTS // max(usual.links.nnz, 1), _ALWAYS_ALLOWED)
     if settings.permutations > most:

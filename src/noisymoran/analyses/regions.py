@@ -16,13 +16,15 @@ def find_regions(analysis: LocalAnalysis) -> tuple[pd.DataFrame, Positions]:
     kinds = analysis.clusters(0.05, fdr=True)
     found = analysis.hot_spots
     is_found = ~np.isin(LABELS, NOT_FOUND)[kinds]
-    numbers = number_regions(analysis.usual.links, np.where(is_found, kinds, -1), found.p_fdr)
+    numbers = number_regions(
+        analysis.usual.links, np.where(is_found, kinds, -1), analysis.weakness(fdr=True)
+    )
     inside = np.flatnonzero(numbers)
     count = numbers.max()
     kind = np.zeros(count, int)
-    least = np.ones(count)
+    least = np.full(count, np.nan)
     kind[numbers[inside] - 1] = kinds[inside]
-    np.minimum.at(least, numbers[inside] - 1, found.p_fdr[inside])
+    np.fmin.at(least, numbers[inside] - 1, found.p_fdr[inside])
     columns: dict[str, Any] = {"cluster": LABELS[kind], "n_sites": np.bincount(numbers)[1:]}
 
     def pooled(values: Vector, mass: Vector) -> Vector:
@@ -36,6 +38,8 @@ def find_regions(analysis: LocalAnalysis) -> tuple[pd.DataFrame, Positions]:
         columns[f"{prefix}map_value"] = np.average(one.sites.values, weights=one.mass)
     if around.sites.basis is not None:
         columns["expected"] = pooled(around.expected, around.mass)
-    return pd.DataFrame(
-        columns | {"p_fdr": least}, pd.RangeIndex(1, count + 1, name="region")
-    ), numbers
+    columns["p_fdr"] = least
+    if spots := analysis.spots:
+        alike = np.ones(len(numbers))
+        columns |= {"prob_hot": pooled(spots.hot, alike), "prob_cold": pooled(spots.cold, alike)}
+    return pd.DataFrame(columns, pd.RangeIndex(1, count + 1, name="region")), numbers

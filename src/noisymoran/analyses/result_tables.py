@@ -35,7 +35,7 @@ OWN_NAMES = frozenset(
         *SHORT,
         *("I", "seI", "ci_low", "ci_high", "n_omitted"),
         *("p_norm", "p_rand", "p_het", "p_sim", "p_het_sim", "p_weighted"),
-        *("variable", "n_significant", "notices"),
+        *("variable", "n_significant", "n_likely", "notices"),
     ]
 )
 

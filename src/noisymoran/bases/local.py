@@ -18,9 +18,10 @@ from noisymoran.bases.permutations import Simulated, no_permutations
 from noisymoran.bases.result import Result
 from noisymoran.core.local.statistics import LocalMoments
 from noisymoran.core.types import Matrix, Vector
-from noisymoran.display import cluster_plots, clusters, maps
+from noisymoran.display import cluster_plots, clusters, maps, shading
 from noisymoran.display.report import Summary
-from noisymoran.inputs.arguments.checks import check_flag, check_fraction
+from noisymoran.errors import InputError, NotAvailableError
+from noisymoran.inputs.arguments.checks import check_choice, check_flag, check_fraction
 from noisymoran.inputs.arguments.memory import check_room
 from noisymoran.inputs.shapes import has_geometry
 from noisymoran.inputs.variables.sites import MapFacts
@@ -28,15 +29,17 @@ from noisymoran.inputs.variables.sites import MapFacts
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_NO_TEST = "No test is valid for shared errors or modelled values. Use prob_hot and prob_cold."
+
 
 class LocalResult(mapped.MappedResult):
     """A statistic and a test for each site."""
 
     p_sim = Simulated[Vector]()
-    #: The column of `sites` that holds the statistic.
-    _statistic: ClassVar[str] = "Is"
+    #: The columns of `sites` that a tooltip leads with.
+    _statistics: ClassVar[tuple[str, ...]] = ("Is",)
     _wording: clusters.Wording
-    _keys = (*Result._keys, "permutations", "reliability")
+    _keys = (*Result._keys, "permutations", "reliability", "recommended_test")
 
     def _keep_test(
         self, name: str | None, facts: MapFacts, analysis: LocalAnalysis, keep_simulations: bool
@@ -47,15 +50,19 @@ class LocalResult(mapped.MappedResult):
         self._analysis = analysis
         self._gives_draws = keep_simulations
         self._of_residuals = analysis.sites.basis is not None
-        self.permutations = 0 if self._of_residuals else settings.permutations
+        can_permute = analysis.is_tested and not self._of_residuals
+        self.permutations = settings.permutations if can_permute else 0
+        self.recommended_test = "p_weighted" if analysis.is_tested else None
         self.p_weighted = found.p.copy()
         self.p_fdr = found.p_fdr.copy()
         if self.permutations:
             self.p_sim = analysis.p_sim()
+        elif not analysis.is_tested:
+            self.p_sim = found.p.copy()
 
     def _keep_sites(self, columns: dict[str, np.ndarray], y: Any) -> None:
         columns |= {"p_weighted": self.p_weighted, "p_fdr": self.p_fdr}
-        columns |= {"p_sim": self.p_sim} if self.permutations else {}
+        columns |= {"p_sim": self.p_sim} if hasattr(self, "p_sim") else {}
         table = self._analysis.sites.on_callers_index(columns)
         if "q" in table:
             table["q"] = table["q"].astype("Int64")
@@ -74,6 +81,8 @@ class LocalResult(mapped.MappedResult):
 
     @property
     def z_sim(self) -> Vector:
+        if not self._analysis.is_tested:
+            return np.full(self.n, np.nan)
         mean, variance = self._permuted("z_sim").permuted_moments
         varies = (variance > 0) & ~np.isnan(self._analysis.hot_spots.p)
         spread = np.sqrt(np.where(varies, variance, np.nan))
@@ -88,6 +97,8 @@ class LocalResult(mapped.MappedResult):
         return None if draws is None else draws.T
 
     def _permuted(self, wanted: str) -> LocalAnalysis:
+        if not self._analysis.is_tested:
+            raise NotAvailableError(f"There is no {wanted}. {_NO_TEST}")
         if not self.permutations:
             raise no_permutations(wanted, self._of_residuals)
         return self._analysis
@@ -110,6 +121,8 @@ class LocalResult(mapped.MappedResult):
         """
         level = check_fraction("crit_value", crit_value)
         fdr = check_flag("fdr", fdr)
+        if not self._analysis.is_tested and (level, fdr) != (0.05, True):
+            raise InputError(f"crit_value and fdr set the level of a test. {_NO_TEST}")
         kinds = self._analysis.clusters(level, fdr)
         return self._for_callers_rows(LABELS[kinds], Cluster.OMITTED.value)
 
@@ -125,8 +138,9 @@ class LocalResult(mapped.MappedResult):
 
         It has the ``cluster``, ``n_sites``, the pooled ``value`` beside the ``map_value``, and the
         least ``p_fdr``. Counts are pooled over their populations, and other values by precision.
-        With covariates, ``expected`` is what they predict. A result that was made from a map gives
-        a GeoDataFrame, with the dissolved shapes.
+        With covariates, ``expected`` is what they predict. Gi* adds the mean ``prob_hot`` and
+        ``prob_cold``; and where it has no test, its values are plain means. A result that was made
+        from a map gives a GeoDataFrame, with the dissolved shapes.
 
         **A region's value overstates how far it stands out**, since it was picked for that.
         """
@@ -145,15 +159,16 @@ class LocalResult(mapped.MappedResult):
 
     def _summarise(self, full: bool) -> Summary:
         regions, numbers = find_regions(self._analysis)
-        largest = clusters.describe_regions(
-            regions, self._for_callers_rows(numbers, 0), self._map.table, self._map.known
-        )
+        weakness = self._for_callers_rows(self._analysis.weakness(fdr=False), np.nan)
+        numbers = self._for_callers_rows(numbers, 0)
+        largest = clusters.describe_regions(regions, numbers, weakness, self._map.known)
         return clusters.summarise_local(
             self._wording, self._heading, self._map.table, largest, full
         )
 
     def _further_figures(self) -> dict[str, Any]:
-        return {"n_significant": int((self._map.table["p_fdr"] <= 0.05).sum())}
+        count = int((self._map.table["p_fdr"] <= 0.05).sum())
+        return {"n_significant": count if self._analysis.is_tested else None}
 
     def plot(
         self,
@@ -163,14 +178,16 @@ class LocalResult(mapped.MappedResult):
         fdr: bool = True,
         ax: Axes | None = None,
         legend: bool = True,
+        column: str = "cluster",
         **kwargs: Any,
     ) -> Axes:
         """Map the labels of `get_cluster_labels`, and outline their regions; return the axes.
 
-        `gdf` is as for `to_geodataframe`. Other keywords go to ``GeoDataFrame.plot``.
+        For Gi*, ``column="prob_hot"`` or ``"prob_cold"`` draws both chances, on one scale. `gdf` is
+        as for `to_geodataframe`. Other keywords go to ``GeoDataFrame.plot``.
         """
-        table, title = self._labelled(crit_value, fdr)
-        return cluster_plots.draw_map(self._map.on_shapes(gdf, table), title, ax, legend, kwargs)
+        table, shades = self._shaded(column, crit_value, fdr)
+        return cluster_plots.draw_map(self._map.on_shapes(gdf, table), shades, ax, legend, kwargs)
 
     def explore(
         self,
@@ -178,19 +195,31 @@ class LocalResult(mapped.MappedResult):
         crit_value: float = 0.05,
         *,
         fdr: bool = True,
+        column: str = "cluster",
         **kwargs: Any,
     ) -> Any:
         """`plot` as an interactive folium map. Other keywords go to ``GeoDataFrame.explore``.
 
         ``tooltip`` and ``popup`` may name the map's columns, those of `sites`, and "value".
         """
-        table, title = self._labelled(crit_value, fdr)
+        table, shades = self._shaded(column, crit_value, fdr)
         placed = self._map.placed(gdf, table.assign(value=self._analysis.sites.callers_values()))
-        look = cluster_plots.look_in_a_browser(placed[1]["cluster"], kwargs.pop("cmap", None))
-        shown: list[Hashable] = ["value", "cluster", self._statistic, "p_weighted", "p_fdr"]
-        return mapped.explore(placed, "cluster", shown, title.replace("\n", ", "), look | kwargs)
+        colours = shades.colours_of(placed[1][shades.column], kwargs.pop("cmap", None))
+        look = {"categories": list(colours), "cmap": list(colours.values())}
+        shown: list[Hashable] = ["value", "cluster", *self._statistics]
+        shown += ["p_weighted", "p_fdr"] if self._analysis.is_tested else []
+        title = shades.title.replace("\n", ", ")
+        return mapped.explore(placed, shades.column, shown, title, look | kwargs)
 
-    def _labelled(self, level: float, fdr: bool) -> tuple[pd.DataFrame, str]:
+    def _shaded(self, column: str, level: float, fdr: bool) -> tuple[pd.DataFrame, shading.Shading]:
+        offered = ["cluster", *self._map.table.columns.intersection(["prob_hot", "prob_cold"])]
+        column = check_choice("column", column, offered)
         table = self._map.table.assign(cluster=self.get_cluster_labels(level, fdr=fdr))
-        title = self._wording.of_map + (f" of {self._subject}" if self._subject else "")
-        return table, f"{title}\n{clusters.criterion(level, fdr)}"
+        of = f" of {self._subject}" if self._subject else ""
+        if column != "cluster":
+            shades = shading.of_chances(f"{self._wording.of_map}{of}\nchance of being real")
+            return table.assign(**{shades.column: shading.bands_of(table)}), shades
+        rule = clusters.criterion(level, fdr) if self._analysis.is_tested else clusters.BY_CHANCE
+        return table, shading.of_clusters(
+            f"{self._wording.of_map}{of}", rule, self._analysis.is_tested
+        )

@@ -50,6 +50,11 @@ def as_number(text: str) -> float | None:
     return float(text) if re.fullmatch(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) else None
 
 
+def wants_getis_ord(args: argparse.Namespace) -> bool:
+    """Only Gi* takes shared errors and modelled values."""
+    return bool(args.local_statistic == "gi" or args.modelled or args.replicates)
+
+
 def _row_numbers(text: str) -> list[int]:
     if not re.fullmatch(r"\d+([, ]+\d+)*", text):
         raise argparse.ArgumentTypeError(f"takes rows, such as 3 or 1,2; got {text!r}")
@@ -168,7 +173,12 @@ def build_parser() -> argparse.ArgumentParser:
     add("--full", action="store_true", help="also print the plain correction and the other tests")
     add("--json", action="store_true", help="print one JSON object; warnings go to standard error")
     add("--local", metavar="FILE", help="save hot spots: .gpkg, .geojson, .parquet, .shp or .csv")
-    add("--local-statistic", choices=["moran", "gi"], help="local Moran's I, or Gi* (moran)")
+    add(
+        "--local-statistic",
+        choices=["moran", "gi"],
+        help="local Moran's I; or Gi*, with each spot's chance (moran, if it can take the errors)",
+    )
+    add("--hot-level", type=float, metavar="P", help="the two-sided level of a true spot (0.05)")
     add("--plot", metavar="FILE", help="save the scatterplot, or the plot that suits the run")
     return parser
 
@@ -212,8 +222,10 @@ def _conflict(args: argparse.Namespace) -> str | None:
     if len(stated) > 1 or not (stated or rates or args.example or sampling or args.replicates):
         got = " and ".join(stated) or "none"
         return f"give exactly one of {', '.join(map(flag_of, SPREADS))} or --limits; got {got}"
-    if args.local is not None and (raster or sampling or args.modelled or args.replicates):
-        return "--local needs every site of a map of shapes, with independent measurement errors"
+    if args.local is not None and (raster or sampling):
+        return "--local needs every site of a map of shapes"
+    if args.local_statistic == "moran" and (args.modelled or args.replicates):
+        return "local Moran's I needs independent measurement errors; give --local-statistic gi"
     if args.covariates and (raster or sampling):
         return "--covariates needs every site of a map of shapes"
     if args.by is not None and (raster or sampling):
@@ -230,7 +242,8 @@ def _conflict(args: argparse.Namespace) -> str | None:
         ),
         "--events": (rates or args.example, ("distribution", "missing_events")),
         "--budget or --tolerance": (sampling, ("design", "guide")),
-        "--local FILE": (args.local is not None, ("local_statistic",)),
+        "--local FILE": (args.local is not None, ("local_statistic", "hot_level")),
+        "--local-statistic gi": (wants_getis_ord(args), ("hot_level",)),
         "a raster": (raster, ("nodata", "error_nodata", "valid_range", "packed")),
         "--weights FILE": (args.weights, ("weights_id", "weights_values")),
     }

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from noisymoran.analyses.cluster_labels import Cluster
+from noisymoran.analyses.cluster_labels import NOT_FOUND, Cluster
 from noisymoran.bases.local import LocalResult
-from noisymoran.cli.arguments import READING, Default, as_number, sampling_options
+from noisymoran.cli.arguments import READING, Default, as_number, sampling_options, wants_getis_ord
 from noisymoran.cli.report import Groups, Report
 from noisymoran.cli.site_files import SiteFile
 from noisymoran.comparison import compare
@@ -91,7 +91,8 @@ def analyse_map(args: Namespace) -> Report | Groups:
             return Groups(table, column)
         sites, counts = _local_by_groups(args, frame, column, w, options | of_weights)
         site_file.write(sites)
-        return Groups(table.assign(n_significant=pd.array(counts, "Int64")), column)
+        counted = "n_significant" if sites["p_fdr"].notna().any() else "n_likely"
+        return Groups(table.assign(**{counted: pd.array(counts, "Int64")}), column)
     with naming_sites_of(frame):
         with inferring() as inferred:
             weights = _weights(args, whole, frame)
@@ -119,14 +120,18 @@ def _site_file(args: Namespace, whole: pd.DataFrame, frame: pd.DataFrame) -> Sit
 def _local(
     args: Namespace, frame: pd.DataFrame, column: str, w: Any, options: dict[str, Any]
 ) -> LocalResult:
-    kind = CorrectedG_Local if args.local_statistic == "gi" else CorrectedMoran_Local
-    return kind.from_dataframe(frame, column, w, **options | {"error_uncertainty": None})
+    options = options | {"error_uncertainty": None}
+    if wants_getis_ord(args):
+        return CorrectedG_Local.from_dataframe(
+            frame, column, w, hot_level=args.hot_level, **options
+        )
+    return CorrectedMoran_Local.from_dataframe(frame, column, w, **options)
 
 
 def _local_by_groups(
     args: Namespace, frame: pd.DataFrame, column: str, w: Any, options: dict[str, Any]
 ) -> tuple[pd.DataFrame, list[int | None]]:
-    """A row of results for each row of `frame`, and each group's significant sites."""
+    """A row of results for each row of `frame`, and each group's number of marked sites."""
     tables = []
     counts: list[int | None] = []
     with each_warning_once():
@@ -138,7 +143,7 @@ def _local_by_groups(
                 weights = weights_of_part(frame, rows, w)
                 local = _local(args, frame.iloc[rows], column, weights, options)
                 tables.append(local.sites.set_axis(rows))
-                counts[-1] = local.to_dict()["n_significant"]
+                counts[-1] = int((~local.sites["cluster"].isin(NOT_FOUND)).sum())
     sites = pd.concat(tables).reindex(range(len(frame)))
     return sites.fillna({"cluster": Cluster.OMITTED.value}), counts
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from noisymoran.analyses.result_tables import SHORT
 from noisymoran.bases.result import Result, as_json
+from noisymoran.display.clusters import BY_CHANCE
 from noisymoran.display.report import choices_in, level_of, subject_in
 from noisymoran.inferences import INFERRED
 from noisymoran.notices import Notice
@@ -53,6 +54,9 @@ class Groups(NamedTuple):
         if "n_significant" in self.table:
             shown.append("n_significant")
             notes.append("n_significant counts sites, at a 5% false discovery rate in each row.")
+        if "n_likely" in self.table:
+            shown.append("n_likely")
+            notes.append(f"n_likely counts the hot and cold spots that are {BY_CHANCE}.")
         if full:
             shown += [name for name in self.table if name not in shown]
             notes += [f"Inferred: {choice}" for choice in choices_in(self.table.attrs[INFERRED])]

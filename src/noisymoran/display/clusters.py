@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from noisymoran.analyses.chances import LIKELY
 from noisymoran.analyses.cluster_labels import NOT_FOUND, Cluster
+from noisymoran.analyses.local import LocalAnalysis
+from noisymoran.core.ratio.correction import normal_quantile
 from noisymoran.core.types import Positions, Vector
 from noisymoran.display.heading import Heading, summary_of_map
 from noisymoran.display.maps import place_name
@@ -14,6 +17,7 @@ from noisymoran.display.summaries import reliability_of_two
 
 # A judgement: enough regions to recognise the map, in a summary that stays short.
 _LISTED = 3
+BY_CHANCE = f"at least {LIKELY:.0%} likely, with no test"
 
 
 class Wording(NamedTuple):
@@ -33,13 +37,24 @@ def of_local_moran(reliability: float) -> Wording:
     return Wording("Local Moran's I", "Clusters", meaning, [("Reliability", number(reliability))])
 
 
-def of_getis_ord(reliability: float, star: bool, y: Vector) -> Wording:
+def of_getis_ord(analysis: LocalAnalysis, star: bool) -> Wording:
+    assert analysis.spots is not None
     who = "it and its neighbours together" if star else "its neighbours"
-    meaning = f"A site is a hot or cold spot when {who} are high or low beyond chance."
-    if y.min() < 0:
-        meaning += " The test allows negative values, but Gs and Zs, which are esda's, do not."
-    title = "Getis and Ord's Gi*" if star else "Getis and Ord's Gi"
-    return Wording(title, "Hot and cold spots", meaning, [("Reliability", number(reliability))])
+    letters = "Gi*" if star else "Gi"
+    threshold = normal_quantile(1 - analysis.spots.level)
+    meaning = (
+        f"A spot is likely real if, without the errors, its {letters} score would probably still "
+        f"be beyond {threshold:.2f}."
+    )
+    if analysis.is_tested:
+        meaning = f"A site is significant when {who} are high or low beyond chance. {meaning}"
+    else:
+        kind = "modelled values" if analysis.sites.modelled else "errors that sites share"
+        meaning += f" No test is valid for {kind}, so the labels and regions use that chance."
+    if analysis.statistics.values.min() < 0:
+        meaning += " Gs and Zs, which are esda's, do not allow negative values: use z_score."
+    rows = [("Reliability", number(analysis.around.reliability))]
+    return Wording(f"Getis and Ord's {letters}", "Hot and cold spots", meaning, rows)
 
 
 def of_two_maps(names: tuple[str, ...], reliabilities: tuple[float, float]) -> Wording:
@@ -60,9 +75,9 @@ def criterion(level: float, fdr: bool) -> str:
 
 
 def describe_regions(
-    regions: pd.DataFrame, numbers: Positions, sites: pd.DataFrame, known: pd.DataFrame
+    regions: pd.DataFrame, numbers: Positions, weakness: Vector, known: pd.DataFrame
 ) -> list[Row]:
-    """The largest. `numbers` say which region each row of `sites` and of `known` is in."""
+    """The largest. `numbers` say which region each row of `known` is in."""
     if regions.empty:
         return []
     count = f"{len(regions):,}"
@@ -73,8 +88,8 @@ def describe_regions(
     against = "expected" if "expected" in regions else "map_value"
     for key, region in regions.head(_LISTED).iterrows():
         inside = np.flatnonzero(numbers == key)
-        core = inside[sites["p_weighted"].to_numpy()[inside].argmin()]
-        place = known[named[0]].to_numpy()[core] if named else sites.index[core]
+        core = inside[weakness[inside].argmin()]
+        place = known[named[0]].to_numpy()[core] if named else known.index[core]
         size = f"{region['n_sites']:,} sites, with {place}" if len(inside) > 1 else f"site {place}"
         values = " against ".join(map(_in_decimals, region[["value", against]]))
         rows.append((f"  {region['cluster']}", f"{size}: {values}"))
@@ -92,12 +107,14 @@ def summarise_local(
     wording: Wording, heading: Heading, sites: pd.DataFrame, regions: list[Row], full: bool
 ) -> Summary:
     counts = tally(sites["cluster"])
-    tested = sites["p_weighted"].count()
     found = {label: count for label, count in counts.items() if label not in NOT_FOUND}
-    rows = [("Significant", f"{sum(found.values()):,} of {tested:,}, at a {criterion(0.05, True)}")]
-    rows += [(f"  {label}", f"{count:,}") for label, count in found.items()]
-    unadjusted = f"{(sites['p_weighted'] <= 0.05).sum():,} at 5%; chance gives {tested / 20:,.0f}"
-    rows += [("Unadjusted", unadjusted), *regions, *wording.rows]
+    is_tested = sites["p_weighted"].notna().any()
+    rows = _rows_of_test(sites["p_weighted"], found) if is_tested else []
+    if "prob_hot" in sites:
+        hot, cold = (sites[["prob_hot", "prob_cold"]] >= LIKELY).sum()
+        likely = f"{hot:,} hot and {cold:,} cold, each at least {LIKELY:.0%} likely"
+        rows.append(("Likely real", likely))
+    rows += [*regions, *wording.rows]
     notes = [wording.meaning]
     if {Cluster.AMONG_HIGH, Cluster.AMONG_LOW} & set(found):
         notes[0] += " It is uncertain when its own value cannot be told from the mean."
@@ -109,6 +126,13 @@ def summarise_local(
     else:
         notes[0] += " A map can be clustered though no one site stands out: see CorrectedMoran."
     return summary_of_map(wording.title, heading, rows, notes, full)
+
+
+def _rows_of_test(p: pd.Series, found: dict[str, int]) -> list[Row]:
+    tested = p.count()
+    rows = [("Significant", f"{sum(found.values()):,} of {tested:,}, at a {criterion(0.05, True)}")]
+    rows += [(f"  {label}", f"{count:,}") for label, count in found.items()]
+    return [*rows, ("Unadjusted", f"{(p <= 0.05).sum():,} at 5%; chance gives {tested / 20:,.0f}")]
 
 
 def tally(labels: pd.Series) -> dict[str, int]:

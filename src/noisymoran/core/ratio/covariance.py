@@ -27,6 +27,18 @@ class Covariance:
         deviations = None if self.deviations is None else self.deviations[keep]
         return Covariance(self.matrix[keep][:, keep], deviations)
 
+    def among(self, keep: Mask) -> "Covariance":
+        """As `subset`, but the other sites stay, without any error."""
+        only = sparse.diags_array(keep.astype(float), format="csr")
+        deviations = None if self.deviations is None else only @ self.deviations
+        return Covariance(only @ self.matrix @ only, deviations)
+
+    def times(self, columns: Matrix) -> Matrix:
+        product = self.matrix @ columns
+        if (errors := self.deviations) is None:
+            return product
+        return product + errors @ (errors.T @ columns) / errors.shape[1]
+
 
 class Products(NamedTuple):
     """Sums over sites, so those of disjoint blocks add. C and D are each A, then Id."""

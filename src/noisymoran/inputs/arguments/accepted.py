@@ -21,6 +21,7 @@ _ON_A_MAP: Names = (*_ALWAYS, *_OF_CELLS)
 _REGRESSING = ("covariates", "categorical")
 _PERMUTING = ("permutations", "seed")
 _COVARYING = ("covariance", "error_correlation")
+_ANY_ERRORS = (*_COVARYING, "replicates", "replicate_scale", "modelled")
 _RASTER = (
     *_ALWAYS,
     "error_uncertainty",
@@ -34,10 +35,7 @@ _RASTER = (
 GEARY: Names = (
     *_ON_A_MAP,
     *_PERMUTING,
-    *_COVARYING,
-    "replicates",
-    "replicate_scale",
-    "modelled",
+    *_ANY_ERRORS,
     *_REGRESSING,
     "error_uncertainty",
     "shuffles",
@@ -45,7 +43,16 @@ GEARY: Names = (
 MORAN: Names = (*GEARY, "two_tailed")
 MORAN_RASTER: Names = (*_RASTER, "error_correlation", "modelled")
 LOCAL_MORAN: Names = (*_ON_A_MAP, *_PERMUTING, *_REGRESSING, "keep_simulations", "geoda_quads")
-GETIS_ORD: Names = (*_ON_A_MAP, *_PERMUTING, *_REGRESSING, "keep_simulations", "transform", "star")
+GETIS_ORD: Names = (
+    *_ON_A_MAP,
+    *_PERMUTING,
+    *_ANY_ERRORS,
+    *_REGRESSING,
+    "keep_simulations",
+    "transform",
+    "star",
+    "hot_level",
+)
 PAIR: Names = (*_ON_A_MAP, *_PERMUTING, *_COVARYING, "error_uncertainty")
 LOCAL_PAIR: Names = (*_ON_A_MAP, *_PERMUTING, *_COVARYING, "keep_simulations", "geoda_quads")
 LATENT: Names = (*_ON_A_MAP, "seed", "error_uncertainty", "model", "rate_variance", "draws")

@@ -77,25 +77,6 @@ class GearyOfDraws(GearyOfRates, total=False):
     distribution: str | None
 
 
-class GetisOrdOfRates(TypedDict, total=False):
-    suppressed_below: int | None
-    missing_events: str | None
-    covariates: Covariates | None
-    categorical: Names | None
-    align: str | None
-    open_ended: str | None
-    codes: str | None
-    transformation: str | None
-    permutations: int | None
-    confidence: float | None
-    nan_policy: str | None
-    seed: Seed | None
-    n_jobs: int | None
-    keep_simulations: bool | None
-    transform: str | None
-    star: bool | float | None
-
-
 class MoranOfRaster(TypedDict, total=False):
     variance: Layer | None
     se: Layer | None
@@ -119,7 +100,31 @@ class MoranOfRates(GearyOfRates, total=False):
     two_tailed: bool | None
 
 
+class GetisOrdOfRates(TypedDict, total=False):
+    suppressed_below: int | None
+    missing_events: str | None
+    covariates: Covariates | None
+    categorical: Names | None
+    align: str | None
+    open_ended: str | None
+    codes: str | None
+    transformation: str | None
+    permutations: int | None
+    confidence: float | None
+    nan_policy: str | None
+    seed: Seed | None
+    n_jobs: int | None
+    keep_simulations: bool | None
+    transform: str | None
+    star: bool | float | None
+    hot_level: float | None
+
+
 class MoranOfDraws(MoranOfRates, total=False):
+    distribution: str | None
+
+
+class GetisOrdOfDraws(GetisOrdOfRates, total=False):
     distribution: str | None
 
 
@@ -231,10 +236,6 @@ class SampledOfRates(TypedDict, total=False):
     known: KnownValues | None
 
 
-class GetisOrd(LocalMoran, total=False):
-    transformation: str | None
-
-
 class Pair(LocalPair, total=False):
     error_uncertainty: tuple[float | None, float | None] | float | None
     seed: Seed | None
@@ -300,6 +301,16 @@ class LocalPairOfRates(TypedDict, total=False):
     keep_simulations: bool | None
 
 
+class GetisOrd(LocalMoran, total=False):
+    covariance: SiteMatrix | None
+    error_correlation: SiteMatrix | CorrelationFunction | None
+    replicates: SiteTable | None
+    replicate_scale: float | None
+    modelled: bool | None
+    transformation: str | None
+    hot_level: float | None
+
+
 class Sampled(TypedDict, total=False):
     variance: CostlyValues | None
     se: CostlyValues | None
@@ -362,8 +373,9 @@ class PairInFrame(PairOfRates, total=False):
     weights_values: str | None
 
 
-class LocalMoranInFrame(GetisOrd, total=False):
+class LocalMoranInFrame(LocalMoran, total=False):
     missing: Marks | None
+    transformation: str | None
     permutations: int | None
     seed: Seed | None
     n_jobs: int | None
@@ -381,19 +393,6 @@ class LocalPairInFrame(LocalPairOfRates, total=False):
     k: int | None
     weights_id: Hashable | None
     weights_values: str | None
-
-
-class GetisOrdInFrame(GetisOrd, total=False):
-    missing: Marks | None
-    permutations: int | None
-    seed: Seed | None
-    n_jobs: int | None
-    k: int | None
-    weights_id: Hashable | None
-    weights_values: str | None
-    keep_simulations: bool | None
-    transform: str | None
-    star: bool | float | None
 
 
 class SampledInFrame(Sampled, total=False):
@@ -425,3 +424,16 @@ class Correlogram(Compare, total=False):
 
 class MoranInFrame(Correlogram, total=False):
     pass
+
+
+class GetisOrdInFrame(GetisOrd, total=False):
+    missing: Marks | None
+    permutations: int | None
+    seed: Seed | None
+    n_jobs: int | None
+    k: int | None
+    weights_id: Hashable | None
+    weights_values: str | None
+    keep_simulations: bool | None
+    transform: str | None
+    star: bool | float | None

@@ -51,9 +51,10 @@ LIMIT_FAMILIES = (
 )
 
 _ONE_MAP = "CorrectedMoran or CorrectedGeary, on every site of a map"
-_NOT_SHARED = Refusal("it does not model errors that sites share in that way", _ONE_MAP)
+_ANY_ERRORS = f"{_ONE_MAP}; or, for hot spots, CorrectedG_Local"
+_NOT_SHARED = Refusal("it does not model errors that sites share in that way", _ANY_ERRORS)
 _NOT_MODELLED = Refusal(
-    "it takes the values for measurements, which no model has smoothed", _ONE_MAP
+    "it takes the values for measurements, which no model has smoothed", _ANY_ERRORS
 )
 _NOT_RESIDUALS = Refusal("it analyses the values themselves, and not residuals", _ONE_MAP)
 _A_RASTER = Refusal(
@@ -197,6 +198,7 @@ class LocalOptions:
     #: esda's name for Gi*'s transformation. It is kept as spelt, for `w_transform`.
     transform: str = option("R")
     star: bool | float | None = option(True, check=checks.check_star, refusal=_NOT_GETIS_ORD)
+    hot_level: float = option(0.05, check=checks.check_fraction, refusal=_NOT_GETIS_ORD)
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,8 +36,9 @@ def warn_if_modelled(column: Hashable, columns: Iterable[Hashable]) -> None:
             warn(
                 "modelled-source",
                 f"{column!r} looks like an estimate from {source}, which a model has smoothed. "
-                "Correcting it as if it had independent errors makes I too high. Give "
-                "CorrectedMoran modelled=True (--modelled). If it is in fact a direct estimate, "
-                "give modelled=False (--no-modelled).",
+                "Correcting it as if it had independent errors makes I too high, and finds hot "
+                "spots that are not there. Give modelled=True (--modelled) to CorrectedMoran or "
+                "CorrectedG_Local. If it is in fact a direct estimate, give modelled=False "
+                "(--no-modelled).",
             )
             return

@@ -76,6 +76,11 @@ class Sites:
         """The error variances under the null: `variance` itself, except for rates."""
         return null_variance(self.variance, self.counts)
 
+    @property
+    def are_independent(self) -> bool:
+        """Whether these are measurements, each with an error of its own."""
+        return self.covariance is None and not self.modelled
+
     def facts(self, transformation: str) -> MapFacts:
         weights = self.weights
         return MapFacts(

@@ -1,0 +1,100 @@
+"""prob_hot and prob_cold: on real surveys against the census, and on simulated counts."""
+
+from itertools import islice, pairwise
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from benchmarks.common import QUICK, in_parallel, print_table, real_map, replicates
+from benchmarks.validation.real_errors import small_area_surveys
+from noisymoran import CorrectedG_Local, LatentMoran
+
+EDGES = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1)
+BANDS = [f"{low:.0%}–{high:.0%}".replace("%–", "–") for low, high in pairwise(EDGES)]
+HEADER = ["Gi\\* marks: true", "Over 0.9: true", "Of true spots, over 0.9", "Brier ratio"]
+#: Not the maps on which the variance of a count was chosen.
+STATES = {"Kentucky": "21", "Kansas": "20"}
+EVENTS = (0.5, 2, 10, 50)
+
+
+def spots(y, w):
+    """Hot, then cold, by Gi* under binary weights: esda's Zs, by its definition."""
+    n = len(y)
+    size = w.sum(axis=1) + 1
+    z = (w @ y + y - size * y.mean()) / y.std() / np.sqrt(size * (n - size) / (n - 1))
+    return np.concatenate([z > 1.96, z < -1.96])
+
+
+def compared(true, y, w, found):
+    table = {"true": spots(true, w), "marked": spots(y, w)}
+    return pd.DataFrame(table | {"chance": np.append(found.prob_hot, found.prob_cold)}).dropna()
+
+
+def on_a_survey(case):
+    group, true, y, se, w = case
+    direct = CorrectedG_Local(y, w, "B", 0, se=se, seed=0)
+    model = LatentMoran(y, w, se=se, draws=200, seed=0).sites
+    smooth = model["estimate"].to_numpy()
+    modelled = CorrectedG_Local(smooth, w, "B", se=model["se"].to_numpy(), modelled=True)
+    return [
+        compared(true, y, w, direct).assign(group=group),
+        compared(true, smooth, w, modelled).assign(group=group),
+    ]
+
+
+def on_counts(case):
+    """Rates that vary by about half, on maps that are clustered to three degrees."""
+    state, events, count = case
+    frame, graph = real_map(state)
+    w = sparse.csr_array(graph.sparse, dtype=float)
+    people = frame["pop.at.risk.male"].to_numpy()
+    rng = np.random.default_rng(1)
+    tables = []
+    for k in range(count):
+        x = rng.normal(size=len(people))
+        for _ in range(2 * (k % 3)):
+            x = (w @ x + x) / (w.sum(axis=1) + 1)
+        true = np.exp(0.4 * x / x.std() + 0.16 * rng.normal(size=len(x))) / np.median(people)
+        counts = rng.poisson(events * true * people)
+        found = CorrectedG_Local(counts, w, "B", 0, population=people, seed=0)
+        tables.append(compared(true, counts / people, w, found))
+    return pd.concat(tables)
+
+
+def scores(table):
+    likely = table.chance > 0.9
+    brier = ((table.chance - table.true) ** 2).mean() / (table.marked != table.true).mean()
+    shares = table.true[table.marked], table.true[likely], likely[table.true]
+    return [*(f"{share.mean():.1%}" for share in shares), f"{brier:.2f}"]
+
+
+def by_band(table):
+    bands = pd.cut(table.chance, EDGES, include_lowest=True)
+    return table.groupby(bands, observed=False)[["chance", "true"]].mean()
+
+
+def worst_band(table):
+    means = by_band(table)
+    return f"{(means.chance - means.true).abs().max():.2f}"
+
+
+if __name__ == "__main__":
+    count = replicates(__doc__, 300)
+    found = in_parallel(on_a_survey, list(islice(small_area_surveys(), 2 if QUICK else None)))
+    direct, modelled = (pd.concat(tables) for tables in zip(*found, strict=True))
+    groups = [("All tracts and block groups", direct), *direct.groupby("group", sort=False)]
+    groups.append(("All, smoothed and given as modelled", modelled))
+    print_table(
+        ["Maps", *HEADER, "Worst band"], [[name, *scores(x), worst_band(x)] for name, x in groups]
+    )
+    print_table(
+        ["Chance given", *BANDS],
+        [[name, *(f"{share:.0%}" for share in by_band(x).true)] for name, x in groups],
+    )
+    cases = [(name, events) for name in STATES for events in EVENTS]
+    found = in_parallel(on_counts, [(STATES[name], events, count) for name, events in cases])
+    print_table(
+        ["Counties", "Events", *HEADER, "Worst band"],
+        [[*case, *scores(x), worst_band(x)] for case, x in zip(cases, found, strict=True)],
+    )

@@ -1,9 +1,5 @@
-"""Time a printed result beside esda's under other weights and options; memory; start-up."""
+"""Time a printed result beside esda's under other weights and options; and memory."""
 
-import os
-import subprocess
-import sys
-import tempfile
 import tracemalloc
 
 import esda
@@ -27,17 +23,10 @@ from benchmarks.common import (
 )
 from noisymoran import CorrectedMoran, SampledMoran
 
-START_UP = """
-import time
-start = time.perf_counter()
-import libpysal, numpy
-from {module} import {name}
-imported = time.perf_counter()
-w, y = libpysal.weights.lat2W(55, 55), numpy.random.default_rng(0).normal(size=3025)
-ready = time.perf_counter()
-{name}(y, w{extra})
-print(imported - start, time.perf_counter() - ready)
-"""
+
+def with_p_sim(result):
+    """Printing alone draws no permutations, and esda always does."""
+    return str(result), result.p_sim
 
 
 def peak(call):
@@ -56,7 +45,7 @@ def triangulation(n, rng):
 
 def compare_on(label, y, se, w, rounds):
     def ours(seed=None):
-        return lambda: str(CorrectedMoran(y, w, se=se, seed=seed))
+        return lambda: with_p_sim(CorrectedMoran(y, w, se=se, seed=seed))
 
     first = timed(ours())[0]
     # esda transforms a W in place, and keeps the result; an untimed call warms that.
@@ -90,11 +79,11 @@ def everyday_calls():
     part, counties = Graph.from_sparse(links[keep][:, keep]), real_map("counties")[0]
     cases = {
         "85,264 sites with 1% missing, called again": [
-            lambda: str(CorrectedMoran(gappy, whole, se=se)),
+            lambda: with_p_sim(CorrectedMoran(gappy, whole, se=se)),
             lambda: esda.Moran(y[keep], part),
         ],
         "`from_dataframe` on the counties, weights included": [
-            lambda: str(CorrectedMoran.from_dataframe(counties, "income", se="income.se")),
+            lambda: with_p_sim(CorrectedMoran.from_dataframe(counties, "income", se="income.se")),
             lambda: esda.Moran(
                 counties["income"],
                 Queen.from_dataframe(counties, use_index=False, silence_warnings=True),
@@ -110,38 +99,24 @@ def everyday_calls():
 def scaling_row(side, rng):
     y, se = smooth_field(side, 1, rng), rng.uniform(0.1, 0.5, side**2)
     graph, w = Graph.from_sparse(lattice(side)), lat2W(side, side, rook=False)
-    memory = [peak(lambda x=x: CorrectedMoran(y, x, permutations=16, se=se)) for x in (graph, w)]
+    memory = [
+        peak(lambda x=x: CorrectedMoran(y, x, permutations=16, se=se).p_sim) for x in (graph, w)
+    ]
     memory.append(peak(lambda: esda.Moran(y, w, permutations=16)))
     calls = [
         lambda: CorrectedMoran(y, graph, permutations=0, se=se),
         lambda: SampledMoran(y, graph, permutations=0, budget=2000, se=se),
-        lambda: CorrectedMoran(y, graph, se=se),
-        lambda: SampledMoran(y, graph, budget=2000, se=se),
+        lambda: CorrectedMoran(y, graph, se=se).p_sim,
+        lambda: SampledMoran(y, graph, budget=2000, se=se).p_sim,
     ]
     times = [*race(calls[:2], 41), *race(calls[2:], 3)]
     return [f"{side**2:,}", *(f"{m:.0f} MB" for m in memory), *map(seconds, times)]
 
 
-def start_up():
-    ours = START_UP.format(module="noisymoran", name="CorrectedMoran", extra=", se=0.1")
-    theirs = START_UP.format(module="esda", name="Moran", extra="")
-    with tempfile.TemporaryDirectory() as cache:
-
-        def run(script):
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            output = subprocess.check_output([sys.executable, "-c", script], env=environment)
-            return [float(word) for word in output.split()]
-
-        yield ["noisymoran, compiling", *map(seconds, run(ours))]
-        medians = np.median([[run(ours), run(theirs)] for _ in range(1 if QUICK else 7)], axis=0)
-        for label, times in zip(["noisymoran, cached", "esda"], medians, strict=True):
-            yield [label, *map(seconds, times)]
-
-
 if __name__ == "__main__":
     parser_for(__doc__).parse_args()
     print_hardware("numpy", "numba", "libpysal", "esda")
-    str(CorrectedMoran(np.arange(25), lat2W(5, 5), se=np.linspace(0.1, 1, 25)))
+    with_p_sim(CorrectedMoran(np.arange(25), lat2W(5, 5), se=np.linspace(0.1, 1, 25)))
     header = ["Sites", "Weights", "Time", "vs esda", "With a seed", "With new weights"]
     print_table(header, against_peers([20, 101] if QUICK else [55, 292, 1000]))
     print_table(["Call", "Time", "vs esda"], everyday_calls())
@@ -149,4 +124,3 @@ if __name__ == "__main__":
     header += ["Exact, 999 permutations", "Sampled, 999 permutations"]
     rng = np.random.default_rng(1)
     print_table(header, (scaling_row(side, rng) for side in ([50] if QUICK else [316, 1000])))
-    print_table(["New process", "Import", "First call"], start_up())

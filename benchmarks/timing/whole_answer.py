@@ -26,6 +26,7 @@ from benchmarks.common import (
     smooth_field,
     timed,
 )
+from benchmarks.timing.speed import with_p_sim
 from noisymoran import CorrectedG_Local, CorrectedMoran, CorrectedMoran_Local, compare
 
 SIDES = (12,) if QUICK else (55, 290)
@@ -75,7 +76,9 @@ def on_one_map(side):
         race(calls, 1)
         return race(calls, rounds)
 
-    one, theirs = timed_warm([printed(CorrectedMoran, y, w, se=se[0]), partial(esda.Moran, y, w)])
+    one, theirs = timed_warm(
+        [lambda: with_p_sim(CorrectedMoran(y, w, se=se[0])), partial(esda.Moran, y, w)]
+    )
     many, loop, bare = timed_warm(
         [
             tabulate,
@@ -115,7 +118,7 @@ def columns_of_memory(side=100, count=10 if QUICK else 1000):
 
 
 CASES = [
-    ("`str(CorrectedMoran(...))`, 999 permutations", "`esda.Moran`"),
+    ("`CorrectedMoran` and its `p_sim`, 999 permutations", "`esda.Moran`"),
     (f"`compare`, {COLUMNS} columns with errors", "a loop of `esda.Moran` without permutations"),
     ("The same", "scanpy's bare `morans_i` of the matrix"),
     ("`str(CorrectedMoran_Local(...))`", "pygeoda's `local_moran`, 999 permutations"),

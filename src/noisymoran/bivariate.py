@@ -10,8 +10,9 @@ import pandas as pd
 
 from noisymoran.analyses.pairs import analyse_pair
 from noisymoran.bases.pairs import PairResult, both_counts
-from noisymoran.bases.permutations import PermutedResult, Simulated
+from noisymoran.bases.permutations import FromPermutations, PermutedResult
 from noisymoran.core.ratio.correction import Correction
+from noisymoran.core.ratio.significance import PermutationTest
 from noisymoran.core.types import Interval
 from noisymoran.display import scatterplot
 from noisymoran.display.report import Summary
@@ -107,9 +108,9 @@ class CorrectedMoran_BV(PermutedResult, PairResult):
     0.58 observed, 0.81 corrected
     """
 
-    EI_sim = Simulated[float]()
-    VI_sim = Simulated[float]()
-    seI_sim = Simulated[float]()
+    EI_sim = FromPermutations(lambda test: test.approximation.mean)
+    VI_sim = FromPermutations(lambda test: test.approximation.variance)
+    seI_sim = FromPermutations(lambda test: test.approximation.se)
     _title = "bivariate Moran's I"
     _keys = (
         *PermutedResult._keys,
@@ -164,7 +165,7 @@ class CorrectedMoran_BV(PermutedResult, PairResult):
             analysis = analyse_pair(pair, settings)
 
         self._keep_facts(" and ".join(pair.names), analysis.facts, settings.confidence)
-        self._keep_permutations(analysis.permuted)
+        self.permutations = settings.permutations
         self._pair = pair
         self._analysis = analysis
         self._estimate = analysis.moran
@@ -186,10 +187,10 @@ class CorrectedMoran_BV(PermutedResult, PairResult):
         self.den = self.n - 1.0
         self.zx = analysis.x.z * math.sqrt(self.den)
         self.zy = analysis.y.z * math.sqrt(self.den)
-        if analysis.permuted:
-            self.EI_sim = analysis.permuted.approximation.mean
-            self.VI_sim = analysis.permuted.approximation.variance
-            self.seI_sim = analysis.permuted.approximation.se
+
+    @property
+    def _permuted(self) -> PermutationTest | None:
+        return self._analysis.permuted
 
     @classmethod
     @takes(accepted.PAIR + accepted.IN_A_FRAME)

@@ -52,7 +52,8 @@ class CorrectedMoran(MoranResult):
     transformation : {"r", "b", "d", "o", "v"}
         As in libpysal; applied after missing sites are left out.
     permutations : int
-        Random permutations for ``p_sim``: 0 for none, and at most 50 million.
+        Random permutations for ``p_sim``: 0 for none, and at most 50 million. They are drawn when
+        one of their results is first read.
     two_tailed : bool
         Whether the analytic p-values are two-tailed.
     variance, se, moe : array_like, Series or scalar

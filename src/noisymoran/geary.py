@@ -8,7 +8,7 @@ from typing import Self, Unpack
 import pandas as pd
 
 from noisymoran.analyses.whole_map import analyse_sites
-from noisymoran.bases.permutations import Simulated
+from noisymoran.bases.permutations import FromPermutations, Simulated
 from noisymoran.bases.ratio import RatioResult
 from noisymoran.core.ratio.answer import Estimate
 from noisymoran.core.ratio.finding import GEARY, Finding
@@ -71,9 +71,9 @@ class CorrectedGeary(RatioResult):
 
     VC_rand = Simulated[float]()
     seC_rand = Simulated[float]()
-    EC_sim = Simulated[float]()
-    VC_sim = Simulated[float]()
-    seC_sim = Simulated[float]()
+    EC_sim = FromPermutations(lambda test: test.approximation.mean)
+    VC_sim = FromPermutations(lambda test: test.approximation.variance)
+    seC_sim = FromPermutations(lambda test: test.approximation.se)
     _keys = (
         *RatioResult._keys,
         "C_robust",
@@ -165,11 +165,6 @@ class CorrectedGeary(RatioResult):
         if not self._of_residuals:
             self.VC_rand = tests.randomisation.variance
             self.seC_rand = tests.randomisation.se
-        if permuted := finding.permuted:
-            shuffled = permuted.approximation
-            self.EC_sim = shuffled.mean
-            self.VC_sim = shuffled.variance
-            self.seC_sim = shuffled.se
         self.xn = range(self.n)
         self.den = 2 * finding.sum_of_squares * (self.n - 1) / self._whole_map("den").totals.scale
 

@@ -131,7 +131,7 @@ def test_a_sample_of_every_site_is_the_whole_maps_result(errors):
 def test_n_jobs_reaches_every_pool(call, monkeypatch):
     asked = []
     monkeypatch.setattr("noisymoran.core.compiled.count_threads", lambda n: asked.append(n) or 1)
-    call(n_jobs=3)
+    call(n_jobs=3).to_dict()
     assert 3 in asked
     assert set(asked) <= {1, 3}
 

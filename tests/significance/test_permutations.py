@@ -17,6 +17,7 @@ from helpers import field, make_w, moran
 from libpysal.weights import lat2W
 from scipy import sparse, stats
 
+import noisymoran as nm
 from noisymoran import CorrectedMoran, NotAvailableError
 from noisymoran.core import compiled
 from noisymoran.core.ratio.quadratic_forms import moran_form
@@ -142,7 +143,7 @@ import signal, libpysal, numpy, noisymoran
 # A job started in the background inherits an ignored SIGINT.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 w = libpysal.weights.lat2W(200, 200)
-noisymoran.CorrectedMoran(numpy.arange(40_000) % 7, w, permutations=10_000_000, se=0.1)
+noisymoran.CorrectedMoran(numpy.arange(40_000) % 7, w, permutations=10_000_000, se=0.1).p_sim
 """
 
 
@@ -171,7 +172,7 @@ def test_progress_is_for_notebooks_and_not_for_logs(module, shown, monkeypatch):
     stream = type("Stream", (io.StringIO,), {"__module__": module})()
     monkeypatch.setattr("noisymoran.progress.PATIENCE_SECONDS", 0)
     monkeypatch.setattr(sys, "stderr", stream)
-    analyse(0)
+    assert analyse(0).p_sim > 0
     assert ("Permutations" in stream.getvalue()) == shown
 
 
@@ -223,11 +224,11 @@ def test_a_damaged_cache_is_rebuilt(suffix, kept, tmp_path, monkeypatch):
 
 
 def test_kernels_are_cached_on_disk():
-    analyse(0)
+    assert analyse(0).p_sim > 0
     script = (
         "import libpysal, noisymoran\n"
         "from noisymoran.core.simulation.permutations import _permuted_ratios\n"
-        "noisymoran.CorrectedMoran(range(25), libpysal.weights.lat2W(5, 5), se=1, seed=1)\n"
+        "noisymoran.CorrectedMoran(range(25), libpysal.weights.lat2W(5, 5), se=1, seed=1).p_sim\n"
         "assert _permuted_ratios.stats.cache_hits and not _permuted_ratios.stats.cache_misses"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
@@ -260,3 +261,30 @@ def test_cached_kernels_run_without_the_compiler(call):
         subprocess.run([sys.executable, "-c", f"{script}\nassert numpy.all(result > 0)"]).returncode
         == 0
     )
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        lambda y, w, seed: nm.CorrectedMoran(y, w, se=0.3, seed=seed),
+        lambda y, w, seed: nm.CorrectedGeary(y, w, se=0.3, seed=seed),
+        lambda y, w, seed: nm.SampledMoran(y, w, se=0.3, budget=300, seed=seed),
+        lambda y, w, seed: nm.CorrectedMoran_BV(y, y**3, w, se=0.1, seed=seed),
+    ],
+)
+def test_permutations_wait_until_they_are_read(analysis, monkeypatch):
+    y, w = field(30), lat2W(30, 30).sparse
+    at_once = analysis(y, w, np.random.default_rng(1)).sim
+    rng = np.random.default_rng(1)
+    with monkeypatch.context() as patched:
+        patched.setattr("noisymoran.inputs.arguments.settings.Settings.stream", None)
+        result = analysis(y, w, rng)
+        assert "Estimate" in str(result)
+        assert result.permutations == 999
+    # Nothing that the caller does in the meantime can change them.
+    rng.random(7)
+    y[:] = 0
+    w.data[:] = 0
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(result)).sim, at_once)
+    np.testing.assert_array_equal(result.sim, at_once)
+    assert result.to_dict()["p_sim"] == result.p_sim

@@ -57,7 +57,7 @@ def figures_of(m: Any) -> Figures:
         figures[name] = getattr(m, name, math.nan)
     figures["p"] = figures.get(m.recommended_test or "", math.nan)
     figures["ci_robust_low"], figures["ci_robust_high"] = m.ci_robust
-    return figures | {"n_omitted": len(m.omitted), "I_robust": m.I_robust}
+    return figures | {"n_omitted": len(m._facts.omitted), "I_robust": m.I_robust}
 
 
 def note_subject(subjects: dict[str, str], column: Hashable, m: Any) -> None:

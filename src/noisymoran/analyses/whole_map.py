@@ -207,8 +207,9 @@ def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> Map
     if not settings.permutations:
         return analysis
     method = permute_batched if settings.shuffles == "shared" else permute
-    simulation = analysis.simulate(method, "Permutations", stream=0)
-    return replace(analysis, finding=finding.with_permutations(simulation))
+    draw = partial(analysis.simulate, method, "Permutations", stream=0)
+    finding = replace(finding, permutations=settings.permutations, permute=draw)
+    return replace(analysis, finding=finding)
 
 
 class _SummedMap(NamedTuple):

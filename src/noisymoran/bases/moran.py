@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-from noisymoran.bases.permutations import Simulated
+from noisymoran.bases.permutations import FromPermutations, Simulated, no_permutations
 from noisymoran.bases.ratio import RatioResult
 from noisymoran.core.ratio.answer import Estimate
 from noisymoran.core.ratio.attainable_range import attainable_range
@@ -17,9 +17,9 @@ from noisymoran.core.types import Interval
 class MoranResult(RatioResult):
     VI_rand = Simulated[float]()
     seI_rand = Simulated[float]()
-    EI_sim = Simulated[float]()
-    VI_sim = Simulated[float]()
-    seI_sim = Simulated[float]()
+    EI_sim = FromPermutations(lambda test: test.approximation.mean)
+    VI_sim = FromPermutations(lambda test: test.approximation.variance)
+    seI_sim = FromPermutations(lambda test: test.approximation.se)
     _keys = (
         *RatioResult._keys,
         "I_robust",
@@ -53,10 +53,6 @@ class MoranResult(RatioResult):
         if not self._of_residuals:
             self.VI_rand = tests.randomisation.variance
             self.seI_rand = tests.randomisation.se
-        if finding.permuted:
-            self.EI_sim = finding.permuted.approximation.mean
-            self.VI_sim = finding.permuted.approximation.variance
-            self.seI_sim = finding.permuted.approximation.se
 
     @property
     def I_robust(self) -> float:
@@ -71,7 +67,8 @@ class MoranResult(RatioResult):
         """
         analysis = self._whole_map("p_het_sim")
         analysis.need_independence("p_het_sim")
-        self._permutation_test("p_het_sim")
+        if not self.permutations:
+            raise no_permutations("p_het_sim", self._of_residuals)
         return analysis.simulate(flip_signs, "Sign flips", stream=1).p
 
     @cached_property

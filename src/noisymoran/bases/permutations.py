@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from noisymoran.bases.result import Result
@@ -29,22 +30,34 @@ class Simulated(Generic[Value]):
         raise no_permutations(self.name, result._of_residuals)
 
 
+class FromPermutations:
+    """A figure of the permutation test, which is run when the first of them is read."""
+
+    def __init__(self, figure: Callable[[PermutationTest], float]) -> None:
+        self._figure = figure
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: Any, owner: type | None = None) -> float:
+        if result is None:
+            return self  # type: ignore[return-value]
+        return self._figure(result._permutation_test(self._name))
+
+
 class PermutedResult(Result):
     """A statistic of the whole map, with esda's permutation test."""
 
-    p_sim = Simulated[float]()
-    z_sim = Simulated[float]()
-    p_z_sim = Simulated[float]()
+    p_sim = FromPermutations(lambda test: test.p)
+    z_sim = FromPermutations(lambda test: test.approximation.z)
+    p_z_sim = FromPermutations(lambda test: test.approximation.p)
     _keys = (*Result._keys, "permutations", "recommended_test", "p_sim", "z_sim", "p_z_sim")
     recommended_test: str | None
+    permutations: int
 
-    def _keep_permutations(self, permuted: PermutationTest | None) -> None:
-        self._permuted = permuted
-        self.permutations = len(permuted.draws) if permuted else 0
-        if permuted:
-            self.p_sim = permuted.p
-            self.z_sim = permuted.approximation.z
-            self.p_z_sim = permuted.approximation.p
+    @property
+    def _permuted(self) -> PermutationTest | None:
+        raise NotImplementedError
 
     def _permutation_test(self, wanted: str) -> PermutationTest:
         if self._permuted is None:

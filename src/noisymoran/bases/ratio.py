@@ -16,6 +16,7 @@ from noisymoran.core.ratio.exact_test import MAX_EXACT_SITES, tail_probabilities
 from noisymoran.core.ratio.finding import Finding, Statistic
 from noisymoran.core.ratio.nulls import true_variance
 from noisymoran.core.ratio.regression import constant_basis
+from noisymoran.core.ratio.significance import PermutationTest
 from noisymoran.core.types import Interval, Vector
 from noisymoran.display import sensitivity
 from noisymoran.display.report import Summary
@@ -85,7 +86,6 @@ class RatioResult(PermutedResult):
         self._analysis = analysis
         self._keep_facts(name, analysis.facts, analysis.finding.confidence)
         self._keep_finding(analysis.finding, analysis.estimate)
-        self.ci_cautious = analysis.cautious_interval
         self.recommended_test = analysis.recommended
 
     def _keep_finding(self, finding: Finding, estimate: Estimate) -> None:
@@ -94,7 +94,7 @@ class RatioResult(PermutedResult):
         self._estimate = estimate
         self._title = finding.statistic.title
         self._of_residuals = finding.of_residuals
-        self._keep_permutations(finding.permuted)
+        self.permutations = finding.permutations
         self.error_uncertainty = self._facts.errors.uncertainty
         self.two_tailed = tests.two_tailed
         self.recommended_test = tests.recommended
@@ -117,6 +117,10 @@ class RatioResult(PermutedResult):
             )
         return self._analysis
 
+    @property
+    def _permuted(self) -> PermutationTest | None:
+        return self._finding.permuted
+
     def _plotted_statistic(self) -> tuple[Correction, str]:
         return self._finding.correction, self._title
 
@@ -129,6 +133,11 @@ class RatioResult(PermutedResult):
     def ci_robust(self) -> Interval:
         """The interval to report. It allows for the stated errors being too large or too small."""
         return self._estimate.ci_robust
+
+    @property
+    def ci_cautious(self) -> Interval:
+        """As `ci`, but safer where a few sites hold most of the noise."""
+        return self._whole_map("ci_cautious").cautious_interval
 
     @property
     def y(self) -> Vector:

@@ -105,7 +105,6 @@ class Result:
         self.n_islands = facts.n_islands
         if facts.n_nodata is not None:
             self.n_nodata = facts.n_nodata
-        self.omitted = facts.omitted.copy()
         self.weights_description = facts.weights_description
         self.transformation = facts.transformation
         self.confidence = confidence
@@ -135,6 +134,11 @@ class Result:
     def _notices_of_tests(self) -> tuple[Notice, ...]:
         """Of a test that is not computed until it is read."""
         return ()
+
+    @cached_property
+    def omitted(self) -> pd.Series:
+        """The reason for each site that was left out."""
+        return self._facts.omitted.copy()
 
     @cached_property
     def w(self) -> W | Graph:

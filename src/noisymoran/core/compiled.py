@@ -2,6 +2,9 @@
 
 Kernels release the GIL and run on plain Python threads. Numba's own thread pools are
 either unsafe to enter from two threads or unsafe after a fork, depending on the machine.
+
+A new user waits for each kernel to compile. So the kernels behind a printed result are plain loops
+over arrays that the caller made: a NumPy call inside one can double that wait.
 """
 
 import hashlib
@@ -31,6 +34,13 @@ def _digest_of_sources() -> str:
 
 
 _SOURCES = _digest_of_sources()
+# No kernel is called from C, and a wrapper for that would take a fifth of the time to compile.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def part_of_kernel(function: Callable[..., Any]) -> Any:
+    """Only kernels can call it, and it cannot make arrays. Both save time in compiling."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
 
 
 def summing_kernel(function: Callable[..., Any]) -> Any:
@@ -46,7 +56,8 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     # Numba watches only the kernel's own file, though it compiles in what the kernel calls. It
     # names the cache after the function, so this gives every version of the core its own.
     function.__qualname__ = f"{function.__name__}_{_SOURCES}"
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    options |= _OPTIONS
+    compiled: Any = numba.njit(**options)(function)
     # There may be no writable directory, and a later Numba may move its private names.
     try:
         from noisymoran.core.kernel_cache import OptionalCache
@@ -54,17 +65,8 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
         compiled._cache = OptionalCache(function)
     except Exception:
         with suppress(Exception):
-            return numba.njit(nogil=True, error_model="numpy", cache=True, **options)(function)
+            return numba.njit(cache=True, **options)(function)
     return compiled
-
-
-@summing_kernel
-def dot(a: np.ndarray, b: np.ndarray) -> float:
-    """Without the linear algebra library's threads, which would fight with ours."""
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
 
 
 def count_threads(n_jobs: int) -> int:

@@ -14,6 +14,7 @@ from noisymoran.core.ratio.attainable_range import Bounds, cheap_range, range_of
 from noisymoran.core.ratio.correction import Correction, normal_quantile
 from noisymoran.core.ratio.drivers import NoisyValues, find_drivers
 from noisymoran.core.ratio.finding import MORAN, Finding
+from noisymoran.core.ratio.nulls import Simulation
 from noisymoran.core.ratio.robust import about_estimate
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.sampling.designs import SITES_IN_A_DRAW, Sample
@@ -141,11 +142,8 @@ def analyse_sample(
     small = SmallMap(terms, usable, y, under_null[usable], found)
     finding = small.estimate_and_test(settings.confidence, settings.two_tailed)
     if settings.permutations and terms.guide is None:
-        with progress("Permutations", settings.permutations) as advance:
-            simulation = small.permute(
-                settings.permutations, settings.stream(0), settings.n_jobs, advance
-            )
-        finding = finding.with_permutations(simulation)
+        draw = partial(_permute, small, settings)
+        finding = replace(finding, permutations=settings.permutations, permute=draw)
     by_noise = effort.tolerance is not None and is_hopeless(found, effort.tolerance)
     shortfall = _shortfall(found.half_width, effort.tolerance, by_noise)
     of_drivers = _notices_of_drivers(sample, measured, labels, found.corrected, settings.confidence)
@@ -168,6 +166,11 @@ def analyse_sample(
         converged=not shortfall,
         sites_saved=None if terms.guide is None else _saved(found, terms.n, len(sample.sites)),
     )
+
+
+def _permute(small: SmallMap, settings: Settings) -> Simulation:
+    with progress("Permutations", settings.permutations) as advance:
+        return small.permute(settings.permutations, settings.stream(0), settings.n_jobs, advance)
 
 
 def _notices_of_drivers(

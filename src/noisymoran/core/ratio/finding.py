@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from scipy import sparse
 
+from noisymoran.core.caching import cached
 from noisymoran.core.ratio.correction import Correction, correct
 from noisymoran.core.ratio.noise import Noise
 from noisymoran.core.ratio.nulls import (
@@ -75,12 +76,17 @@ class Finding:
     sum_of_squares: float
     tests: AnalyticTests
     errors: ErrorKind = ErrorKind()
-    permuted: PermutationTest | None = None
     of_residuals: bool = False
+    permutations: int = 0
+    #: Draws them, from a seed that is settled already.
+    permute: Callable[[], Simulation] | None = None
 
-    def with_permutations(self, simulation: Simulation) -> "Finding":
-        c = self.correction
-        return replace(self, permuted=permutation_test(simulation, c.corrected, c.stretch))
+    @cached
+    def permuted(self) -> PermutationTest | None:
+        """Not drawn until it is read, since the answer to report does not need it."""
+        if self.permute is None:
+            return None
+        return permutation_test(self.permute(), self.correction.corrected, self.correction.stretch)
 
 
 def estimate_and_test(

@@ -10,7 +10,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import ndtr, stdtr
 
 from noisymoran.core.ratio.noise import Noise, Quadratic
@@ -33,6 +32,11 @@ _SQUARES_REACH = 4.5
 _MOST_CORRELATION = 0.99
 # A share of noise, or a variance, that is lost in rounding.
 _NEGLIGIBLE = 1e-12
+# Together, the normals that hold less than this share each move the median by under 0.00001.
+_TRIFLING = 1e-7
+# Newton's last step squares a miss of this share. Halving alone takes under sixty steps.
+_LAST_STEP = 1e-7
+_MOST_STEPS = 60
 
 
 class _Forms(NamedTuple):
@@ -99,7 +103,7 @@ def _posterior(forms: _Forms, uncertainty: float, low: float, high: float) -> _M
     variance = var_a - slope * covariance
     # On a large map the ratio moves more from one point to the next than by chance. Each normal
     # must then be widened to meet its neighbours, or the median would be a staircase.
-    ratio = np.clip(signal / squares, low, high)
+    ratio = (signal / squares).clip(low, high)
     across_sizes = size_step * (ratio * forms.noise_in_b - forms.noise_in_a)
     across_squares = 2 * root_step * np.sqrt(squares) * (ratio - slope)
     variance = np.maximum(variance, (across_sizes**2 + across_squares**2) / 8)
@@ -120,17 +124,18 @@ def _sizes(forms: _Forms, uncertainty: float) -> tuple[Matrix, Matrix, Matrix]:
     uncertainty = max(uncertainty, _LEAST_UNCERTAINTY)
     all_noise = -math.log(forms.noise_in_b) / 2
     doubt_of_it = math.sqrt(max(forms.t[2], 0) / 2) / forms.noise_in_b
-    edges = np.sort(np.append(_steps_from(0.0, uncertainty), _steps_from(all_noise, doubt_of_it)))
+    edges = np.concatenate([_steps_from(0.0, uncertainty), _steps_from(all_noise, doubt_of_it)])
+    edges.sort()
     sizes = np.exp(2 * edges)[:, None]
-    chances = np.diff(stdtr(_FREEDOM, edges / uncertainty))[:, None]
-    return np.sqrt(sizes[1:] * sizes[:-1]), sizes[1:] - sizes[:-1], chances
+    below = stdtr(_FREEDOM, edges / uncertainty)[:, None]
+    return np.sqrt(sizes[1:] * sizes[:-1]), sizes[1:] - sizes[:-1], below[1:] - below[:-1]
 
 
 def _steps_from(centre: float, unit: float) -> Vector:
     """Even steps within a `unit` of the centre, and ever longer ones beyond."""
     unit = max(unit, _NEGLIGIBLE)
     furthest = math.asinh(_SIZE_REACH / unit)
-    return centre + unit * np.sinh(np.linspace(-furthest, furthest, _SIZE_STEPS + 1))
+    return centre + unit * np.sinh(furthest * (2 * np.arange(_SIZE_STEPS + 1) / _SIZE_STEPS - 1))
 
 
 def _covariances(forms: _Forms, size: Matrix) -> tuple[Matrix, Matrix, Matrix]:
@@ -142,7 +147,7 @@ def _covariances(forms: _Forms, size: Matrix) -> tuple[Matrix, Matrix, Matrix]:
     var_a = variances[:, :1]
     var_b = variances[:, 2:]
     most = _MOST_CORRELATION * np.sqrt(var_a) * np.sqrt(var_b)
-    return var_a, np.clip(moments[:, 1:2], -most, most), var_b
+    return var_a, moments[:, 1:2].clip(-most, most), var_b
 
 
 def _sums_of_squares(mean: Matrix, sd: Matrix) -> tuple[Matrix, Matrix]:
@@ -161,17 +166,27 @@ def _median_between(mixture: _Mixture, low: float, high: float) -> float:
     side = np.where(mean > (low + high) / 2, 1.0, -1.0)
     at_low = ndtr(side * (low - mean) / sd)
     inside = side * weight * (ndtr(side * (high - mean) / sd) - at_low)
-    half = inside.sum() / 2
-    if not half > 0:  # the data put the ratio far beyond one end
+    whole = inside.sum()
+    if not whole > 0:  # the data put the ratio far beyond one end
         return low if mean[weight.argmax()] < low else high
 
-    kept = inside > _NEGLIGIBLE * half
-    signed = (side * weight)[kept]
-    per_unit = (side / sd)[kept]
+    kept = np.flatnonzero(inside > _TRIFLING * whole)
+    shares = inside[kept] / inside[kept].sum()
+    signed = side[kept] * weight[kept] / inside[kept].sum()
     mean = mean[kept]
-    at_low = at_low[kept]
+    per_unit = side[kept] / sd[kept]
+    half = signed @ at_low[kept] + 0.5
+    peaks = signed * per_unit / math.sqrt(2 * math.pi)
 
-    def excess(x: float) -> float:
-        return float(signed @ (ndtr(per_unit * (x - mean)) - at_low)) / half - 1
-
-    return float(brentq(excess, low, high, xtol=_NEGLIGIBLE))
+    # Newton's method, which halves the interval whenever a step would leave it.
+    x = float(shares @ mean.clip(low, high))
+    for _ in range(_MOST_STEPS):
+        scores = per_unit * (x - mean)
+        excess = float(signed @ ndtr(scores) - half)
+        density = float(peaks @ np.exp(-0.5 * scores * scores))
+        low, high = (low, x) if excess > 0 else (x, high)
+        if abs(excess) < _LAST_STEP and density > 0:
+            return min(max(x - excess / density, low), high)
+        is_inside = abs(excess) < density * (high - low)
+        x = x - excess / density if is_inside else (low + high) / 2
+    return x

@@ -87,15 +87,15 @@ def with_data(pattern: sparse.csr_array, data: Vector) -> sparse.csr_array:
 
 def row_of_each_entry(matrix: sparse.csr_array) -> np.ndarray:
     rows = np.arange(matrix.shape[0], dtype=matrix.indices.dtype)
-    return np.repeat(rows, np.diff(matrix.indptr))
+    return rows.repeat(matrix.indptr[1:] - matrix.indptr[:-1])
 
 
 def row_sums(matrix: sparse.csr_array, entries: Vector | None = None) -> Vector:
     """Of the `entries`, which are by default its own. Quick on a small matrix too."""
     sums = np.zeros(matrix.shape[0])
-    filled = np.flatnonzero(np.diff(matrix.indptr))
+    filled = matrix.indptr[1:] > matrix.indptr[:-1]
     sums[filled] = np.add.reduceat(
-        matrix.data if entries is None else entries, matrix.indptr[filled]
+        matrix.data if entries is None else entries, matrix.indptr[:-1][filled]
     )
     return sums
 

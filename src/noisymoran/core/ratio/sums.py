@@ -7,10 +7,9 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
-from noisymoran.core.compiled import kernel, map_on_threads
+from noisymoran.core.compiled import kernel, map_on_threads, part_of_kernel
 from noisymoran.core.ratio.quadratic_forms import Form, unsigned
 from noisymoran.core.types import Matrix, Vector
 
@@ -96,12 +95,14 @@ def sum_sites(
     rows = unsigned(matrix.indptr), unsigned(matrix.indices), matrix.data
 
     def sum_block(start: int) -> Vector:
-        return _sum_rows(*rows, values, variance, *centring, start, min(start + _BLOCK, form.n))
+        sums = np.zeros(SUM_COUNT)
+        _sum_rows(*rows, values, variance, *centring, start, min(start + _BLOCK, form.n), sums)
+        return sums
 
     return merge(map_on_threads(sum_block, range(0, form.n, _BLOCK), n_jobs))
 
 
-@numba.njit(inline="always")
+@part_of_kernel
 def add_site(
     sums: Vector, z: float, v: float, d: float, r: float, lag: float, o: float, p: float
 ) -> None:
@@ -155,8 +156,8 @@ def _sum_rows(
     remainder: float,
     start: int,
     stop: int,
-) -> Vector:
-    sums = np.zeros(SUM_COUNT)
+    sums: Vector,
+) -> None:
     per_unit = 1 / unit
     for i in range(np.uint64(start), np.uint64(stop)):
         d = r = lag = o = p = 0.0
@@ -173,4 +174,3 @@ def _sum_rows(
         z = (values[i] - origin) * per_unit - remainder
         v = variance[i] * per_unit * per_unit
         add_site(sums, z, v, d, r, lag * per_unit - r * remainder, o, p * per_unit * per_unit)
-    return sums

@@ -6,16 +6,17 @@ depends only on the seed and d, so the work can be split in any way.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from scipy import sparse
 
-from noisymoran.core.compiled import kernel, map_on_threads
-from noisymoran.core.ratio.quadratic_forms import unsigned
+from noisymoran.core.caching import cached
+from noisymoran.core.compiled import kernel, map_on_threads, part_of_kernel
+from noisymoran.core.ratio.quadratic_forms import row_sums, unsigned
 from noisymoran.core.simulation.lanes import (
     LANES,
+    aligned_rows,
     load,
     multiply_add,
     repeat,
@@ -34,6 +35,26 @@ _DRAWING = 40
 _TASK_LINKS = 1 << 14
 # A judgement: up to this many neighbours, a draw's repeats are found by comparing them all.
 _FEW_SLOTS = 32
+
+
+class _Table(NamedTuple):
+    """A block of draws, with a row for each neighbour and a column for each draw."""
+
+    pool: Vector
+    seed: np.uint64
+    #: How many of the pool's sites can be drawn. If not all, the last stands in for a site itself.
+    choices: int
+    picks: np.ndarray
+    values: Matrix
+    #: Scratch space: by site, and twice by column.
+    taken: np.ndarray
+    streams: np.ndarray
+    repeats: np.ndarray
+    #: For each site that must not draw itself, its place among those being tested, counted from 1.
+    number: np.ndarray
+    #: The entries that drew such a site run from its `latest`, by the one `before` each, to -1.
+    latest: np.ndarray
+    before: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +82,15 @@ class Conditional:
             cost = int(sizes[part].sum()) + _DRAWING * int(sizes[part].max())
             step = _BLOCK * max(1, _TASK_WORK // (_BLOCK * cost))
             tasks += [(part, draws[k : k + step]) for k in range(0, len(draws), step)]
-        rounding = 1e-12 * float(np.abs(self.pool).max())
+        ends = observed - self._rounding, observed + self._rounding
+        rows = unsigned(self.links.indptr), self.links.data
 
         def count(task: tuple[slice, range]) -> np.ndarray:
             part, some = task
-            return _count(*self._parts(), sites[part], some.start, some.stop, observed, rounding)
+            tallies = np.zeros((len(sites[part]), 2, LANES))
+            table = self._new_table(sites[part])
+            _count(*rows, sites[part], table, some.start, some.stop, *ends, tallies)
+            return tallies
 
         tails = np.zeros((2, len(sites)), np.int64)
         for (part, _), counts in zip(
@@ -77,15 +102,39 @@ class Conditional:
     def statistics(self, count: int) -> Iterator[tuple[slice, Matrix]]:
         """The first `count` draws themselves, a row for each site, for a few sites at a time."""
         n = len(self.pool)
+        rows = unsigned(self.links.indptr), self.links.data
         step = max(1, (1 << 21) // count)
         for start in range(0, n, step):
             sites = np.arange(start, min(start + step, n))
-            yield slice(start, start + step), _keep(*self._parts(), sites, count)
+            kept = np.empty((len(sites), count + _BLOCK))
+            _keep(*rows, sites, self._new_table(sites), count, kept)
+            yield slice(start, start + step), kept[:, :count]
 
-    def _parts(self) -> tuple[np.ndarray, Vector, Vector, np.uint64, bool]:
-        indptr = unsigned(self.links.indptr)
-        seed = np.uint64(self.seed)
-        return indptr, self.links.data, self.pool, seed, self.with_self
+    @cached
+    def _rounding(self) -> Vector:
+        """How far it can move each site's statistic."""
+        return 1e-12 * float(np.abs(self.pool).max()) * row_sums(self.links)
+
+    def _new_table(self, sites: Positions) -> _Table:
+        n = len(self.pool)
+        slots = int((self.links.indptr[sites + 1] - self.links.indptr[sites]).max())
+        number = np.zeros(n, np.int32)
+        if not self.with_self:
+            number[sites] = np.arange(1, len(sites) + 1)
+            number[n - 1] = 0  # it is never drawn
+        return _Table(
+            pool=self.pool,
+            seed=np.uint64(self.seed),
+            choices=n if self.with_self else n - 1,
+            picks=np.empty((slots, _BLOCK), np.int32),
+            values=aligned_rows(slots * _BLOCK // LANES).reshape(slots, _BLOCK),
+            taken=np.zeros(n, np.uint8),
+            streams=np.empty(_BLOCK, np.uint64),
+            repeats=np.empty(_BLOCK, np.int32),
+            number=number,
+            latest=np.full(len(sites), -1, np.int32),
+            before=np.empty(slots * _BLOCK, np.int32),
+        )
 
 
 def _runs(sizes: np.ndarray, total: int) -> list[slice]:
@@ -94,40 +143,20 @@ def _runs(sizes: np.ndarray, total: int) -> list[slice]:
     return [slice(*ends) for ends in zip(starts, [*starts[1:], len(sizes)], strict=False)]
 
 
-@kernel
-def _new_table(indptr: np.ndarray, sites: Positions, n: int) -> tuple[np.ndarray, ...]:
-    slots = np.int64(0)
-    for i in sites:
-        slots = max(slots, np.int64(indptr[i + 1] - indptr[i]))
-    # Each row of values starts on a cache line.
-    buffer = np.empty(slots * _BLOCK + LANES)
-    skipped = (64 - np.int64(buffer.ctypes.data) % 64) % 64 // 8
-    values = buffer[skipped : skipped + slots * _BLOCK].reshape(slots, _BLOCK)
-    return np.empty((slots, _BLOCK), np.int32), values, np.zeros(n, np.uint8)
-
-
-@numba.njit(inline="always")
-def _pick(stream: np.uint64, k: int, choices: int) -> np.int32:
+@part_of_kernel
+def _pick(stream: np.uint64, k: int | np.int64, choices: int) -> np.int32:
     fraction = np.int64(random_word(stream, np.uint64(k)) >> np.uint64(12)) / 2.0**52
     return np.int32(fraction * choices)
 
 
-@kernel
-def _draw(
-    pool: Vector,
-    choices: int,
-    seed: np.uint64,
-    start: int,
-    picks: np.ndarray,
-    values: Matrix,
-    taken: np.ndarray,
-) -> None:
-    """Fill each column with distinct sites, from the first `choices`, and with their values."""
+@part_of_kernel
+def _draw(table: _Table, start: int, stop: int) -> None:
+    """Fill each column with distinct sites, and with their values."""
+    pool, seed, choices, picks, values, taken, streams, repeats, _, _, _ = table
     slots = len(picks)
-    streams = np.empty(_BLOCK, np.uint64)
-    repeats = np.full(_BLOCK, np.int32(slots > _FEW_SLOTS))
     for column in range(_BLOCK):
         streams[column] = random_word(seed, np.uint64(start + column))
+        repeats[column] = slots > _FEW_SLOTS
     # Repeats are rare among a few picks, so first draw whole rows in vector registers.
     for slot in range(slots if slots <= _FEW_SLOTS else 0):
         row = picks[slot]
@@ -139,28 +168,32 @@ def _draw(
                 repeats[column] |= row[column] == other[column]
     for column in range(_BLOCK):
         if repeats[column]:
-            slot = k = 0
-            while slot < slots:
-                pick = picks[slot, column] = _pick(streams[column], k, choices)
-                slot = slot + int(taken[pick] == 0)
-                k = k + 1
+            filled = k = np.int64(0)
+            while filled < slots:
+                pick = picks[filled, column] = _pick(streams[column], k, choices)
+                filled += taken[pick] == 0
+                k += 1
                 taken[pick] = 1
             for slot in range(slots):
                 taken[picks[slot, column]] = 0
     for slot in range(slots):
-        row = picks[slot]
-        drawn = values[slot]
+        row, drawn = picks[slot], values[slot]
         for column in range(_BLOCK):
             drawn[column] = pool[np.uint32(row[column])]
+        # Beyond the last draw, a NaN is in neither tail.
+        for column in range(stop - start, _BLOCK):
+            row[column] = len(pool) - 1
+            drawn[column] = np.nan
+    if choices < len(pool):
+        _find_selves(picks, table.number, table.latest, table.before)
 
 
-@kernel
+@part_of_kernel
 def _find_selves(
     picks: np.ndarray, number: np.ndarray, latest: np.ndarray, before: np.ndarray
 ) -> None:
-    """List the entries of the table that drew each site which has a `number`, counted from 1. A
-    list starts at the site's `latest` entry, goes on to the one `before` it, and ends at -1."""
-    latest[:] = -1
+    for k in range(len(latest)):
+        latest[k] = -1
     for slot in range(len(picks)):
         for column in range(np.uint64(_BLOCK)):
             k = number[np.uint32(picks[slot, column])]
@@ -170,34 +203,24 @@ def _find_selves(
                 latest[k - 1] = entry
 
 
-@kernel
-def _new_lists(sites: Positions, n: int, entries: int) -> tuple[np.ndarray, ...]:
-    number = np.zeros(n, np.int32)
-    for k, i in enumerate(sites):
-        number[i] = k + 1
-    number[n - 1] = 0  # it stands in for the others, and is never drawn
-    return number, np.full(len(sites), -1, np.int32), np.empty(entries, np.int32)
-
-
-@numba.njit(inline="always")
+@part_of_kernel
 def _put(value: float, entry: int, before: np.ndarray, values: Matrix) -> None:
     while entry >= 0:
         values[entry // _BLOCK, entry % _BLOCK] = value
         entry = before[entry]
 
 
-@numba.njit(inline="always")
-def _weigh(entries: Vector, start: int, stop: int, values: Matrix, column: np.uint64) -> Any:
+@part_of_kernel
+def _weigh(entries: Vector, start: int, stop: int, values: Matrix, column: int) -> Any:
     """The statistics of four lines of draws, from that `column` on, in registers."""
     a = b = c = d = repeat(0.0)
-    line = np.uint64(LANES)
     for k in range(start, stop):
         weight = repeat(entries[k])
-        at = np.uint64(k - start) * np.uint64(_BLOCK) + column
+        at = np.int64(k - start) * _BLOCK + column
         a = multiply_add(weight, load(values, at), a)
-        b = multiply_add(weight, load(values, at + line), b)
-        c = multiply_add(weight, load(values, at + line + line), c)
-        d = multiply_add(weight, load(values, at + line + line + line), d)
+        b = multiply_add(weight, load(values, at + LANES), b)
+        c = multiply_add(weight, load(values, at + 2 * LANES), c)
+        d = multiply_add(weight, load(values, at + 3 * LANES), d)
     return a, b, c, d
 
 
@@ -205,70 +228,46 @@ def _weigh(entries: Vector, start: int, stop: int, values: Matrix, column: np.ui
 def _count(
     indptr: np.ndarray,
     entries: Vector,
-    pool: Vector,
-    seed: np.uint64,
-    with_self: bool,
     sites: Positions,
+    table: _Table,
     start: int,
     stop: int,
-    observed: Vector,
-    rounding: float,
-) -> np.ndarray:
-    picks, values, taken = _new_table(indptr, sites, len(pool))
-    number, latest, before = _new_lists(sites, len(pool), picks.size)
-    tallies = np.zeros((len(sites), 2, LANES))
-    slack = np.empty(len(sites))
-    for k, i in enumerate(sites):
-        slack[k] = rounding * entries[indptr[i] : indptr[i + 1]].sum()
+    least: Vector,
+    most: Vector,
+    tallies: np.ndarray,
+) -> None:
+    """Count the draws from each site's `least` up, and from its `most` down."""
+    pool, values, latest, before = table.pool, table.values, table.latest, table.before
     for first in range(start, stop, _BLOCK):
-        _draw(pool, len(pool) - 1 + with_self, seed, first, picks, values, taken)
-        if stop - first < _BLOCK:  # a NaN is in neither tail
-            picks[:, stop - first :] = len(pool) - 1
-            values[:, stop - first :] = np.nan
-        if not with_self:
-            _find_selves(picks, number, latest, before)
-        for k, i in enumerate(sites):
-            begin = indptr[i]
-            end = indptr[i + 1]
-            at = np.uint64(2 * LANES * k)
+        _draw(table, first, stop)
+        for k in range(len(sites)):
+            i = sites[k]
+            at = 2 * LANES * k
+            begin, end = indptr[i], indptr[i + 1]
             # Where a site drew itself, the last site stands in.
             _put(pool[-1], latest[k], before, values)
-            low, high = repeat(observed[i] - slack[k]), repeat(observed[i] + slack[k])
-            above, below = load(tallies, at), load(tallies, at + np.uint64(LANES))
+            low, high = repeat(least[i]), repeat(most[i])
+            above, below = load(tallies, at), load(tallies, at + LANES)
             for column in range(0, _BLOCK, 4 * LANES):
-                for sums in _weigh(entries, begin, end, values, np.uint64(column)):
-                    above, below = (
-                        tally_at_least(sums, low, above),
-                        tally_at_least(high, sums, below),
-                    )
+                for sums in _weigh(entries, begin, end, values, column):
+                    above = tally_at_least(sums, low, above)
+                    below = tally_at_least(high, sums, below)
             store(tallies, at, above)
-            store(tallies, at + np.uint64(LANES), below)
+            store(tallies, at + LANES, below)
             _put(pool[i], latest[k], before, values)
-    return tallies
 
 
 @kernel
 def _keep(
-    indptr: np.ndarray,
-    entries: Vector,
-    pool: Vector,
-    seed: np.uint64,
-    with_self: bool,
-    sites: Positions,
-    count: int,
-) -> Matrix:
-    picks, values, taken = _new_table(indptr, sites, len(pool))
-    number, latest, before = _new_lists(sites, len(pool), picks.size)
-    kept = np.empty((len(sites), count + _BLOCK))
+    indptr: np.ndarray, entries: Vector, sites: Positions, table: _Table, count: int, kept: Matrix
+) -> None:
+    pool, values, latest, before = table.pool, table.values, table.latest, table.before
     for first in range(0, count, _BLOCK):
-        _draw(pool, len(pool) - 1 + with_self, seed, first, picks, values, taken)
-        if not with_self:
-            _find_selves(picks, number, latest, before)
+        _draw(table, first, count)
         for k, i in enumerate(sites):
-            begin, end = indptr[i], indptr[i + 1]
             _put(pool[-1], latest[k], before, values)
             for column in range(0, _BLOCK, 4 * LANES):
-                for line, sums in enumerate(_weigh(entries, begin, end, values, np.uint64(column))):
-                    store(kept, np.uint64(k * kept.shape[1] + first + column + line * LANES), sums)
+                lines = _weigh(entries, indptr[i], indptr[i + 1], values, column)
+                for line, sums in enumerate(lines):
+                    store(kept, k * kept.shape[1] + first + column + line * LANES, sums)
             _put(pool[i], latest[k], before, values)
-    return kept[:, :count]

@@ -4,10 +4,9 @@ Word k of a seed's stream is SplitMix64's output at `seed + k * gamma`. No word 
 the one before it, so a block of them is computed in vector registers.
 """
 
-import numba
 import numpy as np
 
-from noisymoran.core.compiled import kernel
+from noisymoran.core.compiled import kernel, part_of_kernel
 from noisymoran.core.types import Vector
 
 # Random words made at a time. A judgement: a kilobyte, which stays in cache.
@@ -21,7 +20,7 @@ _LOW_HALF = np.uint64(0xFFFFFFFF)
 _REDRAWS = np.uint64(1 << 62)
 
 
-@numba.njit(inline="always")
+@part_of_kernel
 def random_word(seed: np.uint64, k: np.uint64) -> np.uint64:
     x = seed + k * _GAMMA
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from noisymoran.core.compiled import kernel, summing_kernel
+from noisymoran.core.compiled import summing_kernel
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.core.weighted.roots import root_of
 from noisymoran.core.weighted.vague import without_vague
@@ -39,16 +39,16 @@ def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
         of_the_others = weighed
         weighed = errors.at_mean.copy()
         weighed[~errors.vague] = of_the_others
-    precision = np.empty(len(y))
+    scratch = np.empty(len(y))
 
     @cache
     def excess(true_variance: float) -> float:
         """The true variance that the weights at `true_variance` give, less that."""
-        return _true_variance(y, errors.stated, precision, *fit(true_variance)) - true_variance
-
-    def fit(true_variance: float) -> tuple[Vector, Vector]:
-        _invert(weighed, true_variance, precision)
-        return regress(y, precision, basis)
+        if basis.shape[1] == 1:
+            found = _true_variance_about_mean(y, errors.stated, weighed, true_variance, scratch)
+        else:
+            found = _true_variance_about_fit(y, errors.stated, 1 / (true_variance + weighed), basis)
+        return float(found - true_variance)
 
     true_variance = 0.0
     most = 2 * spread
@@ -56,7 +56,8 @@ def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
         while excess(most) > 0:
             most *= 4
         true_variance = root_of(excess, most, xtol=1e-10 * weighed.min(), rtol=1e-10)
-    return NullMap(*fit(true_variance), true_variance, errors, precision, basis)
+    precision = np.divide(1, true_variance + weighed, out=scratch)
+    return NullMap(*regress(y, precision, basis), true_variance, errors, precision, basis)
 
 
 def _within_limits(variance: Vector, ceiling: float, spread: float) -> Vector:
@@ -78,38 +79,39 @@ def _quantile(values: Vector, share: float) -> float:
     )
 
 
-@kernel
-def _invert(variance: Vector, common: float, precision: Vector) -> None:
-    for i in range(len(variance)):
-        precision[i] = 1 / (common + variance[i])
-
-
 @summing_kernel
-def _true_variance(
-    y: Vector, stated: Vector, precision: Vector, mean: Vector, mean_variance: Vector
+def _true_variance_about_mean(
+    y: Vector, stated: Vector, weighed: Vector, common: float, precision: Vector
 ) -> float:
-    """The fit has an entry for each site, or one for all."""
-    excess = weight = 0.0
-    is_flat = len(mean) == 1
-    flat = mean[0]
-    flat_variance = mean_variance[0]
-    for i in range(len(y)):
-        p = precision[i]
-        deviation = y[i] - (flat if is_flat else mean[i])
-        leverage = p * (flat_variance if is_flat else mean_variance[i])
-        share = p * p if leverage < _FITTED else 0.0
-        excess += share * (deviation * deviation / max(1 - leverage, 1 - _FITTED) - stated[i])
-        weight += share
-    return excess / weight
-
-
-@summing_kernel
-def _weighted_mean(y: Vector, precision: Vector) -> tuple[Vector, Vector]:
+    """`_true_variance_about_fit` for a plain mean, as on most maps. It overwrites `precision`."""
     total = weight = 0.0
     for i in range(len(y)):
-        total += precision[i] * y[i]
-        weight += precision[i]
-    return np.full(1, total / weight), np.full(1, 1 / weight)
+        precision[i] = p = 1 / (common + weighed[i])
+        total += p * y[i]
+        weight += p
+    mean = total / weight
+    mean_variance = 1 / weight
+    excess = shares = 0.0
+    for i in range(len(y)):
+        p = precision[i]
+        is_free = p * mean_variance < _FITTED
+        share = p * p if is_free else 0.0
+        left = 1 - p * mean_variance if is_free else 1.0
+        excess += share * ((y[i] - mean) * (y[i] - mean) / left - stated[i])
+        shares += share
+    return excess / shares
+
+
+def _true_variance_about_fit(y: Vector, stated: Vector, precision: Vector, basis: Matrix) -> float:
+    fit, fit_variance = regress(y, precision, basis)
+    leverage = precision * fit_variance
+    shares = np.where(leverage < _FITTED, precision**2, 0)
+    return dot(shares, unshrunk(y - fit, leverage) - stated) / float(shares.sum())
+
+
+def dot(a: Vector, b: Vector) -> float:
+    """Without the linear algebra library's threads, which would fight with ours."""
+    return float(np.einsum("i,i", a, b))
 
 
 def unshrunk(deviations: Vector, leverage: Vector) -> Vector:
@@ -120,7 +122,8 @@ def unshrunk(deviations: Vector, leverage: Vector) -> Vector:
 def regress(y: Vector, precision: Vector, basis: Matrix) -> tuple[Vector, Vector]:
     """The weighted fit at each site, and its variance; or one of each, for a plain mean."""
     if basis.shape[1] == 1:
-        return _weighted_mean(y, precision)
+        weight = precision.sum(keepdims=True)
+        return dot(precision, y) / weight, 1 / weight
     weighted = basis.T * precision
     spread = np.dot(basis, np.linalg.inv(weighted @ basis))
     return spread @ (weighted @ y), np.einsum("ij,ij->i", spread, basis)

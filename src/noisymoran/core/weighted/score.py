@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from noisymoran.core.compiled import dot, kernel
+from noisymoran.core.compiled import kernel
 from noisymoran.core.ratio.nulls import Moments, normal_p
 from noisymoran.core.ratio.quadratic_forms import Form, unsigned
 from noisymoran.core.ratio.significance import ZTest
 from noisymoran.core.types import Matrix, Vector
-from noisymoran.core.weighted.null import NullMap, unshrunk
+from noisymoran.core.weighted.null import NullMap, dot, unshrunk
 
 
 def weighted_test(form: Form, y: Vector, null: NullMap, two_tailed: bool) -> ZTest:
@@ -25,7 +25,10 @@ def weighted_test(form: Form, y: Vector, null: NullMap, two_tailed: bool) -> ZTe
     q = unshrunk(u, precision * null.mean_variance)
     px, qx = precision[:, None] * x, q[:, None] * x
     rows = unsigned(links.indptr), unsigned(links.indices), links.data
-    of_px, of_qx, score, pairs = _lags(*rows, px, qx, u, q)
+    of_px, of_qx = np.empty(x.shape), np.empty(x.shape)
+    score, pairs = _lags(*rows, px, qx, u, q, of_px, of_qx)
+    if x.shape[1] > 1:
+        of_px, of_qx = links @ px, links @ qx
     inverse = _inverse(_cross(px, x))
     lag = _times(of_px, inverse)
     h = lag - _times(x, inverse @ _cross(px, lag) / 2)
@@ -61,27 +64,23 @@ def _lags(
     b: Matrix,
     u: Vector,
     q: Vector,
-) -> tuple[Matrix, Matrix, float, float]:
-    """Aa, Ab, u'Au, and q'Aq with A's entries squared: in one pass for a single column."""
-    of_a = np.zeros(a.shape)
-    of_b = np.zeros(a.shape)
+    of_a: Matrix,
+    of_b: Matrix,
+) -> tuple[float, float]:
+    """In one pass: u'Au, q'Aq with A's entries squared, and the first columns of Aa and Ab."""
     score = 0.0
     pairs = 0.0
     for i in range(np.uint64(len(u))):
-        start, stop = indptr[i], indptr[i + np.uint64(1)]
         first = second = of_u = of_q = 0.0
-        for k in range(start, stop):
+        for k in range(indptr[i], indptr[i + np.uint64(1)]):
             j = indices[k]
             entry = entries[k]
-            first, second = first + entry * a[j, 0], second + entry * b[j, 0]
-            of_u = of_u + entry * u[j]
-            of_q = of_q + entry * entry * q[j]
+            first += entry * a[j, 0]
+            second += entry * b[j, 0]
+            of_u += entry * u[j]
+            of_q += entry * entry * q[j]
         of_a[i, 0] = first
         of_b[i, 0] = second
-        score = score + u[i] * of_u
-        pairs = pairs + q[i] * of_q
-        for k in range(start, stop if a.shape[1] > 1 else start):
-            for column in range(1, a.shape[1]):
-                of_a[i, column] += entries[k] * a[indices[k], column]
-                of_b[i, column] += entries[k] * b[indices[k], column]
-    return of_a, of_b, score, pairs
+        score += u[i] * of_u
+        pairs += q[i] * of_q
+    return score, pairs

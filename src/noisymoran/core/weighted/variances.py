@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from noisymoran.core.compiled import kernel, summing_kernel
+from noisymoran.core.compiled import summing_kernel
 from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.regression import residuals
 from noisymoran.core.types import Mask, Matrix, Vector
@@ -109,7 +109,9 @@ def at_the_mean(y: Vector, variance: Vector, contrasts: Vector) -> ErrorVariance
     hidden: Any = slice(0) if least > 0 else ~noisy & ((y == low) | (y == high))
     of_hidden = contrasts[hidden]
     ceiling = typical**2
-    reach = _reach(y[noisy], stated, end, typical)
+    # No value is known to be nearer the end than its own standard error.
+    reach = np.maximum(np.abs(y[noisy] - end), np.sqrt(stated))
+    reach /= typical
     np.log(reach, out=reach)
     middle = (of_noisy.sum() + of_hidden.sum()) / (len(of_noisy) + len(of_hidden))
     top = math.log(ceiling)
@@ -135,20 +137,12 @@ def at_the_mean(y: Vector, variance: Vector, contrasts: Vector) -> ErrorVariance
     return ErrorVariances(variance, at_mean, ceiling, piled, skew=skew, hidden=hidden)
 
 
-@kernel
-def _reach(y: Vector, variance: Vector, end: float, typical: float) -> Vector:
-    """No value is known to be nearer the end than its own standard error."""
-    reach = np.empty(len(y))
-    for i in range(len(y)):
-        reach[i] = max(abs(y[i] - end), math.sqrt(variance[i])) / typical
-    return reach
-
-
 @summing_kernel
 def _capped_sum(
     contrasts: Vector, middle: float, logs: Vector, reach: Vector, power: float, top: float
 ) -> float:
     total = 0.0
     for i in range(len(logs)):
-        total += (contrasts[i] - middle) * min(logs[i] - power * reach[i], top)
+        at_mean = logs[i] - power * reach[i]
+        total += (contrasts[i] - middle) * (top if at_mean > top else at_mean)
     return total

@@ -72,7 +72,7 @@ class _Neighbours:
         """The weights on the rows to `keep`, all of which have a geometry."""
         rows = np.flatnonzero(keep)
         chosen = keep[self.located]
-        ids = self._frame.index[rows]
+        ids = self._frame.index if keep.all() else self._frame.index[rows]
         notices = notices_of_repeats(self._frame, rows, self._places[chosen])
         if self.rule == "knn":
             k = min(self._k, len(rows) - 1)

@@ -16,6 +16,8 @@ from noisymoran.notices import Notice, notice
 
 # A judgement: an outline that was drawn again moves by less than this share of its width.
 _REDRAWN = 0.05
+# Up to about this many, comparing every pair costs less than building a tree.
+_FEW = 50
 
 
 def number_places(shapes: np.ndarray) -> Positions:
@@ -38,9 +40,9 @@ def number_places(shapes: np.ndarray) -> Positions:
 
 def notices_of_repeats(frame: pd.DataFrame, rows: Positions, places: Positions) -> list[Notice]:
     """What to say if any of the `rows` of `frame` share one of their `places`."""
-    repeats = pd.Index(places).duplicated()
-    if not repeats.any():
+    if np.bincount(places).max(initial=0) < 2:
         return []
+    repeats = pd.Index(places).duplicated()
     way_out = "Keep one row for each place, or pass weights that do not link the repeats."
     if telling := telling_apart(frame.iloc[rows], places):
         names = " and ".join(map(repr, telling[0]))
@@ -58,6 +60,10 @@ def notices_of_repeats(frame: pd.DataFrame, rows: Positions, places: Positions) 
 
 def _link_close(marks: Matrix, reach: np.ndarray) -> Positions:
     """Number the groups of rows whose `marks` all lie within `reach` of each other."""
+    if len(marks) <= _FEW:
+        gaps = np.abs(marks[:, None] - marks).max(axis=2)
+        if np.count_nonzero(gaps <= reach) == len(marks):  # each is close to itself alone
+            return np.arange(len(marks))
     marks, first, inverse = np.unique(marks, axis=0, return_index=True, return_inverse=True)
     close = KDTree(marks).query_ball_point(marks, reach[first], p=np.inf)
     ends = np.cumsum([0, *map(len, close)])

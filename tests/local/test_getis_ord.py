@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 
 import esda
 import geopandas
@@ -125,7 +126,44 @@ def test_regions_are_the_connected_clusters(towns, kind):
         assert region.geometry.equals(inside.union_all())
     summary = " ".join(str(local).split())
     assert f"{regions['n_sites'][1]} sites, with town" in summary
-    assert "was picked for that gap" in summary
+    assert "was picked because it stands out" in summary
+
+
+@pytest.mark.parametrize(
+    ("events", "people", "printed"),
+    [
+        (200, 100_000, "6 per 1,000, against 2.16 on the whole map"),
+        (200, 10_000_000, "6 per 100,000, against 2.16 on the whole map"),
+        (200, 10_000, "6 per 100, against 2.16 on the whole map"),
+        (200, 200, "3, against 1.08 on the whole map"),
+    ],
+)
+def test_a_region_is_printed_per_a_round_number_of_people(events, people, printed):
+    counts = np.full((20, 20), events)
+    counts[:4, :4] *= 3
+    w = lat2W(20, 20, rook=False)
+    local = CorrectedMoran_Local(counts.ravel(), w, population=np.full(400, people), seed=1)
+    assert f": {printed}" in " ".join(str(local).split())
+
+
+def test_a_published_rate_keeps_its_unit_in_a_region():
+    counts = np.full((20, 20), 20)
+    counts[:4, :4] *= 3
+    counts = counts.ravel()
+    limits = stats.gamma.ppf(0.025, counts) / 1000, stats.gamma.ppf(0.975, counts + 1) / 1000
+    w = lat2W(20, 20, rook=False)
+    local = CorrectedMoran_Local(counts / 1000, w, limits=limits, limits_family="gamma", seed=1)
+    assert ": 0.06, against 0.0216 on the whole map" in " ".join(str(local).split())
+
+
+def test_a_region_is_printed_beside_what_the_covariates_predict(towns, rng):
+    towns["x"] = rng.normal(size=len(towns))
+    local = CorrectedG_Local.from_dataframe(
+        towns, "deaths", population="people", covariates=["x"], seed=1
+    )
+    shown = re.search(r"per ([\d,]+), where the covariates predict ([\d.]+)", str(local))
+    per, expected = float(shown[1].replace(",", "")), float(shown[2])
+    assert expected / per == pytest.approx(local.regions["expected"][1], rel=1e-3)
 
 
 @quiet

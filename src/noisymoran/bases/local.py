@@ -161,7 +161,9 @@ class LocalResult(mapped.MappedResult):
         regions, numbers = find_regions(self._analysis)
         weakness = self._for_callers_rows(self._analysis.weakness(fdr=False), np.nan)
         numbers = self._for_callers_rows(numbers, 0)
-        largest = clusters.describe_regions(regions, numbers, weakness, self._map.known)
+        counts = self._analysis.around.sites.counts
+        per_person = counts is not None and counts.per_person
+        largest = clusters.describe_regions(regions, numbers, weakness, self._map.known, per_person)
         return clusters.summarise_local(
             self._wording, self._heading, self._map.table, largest, full
         )

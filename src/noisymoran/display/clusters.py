@@ -1,5 +1,6 @@
 """Hot spots in words."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +76,11 @@ def criterion(level: float, fdr: bool) -> str:
 
 
 def describe_regions(
-    regions: pd.DataFrame, numbers: Positions, weakness: Vector, known: pd.DataFrame
+    regions: pd.DataFrame,
+    numbers: Positions,
+    weakness: Vector,
+    known: pd.DataFrame,
+    per_person: bool,
 ) -> list[Row]:
     """The largest. `numbers` say which region each row of `known` is in."""
     if regions.empty:
@@ -85,15 +90,28 @@ def describe_regions(
         count += f"; the largest {_LISTED}:"
     rows = [("Regions", count)]
     named = place_name(known, None)
-    against = "expected" if "expected" in regions else "map_value"
+    per = _round_population(regions["map_value"].iloc[0]) if per_person else 1
     for key, region in regions.head(_LISTED).iterrows():
         inside = np.flatnonzero(numbers == key)
         core = inside[weakness[inside].argmin()]
         place = known[named[0]].to_numpy()[core] if named else known.index[core]
         size = f"{region['n_sites']:,} sites, with {place}" if len(inside) > 1 else f"site {place}"
-        values = " against ".join(map(_in_decimals, region[["value", against]]))
-        rows.append((f"  {region['cluster']}", f"{size}: {values}"))
+        rows.append((f"  {region['cluster']}", f"{size}: {_contrast(region, per)}"))
     return rows
+
+
+def _round_population(rate: float) -> int:
+    """The least power of ten that expects a whole event; but 1 for a large share or a ratio."""
+    return 10 ** math.ceil(-math.log10(rate)) if 0 < rate < 0.1 else 1
+
+
+def _contrast(region: pd.Series, per: int) -> str:
+    value = _in_decimals(per * region["value"])
+    if per > 1:
+        value += f" per {per:,}"
+    if "expected" in region:
+        return f"{value}, where the covariates predict {_in_decimals(per * region['expected'])}"
+    return f"{value}, against {_in_decimals(per * region['map_value'])} on the whole map"
 
 
 def _in_decimals(value: float) -> str:
@@ -120,8 +138,7 @@ def summarise_local(
         notes[0] += " It is uncertain when its own value cannot be told from the mean."
     if found:
         notes.append(
-            "Each region's value is set against what it would be without a pattern. The region "
-            "was picked for that gap, so expect a smaller one in new data."
+            "A region was picked because it stands out, so expect it to stand out less in new data."
         )
     else:
         notes[0] += " A map can be clustered though no one site stands out: see CorrectedMoran."

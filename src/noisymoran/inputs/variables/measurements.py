@@ -17,6 +17,8 @@ class Counts(NamedTuple):
     binomial: bool
     #: The variance for one person, at the pooled rate.
     pooled_variance: float
+    #: False where limits gave the counts away, and the rates keep their publisher's unit.
+    per_person: bool = True
 
 
 class ErrorFacts(NamedTuple):

@@ -157,7 +157,7 @@ class Limits(Margins):
         counts = None
         if (population := reading.population) is not None:
             pooled = np.nansum(limits.y * population) / np.nansum(population)
-            counts = Counts(population, False, pooled)
+            counts = Counts(population, False, pooled, per_person=False)
         return measured._replace(
             variance=reading.variance,
             counts=counts,

@@ -1,4 +1,4 @@
-"""Draw the README's two pictures into docs/, and tabulate the second over many maps."""
+"""Draw the manual's two pictures into docs/, and tabulate the second over many maps."""
 
 import io
 from pathlib import Path
@@ -100,7 +100,7 @@ if __name__ == "__main__":
     means = sum(found := in_parallel(finds, range(replicates(__doc__, 200)))) / len(found)
     print_table(
         [
-            "Counties marked",
+            "Counties marked, on average",
             f"Of the {PATCH.sum()} in the cluster",
             f"Of the {FAR.sum()} far from it",
         ],

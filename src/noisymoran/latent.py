@@ -68,8 +68,8 @@ class LatentMoran(mapped.MappedResult):
         The mean and standard deviation of Moran's I over the drawn maps. It is biased where the
         model is wrong.
     ci : (float, float)
-        The interval for the true map's I: ``ci_model``, stretched towards the model-free
-        estimate in case the model is wrong.
+        The interval for the true map's I: ``ci_model``, stretched towards the plain
+        correction in case the model is wrong.
     ci_model : (float, float)
         The quantiles of ``I_draws``, which trust the model entirely.
     I_observed, reliability : float

@@ -61,8 +61,9 @@ def test_docstring_examples(module):
 
 
 def test_the_api_reference_lists_every_export():
-    listed = re.findall(r"\.\. auto\w+:: (\w+)", (ROOT / "docs" / "api.md").read_text("utf-8"))
-    assert sorted(listed) == sorted(noisymoran.__all__)
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for pattern in (r"\.\. auto\w+:: (\w+)", r"\| \[?`(\w+)`"):
+        assert sorted(re.findall(pattern, page)) == sorted(noisymoran.__all__)
 
 
 def test_the_version_is_the_same_everywhere():
@@ -98,10 +99,10 @@ def test_notices_example():
     assert names["kinds"] == [one.kind for one in names["of_one_row"]] == ["omitted"]
 
 
-def test_readme_example():
-    namespace = run_examples("README.md")
-    assert pytest.approx(namespace["m"].I_observed) == namespace["usual"].I
-    assert pytest.approx(0.441, abs=5e-4) == namespace["m"].I_robust
+def test_the_readmes_example_prints_what_it_shows(capsys):
+    m = run_examples("README.md")["m"]
+    assert f"```text\n{capsys.readouterr().out}```" in (ROOT / "README.md").read_text("utf-8")
+    assert pytest.approx(esda.Moran(m.y, m.w, permutations=0).I) == m.I_observed
 
 
 def test_geotiff_example(tmp_path, monkeypatch, rng):

@@ -173,8 +173,8 @@ def _notices_of_fit(fitted: Fit, mixed: bool, moran: TrueMoran, question: str) -
         notices.append(notice("not-converged", text))
     if not moran.model_suits:
         text = (
-            f"The model does not suit this map: it gives I = {moran.mean:.3f}, and the model-free "
-            f"CorrectedMoran {moran.model_free.corrected:.3f}. I_robust allows for that; "
+            f"The model does not suit this map: it gives I = {moran.mean:.3f}, and the plain "
+            f"correction {moran.model_free.corrected:.3f}. I_robust allows for that; "
             "`sites` and the drawn maps do not."
         )
         notices.append(notice("model-misfit", text))

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from benchmarks.common import covers, in_parallel, moran, print_table, real_map, replicates
-from benchmarks.validation.real_errors import TRUTH, block_groups, variables
+from benchmarks.validation.real_errors import TRUTH, rhode_island, variables
 from noisymoran import SampledMoran
 
 COUNT = replicates(__doc__, 500)
@@ -46,7 +46,7 @@ if __name__ == "__main__":
     rows = []
     for label, (table, links), budget in [
         ("Counties", counties(), 400),
-        ("Rhode Island", block_groups(), 160),
+        ("Rhode Island", rhode_island(), 160),
     ]:
         for noise in (False, True):
             gain, covered, warned = np.array(

@@ -18,7 +18,7 @@ from benchmarks.common import (
     real_map,
     replicates,
 )
-from benchmarks.validation.real_errors import block_groups, variables
+from benchmarks.validation.real_errors import rhode_island, variables
 from benchmarks.validation.simulated import (
     Map,
     clustered,
@@ -128,7 +128,7 @@ def power(job):
 
 
 def against_the_census(name):
-    table, links = block_groups()
+    table, links = rhode_island()
     true, y, se = table[[f"{name}_{part}" for part in ("true", "est", "se")]].to_numpy().T
     kept = np.isfinite(true + y + se)
     true, w = true[kept] - true[kept].mean(), Graph.from_sparse(links[kept][:, kept])
@@ -146,6 +146,6 @@ if __name__ == "__main__":
     print_table(
         ["Planted", *methods], in_parallel(power, [(x, part_of(count, 1 / 25)) for x in PLANTED])
     )
-    totals = np.sum(in_parallel(against_the_census, variables(block_groups()[0])), axis=0)
+    totals = np.sum(in_parallel(against_the_census, variables(rhode_island()[0])), axis=0)
     rows = zip(["Sites found", "On the wrong side"], totals, strict=True)
     print_table(["Rhode Island", *methods], [[label, *row] for label, row in rows])

@@ -43,11 +43,15 @@ def nearest_six(table, crs):
     return sparse.csr_array(Graph.build_knn(points.reset_index(drop=True), k=6).sparse)
 
 
-def small_area_surveys():
-    """Every map of tracts or block groups."""
+def rhode_island():
     table = pd.read_csv(TRUTH / "rhode_island_block_groups.csv")
     table = table[(table.households >= 100) & (table.households_acs > 0)]
-    yield from surveys("Rhode Island's block groups", table, nearest_six(table, 32130))
+    return table, nearest_six(table, 32130)
+
+
+def small_area_surveys():
+    """Every map of tracts or block groups."""
+    yield from surveys("Rhode Island's block groups", *rhode_island())
     table = pd.read_csv(TRUTH / "baltimore_block_groups_2010.csv")
     yield from surveys("Baltimore's block groups", table, nearest_six(table, 26985))
     for _, table in pd.read_csv(TRUTH / "north_carolina_tracts_2020.csv").groupby("region"):

@@ -20,7 +20,11 @@ from noisymoran import (
     compare,
     plot_comparison,
 )
-from noisymoran.core.weighted.null import fit_null
+from noisymoran.core.weighted.null import (
+    _true_variance_about_fit,
+    _true_variance_about_mean,
+    fit_null,
+)
 from noisymoran.core.weighted.variances import ErrorVariances, at_the_mean
 
 noisy = pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
@@ -39,6 +43,17 @@ def test_the_true_variance_is_that_of_restricted_likelihood(rng):
     y = rng.normal(0, np.sqrt(1 + v))
     found = fit_null(y, ErrorVariances(v, v), np.ones((len(v), 1))).true_variance
     assert found == pytest.approx(restricted_variance(y, v), rel=2e-3)
+
+
+@pytest.mark.parametrize("common", [0.0, 0.7])
+@pytest.mark.parametrize("of_one_site", [1.0, 1e-12, 1e6])
+def test_the_kernel_for_a_plain_mean_agrees_with_the_general_formula(common, of_one_site, rng):
+    stated, weighed = rng.uniform(0.2, 4, (2, 50))
+    weighed[0] = of_one_site
+    y = rng.normal(3, np.sqrt(4 + stated))
+    general = _true_variance_about_fit(y, stated, 1 / (common + weighed), np.ones((50, 1)))
+    found = _true_variance_about_mean(y, stated, weighed, common, np.empty(50))
+    assert found == pytest.approx(general, rel=1e-10)
 
 
 @noisy

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtr, stdtr
 
 from noisymoran.core.ratio.noise import Noise, Quadratic
+from noisymoran.core.roots import root_of
 from noisymoran.core.types import Interval, Matrix, Vector
 
 # The priors are judgements, and were not fitted to any map. The ratio's is centred on no pattern,
@@ -34,9 +35,6 @@ _MOST_CORRELATION = 0.99
 _NEGLIGIBLE = 1e-12
 # Together, the normals that hold less than this share each move the median by under 0.00001.
 _TRIFLING = 1e-7
-# Newton's last step squares a miss of this share. Halving alone takes under sixty steps.
-_LAST_STEP = 1e-7
-_MOST_STEPS = 60
 
 
 class _Forms(NamedTuple):
@@ -171,22 +169,12 @@ def _median_between(mixture: _Mixture, low: float, high: float) -> float:
         return low if mean[weight.argmax()] < low else high
 
     kept = np.flatnonzero(inside > _TRIFLING * whole)
-    shares = inside[kept] / inside[kept].sum()
     signed = side[kept] * weight[kept] / inside[kept].sum()
-    mean = mean[kept]
     per_unit = side[kept] / sd[kept]
-    half = signed @ at_low[kept] + 0.5
-    peaks = signed * per_unit / math.sqrt(2 * math.pi)
+    mean = mean[kept]
+    at_low = at_low[kept]
 
-    # Newton's method, which halves the interval whenever a step would leave it.
-    x = float(shares @ mean.clip(low, high))
-    for _ in range(_MOST_STEPS):
-        scores = per_unit * (x - mean)
-        excess = float(signed @ ndtr(scores) - half)
-        density = float(peaks @ np.exp(-0.5 * scores * scores))
-        low, high = (low, x) if excess > 0 else (x, high)
-        if abs(excess) < _LAST_STEP and density > 0:
-            return min(max(x - excess / density, low), high)
-        is_inside = abs(excess) < density * (high - low)
-        x = x - excess / density if is_inside else (low + high) / 2
-    return x
+    def short_of_half(beyond_low: float) -> float:
+        return 0.5 - float(signed @ (ndtr(per_unit * (low + beyond_low - mean)) - at_low))
+
+    return min(low + root_of(short_of_half, high - low, xtol=_NEGLIGIBLE), high)

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from noisymoran.core.compiled import summing_kernel
+from noisymoran.core.roots import root_of
 from noisymoran.core.types import Matrix, Vector
-from noisymoran.core.weighted.roots import root_of
 from noisymoran.core.weighted.vague import without_vague
 from noisymoran.core.weighted.variances import ErrorVariances
 

@@ -13,8 +13,8 @@ from scipy import sparse
 from noisymoran.core.compiled import summing_kernel
 from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.regression import residuals
+from noisymoran.core.roots import root_of
 from noisymoran.core.types import Mask, Matrix, Vector
-from noisymoran.core.weighted.roots import root_of
 
 # Where the search ends. A count's variance has the power 1, and a constant relative error 2.
 _STEEPEST = 8.0

@@ -40,9 +40,9 @@ def number_places(shapes: np.ndarray) -> Positions:
 
 def notices_of_repeats(frame: pd.DataFrame, rows: Positions, places: Positions) -> list[Notice]:
     """What to say if any of the `rows` of `frame` share one of their `places`."""
-    if np.bincount(places).max(initial=0) < 2:
-        return []
     repeats = pd.Index(places).duplicated()
+    if not repeats.any():
+        return []
     way_out = "Keep one row for each place, or pass weights that do not link the repeats."
     if telling := telling_apart(frame.iloc[rows], places):
         names = " and ".join(map(repr, telling[0]))

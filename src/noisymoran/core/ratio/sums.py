@@ -76,7 +76,7 @@ def unit_for(low: float, high: float) -> float:
 def centring_of(values: Vector) -> Centring:
     low, high = float(values.min()), float(values.max())
     origin, unit = low / 2 + high / 2, unit_for(low, high)
-    return Centring(origin, unit, _shifted_sum(values, origin, 1 / unit) / len(values))
+    return Centring(origin, unit, float((values - origin).sum()) / unit / len(values))
 
 
 def centre(values: Vector, centring: Centring) -> Vector:
@@ -134,14 +134,6 @@ def add_site(
     sums[24] += v * lag * lag
     sums[25] += r * z * z
     sums[26] += v * (r - d) * (v * (r - d))
-
-
-@kernel
-def _shifted_sum(values: Vector, origin: float, per_unit: float) -> float:
-    total = 0.0
-    for value in values:
-        total += (value - origin) * per_unit
-    return total
 
 
 @kernel

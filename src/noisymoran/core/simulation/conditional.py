@@ -45,7 +45,10 @@ class _Table(NamedTuple):
     #: How many of the pool's sites can be drawn. If not all, the last stands in for a site itself.
     choices: int
     picks: np.ndarray
-    values: Matrix
+    #: The values of the `picks`, one row after another.
+    values: Vector
+    #: Where each column's sum starts: at zero, or beyond the last draw at NaN, in neither tail.
+    empty_sums: Vector
     #: Scratch space: by site, and twice by column.
     taken: np.ndarray
     streams: np.ndarray
@@ -127,12 +130,13 @@ class Conditional:
             seed=np.uint64(self.seed),
             choices=n if self.with_self else n - 1,
             picks=np.empty((slots, _BLOCK), np.int32),
-            values=aligned_rows(slots * _BLOCK // LANES).reshape(slots, _BLOCK),
+            values=aligned_rows(slots * _BLOCK // LANES).ravel(),
+            empty_sums=np.empty(_BLOCK),
             taken=np.zeros(n, np.uint8),
             streams=np.empty(_BLOCK, np.uint64),
             repeats=np.empty(_BLOCK, np.int32),
             number=number,
-            latest=np.full(len(sites), -1, np.int32),
+            latest=np.empty(len(sites), np.int32),
             before=np.empty(slots * _BLOCK, np.int32),
         )
 
@@ -152,16 +156,17 @@ def _pick(stream: np.uint64, k: int | np.int64, choices: int) -> np.int32:
 @part_of_kernel
 def _draw(table: _Table, start: int, stop: int) -> None:
     """Fill each column with distinct sites, and with their values."""
-    pool, seed, choices, picks, values, taken, streams, repeats, _, _, _ = table
+    picks, taken, streams, repeats = table.picks, table.taken, table.streams, table.repeats
     slots = len(picks)
     for column in range(_BLOCK):
-        streams[column] = random_word(seed, np.uint64(start + column))
+        streams[column] = random_word(table.seed, np.uint64(start + column))
         repeats[column] = slots > _FEW_SLOTS
+        table.empty_sums[column] = 0.0 if start + column < stop else np.nan
     # Repeats are rare among a few picks, so first draw whole rows in vector registers.
     for slot in range(slots if slots <= _FEW_SLOTS else 0):
         row = picks[slot]
         for column in range(_BLOCK):
-            row[column] = _pick(streams[column], slot, choices)
+            row[column] = _pick(streams[column], slot, table.choices)
         for earlier in range(slot):
             other = picks[earlier]
             for column in range(_BLOCK):
@@ -170,50 +175,39 @@ def _draw(table: _Table, start: int, stop: int) -> None:
         if repeats[column]:
             filled = k = np.int64(0)
             while filled < slots:
-                pick = picks[filled, column] = _pick(streams[column], k, choices)
+                pick = picks[filled, column] = _pick(streams[column], k, table.choices)
                 filled += taken[pick] == 0
                 k += 1
                 taken[pick] = 1
             for slot in range(slots):
                 taken[picks[slot, column]] = 0
-    for slot in range(slots):
-        row, drawn = picks[slot], values[slot]
-        for column in range(_BLOCK):
-            drawn[column] = pool[np.uint32(row[column])]
-        # Beyond the last draw, a NaN is in neither tail.
-        for column in range(stop - start, _BLOCK):
-            row[column] = len(pool) - 1
-            drawn[column] = np.nan
-    if choices < len(pool):
-        _find_selves(picks, table.number, table.latest, table.before)
+    for place in range(len(table.latest)):
+        table.latest[place] = -1
+    for entry in range(len(table.values)):
+        site = np.uint32(picks.flat[entry])
+        table.values[entry] = table.pool[site]
+        number = table.number[site]
+        if number > 0:
+            table.before[entry] = table.latest[number - 1]
+            table.latest[number - 1] = entry
 
 
 @part_of_kernel
-def _find_selves(
-    picks: np.ndarray, number: np.ndarray, latest: np.ndarray, before: np.ndarray
-) -> None:
-    for k in range(len(latest)):
-        latest[k] = -1
-    for slot in range(len(picks)):
-        for column in range(np.uint64(_BLOCK)):
-            k = number[np.uint32(picks[slot, column])]
-            if k > 0:
-                entry = slot * _BLOCK + np.int64(column)
-                before[entry] = latest[k - 1]
-                latest[k - 1] = entry
-
-
-@part_of_kernel
-def _put(value: float, entry: int, before: np.ndarray, values: Matrix) -> None:
+def _put(value: float, entry: int, before: np.ndarray, values: Vector) -> None:
     while entry >= 0:
-        values[entry // _BLOCK, entry % _BLOCK] = value
+        values[entry] = value
         entry = before[entry]
 
 
 @part_of_kernel
-def _weigh(entries: Vector, start: int, stop: int, values: Matrix, column: int) -> Any:
+def _weigh(
+    entries: Vector, start: int, stop: int, values: Vector, empty_sums: Vector, column: int
+) -> Any:
     """The statistics of four lines of draws, from that `column` on, in registers."""
-    a = b = c = d = repeat(0.0)
+    a = load(empty_sums, column)
+    b = load(empty_sums, column + LANES)
+    c = load(empty_sums, column + 2 * LANES)
+    d = load(empty_sums, column + 3 * LANES)
     for k in range(start, stop):
         weight = repeat(entries[k])
         at = np.int64(k - start) * _BLOCK + column
@@ -249,7 +243,7 @@ def _count(
             low, high = repeat(least[i]), repeat(most[i])
             above, below = load(tallies, at), load(tallies, at + LANES)
             for column in range(0, _BLOCK, 4 * LANES):
-                for sums in _weigh(entries, begin, end, values, column):
+                for sums in _weigh(entries, begin, end, values, table.empty_sums, column):
                     above = tally_at_least(sums, low, above)
                     below = tally_at_least(high, sums, below)
             store(tallies, at, above)
@@ -267,7 +261,7 @@ def _keep(
         for k, i in enumerate(sites):
             _put(pool[-1], latest[k], before, values)
             for column in range(0, _BLOCK, 4 * LANES):
-                lines = _weigh(entries, indptr[i], indptr[i + 1], values, column)
+                lines = _weigh(entries, indptr[i], indptr[i + 1], values, table.empty_sums, column)
                 for line, sums in enumerate(lines):
                     store(kept, k * kept.shape[1] + first + column + line * LANES, sums)
             _put(pool[i], latest[k], before, values)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, Unpack
@@ -19,9 +19,9 @@ from noisymoran.analyses.result_tables import (
     figures_of,
     make_row,
     note_subject,
-    run_in_order,
     tabulate,
 )
+from noisymoran.analyses.scheduling import Outcome, Steps, run_in_order
 from noisymoran.core.types import Positions
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, holding_warnings, warn
@@ -32,7 +32,7 @@ from noisymoran.inputs.arguments.reading import read_options, read_options_of_ea
 from noisymoran.inputs.arguments.signatures import supported, takes
 from noisymoran.inputs.arguments.types import WeightsOrRule
 from noisymoran.inputs.column_names import unused_name
-from noisymoran.inputs.frames.groups import groups_of, places_lacking, weights_of_part
+from noisymoran.inputs.frames.groups import groups_of, places_lacking, weights_of_parts
 from noisymoran.inputs.frames.named_columns import take_columns
 from noisymoran.inputs.frames.publishers import warn_if_modelled
 from noisymoran.inputs.ids.labels import naming_sites_of
@@ -44,6 +44,9 @@ from noisymoran.inputs.weights.rules import weights_for
 
 # On smaller maps the time goes in Python, where threads only get in each other's way.
 _WORTH_THREADS = 30_000
+# Judgements: more small maps side by side than this save no time, and more sites would take memory.
+_MAPS_AT_ONCE = 64
+_SITES_AT_ONCE = 2_000
 
 
 @takes(accepted.MORAN + accepted.IN_A_FRAME, permutations=0)
@@ -156,41 +159,54 @@ class _Comparison:
 
     def of_columns(self) -> tuple[list[Row], pd.Index]:
         weights = self._weights(self.frame, self.w)
-        tasks = [partial(self._row_of_column, column, weights) for column in self.variables]
-        is_large = len(self.frame) >= _WORTH_THREADS
-        on_threads = is_large and not any(map(_draws_at_random, self.variables.values()))
-        rows = run_in_order(tasks, self.common.run.n_jobs if on_threads else 1)
+        tasks = [
+            make_row(f"Column {column!r}", self._figures(self.frame, column, weights))
+            for column in self.variables
+        ]
+        rows = self._run(tasks, len(self.frame), may_use_threads=True)
         return rows, pd.Index(list(self.variables), name="variable", tupleize_cols=False)
 
     def of_groups(self, by: Hashable | list[Hashable]) -> tuple[list[Row], pd.Index]:
         groups = groups_of(self.frame, by)
         lacking = places_lacking(self.frame, groups).tolist()
+        weights_of = weights_of_parts(self.frame, self.w, self.common.variable.align)
         tasks = [
-            partial(self._rows_of_group, groups.describe(key), positions, count)
+            self._rows_of_group(groups.describe(key), positions, weights_of, count)
             for (key, positions), count in zip(groups.parts, lacking, strict=True)
         ]
-        rows = [row for of_group in run_in_order(tasks, n_jobs=1) for row in of_group]
+        largest = max(len(positions) for _, positions in groups.parts)
+        by_group = self._run(tasks, largest, may_use_threads=False)
+        rows = [row for of_group in by_group for row in of_group]
         labels = [(*key, column) for key, _ in groups.parts for column in self.variables]
         return rows, pd.MultiIndex.from_tuples(labels, names=_level_names(groups.names))
 
-    def _row_of_column(self, column: Hashable, weights: Weights) -> Row:
-        return make_row(f"Column {column!r}", lambda: self._figures(self.frame, column, weights))
+    def _run(self, tasks: list[Steps[Outcome]], sites: int, may_use_threads: bool) -> list[Outcome]:
+        """No task has a map of more than that many `sites`."""
+        if any(map(_draws_at_random, self.variables.values())):
+            return run_in_order(tasks, side_by_side=1, n_jobs=1)
+        if may_use_threads and sites >= _WORTH_THREADS:
+            return run_in_order(tasks, side_by_side=1, n_jobs=self.common.run.n_jobs)
+        fitting = max(1, _SITES_AT_ONCE // max(sites, 1))
+        return run_in_order(tasks, side_by_side=min(fitting, _MAPS_AT_ONCE), n_jobs=1)
 
-    def _rows_of_group(self, name: str, positions: Positions, lacking: int) -> list[Row]:
+    def _rows_of_group(
+        self, name: str, positions: Positions, weights_of: Callable[[Positions], Any], lacking: int
+    ) -> Steps[list[Row]]:
         part = self.frame.take(positions)
-        w = weights_of_part(self.frame, positions, self.w, self.common.variable.align)
+        w = weights_of(positions)
         weights = cache(lambda: self._weights(part, w))
+        yield
 
-        def analyse(column: Hashable) -> Figures:
+        def analyse(column: Hashable) -> Steps[Figures]:
             if lacking:
                 text = f"It lacks {lacking:,} places that other groups have; `n_omitted` has them."
                 warn("lacking-places", text)
-            return self._figures(part, column, weights())
+            return (yield from self._figures(part, column, weights()))
 
         rows = []
         for column, options in self.variables.items():
             count = partial(_count_usable, part, column, options)
-            row = make_row(f"Column {column!r} in {name}", partial(analyse, column), count)
+            row = yield from make_row(f"Column {column!r} in {name}", analyse(column), count)
             row.figures["n_omitted"] += lacking
             rows.append(row)
         return rows
@@ -199,14 +215,17 @@ class _Comparison:
         with naming_sites_of(frame):
             return weights_for(frame, w, self.common.weights)
 
-    def _figures(self, frame: pd.DataFrame, column: Hashable, weights: Weights) -> Figures:
+    def _figures(self, frame: pd.DataFrame, column: Hashable, weights: Weights) -> Steps[Figures]:
+        yield
         with naming_sites_of(frame):
             y, options = take_columns(frame, column, self.variables[column])
+            yield
             result = CorrectedMoran._from_options([y, weights], options)
+        yield
         if options.variable.modelled is None:
             warn_if_modelled(column, frame.columns)
         note_subject(self.subjects, column, result)
-        return figures_of(result)
+        return (yield from figures_of(result))
 
 
 def _level_names(by: list[Hashable]) -> list[Hashable]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Unpack
 
 import pandas as pd
@@ -17,6 +16,7 @@ from noisymoran.analyses.result_tables import (
     note_subject,
     tabulate,
 )
+from noisymoran.analyses.scheduling import Steps, finish
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, holding_warnings
 from noisymoran.inferences import inferring
@@ -99,13 +99,14 @@ def correlogram(
     short = short is not None and checks.check_flag("short", short)
     subjects: dict[str, str] = {}
 
-    def analyse(weights: Weights) -> Figures:
+    def analyse(weights: Weights) -> Steps[Figures]:
         m = CorrectedMoran._from_frame(
             gdf, column, weights, replace(options, weights=WeightsOptions())
         )
         note_subject(subjects, column, m)
         links = m._whole_map("links").sites("links").weights.matrix.nnz
-        return {"n": m.n, "links": links, "n_islands": m.n_islands or 0} | figures_of(m)
+        figures = yield from figures_of(m)
+        return {"n": m.n, "links": links, "n_islands": m.n_islands or 0} | figures
 
     with holding_warnings() as of_table, inferring() as inferred, naming_sites_of(gdf):
         if distances is None:
@@ -116,7 +117,7 @@ def correlogram(
             index = pd.Index(read_distances(distances), name="distance")
             lags, unit = by_distance(gdf, index.to_numpy(), cumulative)
         rows = [
-            make_row(f"{index.name.capitalize()} {lag:g}", partial(analyse, weights), dict)
+            finish(make_row(f"{index.name.capitalize()} {lag:g}", analyse(weights), dict))
             for lag, weights in zip(index, lags, strict=True)
         ]
     table = tabulate(rows, index, options.run.confidence, subjects, of_table, inferred)

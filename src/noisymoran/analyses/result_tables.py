@@ -2,22 +2,19 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from contextvars import copy_context
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from noisymoran.analyses.scheduling import Steps
 from noisymoran.analyses.subjects import subject
-from noisymoran.core.compiled import map_on_threads
 from noisymoran.core.ratio.multiple_testing import holm
-from noisymoran.errors import InputError, UnusableMap, about, holding_warnings, warn, warn_by_kind
+from noisymoran.errors import UnusableMap, about, holding_warnings, warn, warn_by_kind
 from noisymoran.inferences import INFERRED, Inferred, inferring, merged
 from noisymoran.notices import Notice, TableNotices
-from noisymoran.progress import progress
 
 Figures = dict[str, float]
-Outcome = TypeVar("Outcome")
 #: The columns to report, as `short=True` gives them.
 SHORT = [
     "n",
@@ -48,7 +45,7 @@ class Row(NamedTuple):
     failure: UnusableMap | None = None
 
 
-def figures_of(m: Any) -> Figures:
+def figures_of(m: Any) -> Steps[Figures]:
     """`m` is a CorrectedMoran."""
     figures = {"n": m.n, "I_observed": m.I_observed, "I": m.I, "seI": m.seI}
     figures |= {"ci_low": m.ci[0], "ci_high": m.ci[1], "reliability": m.reliability}
@@ -56,7 +53,9 @@ def figures_of(m: Any) -> Figures:
     for name in ("p_norm", "p_rand", "p_het", *permuted, "p_weighted"):
         figures[name] = getattr(m, name, math.nan)
     figures["p"] = figures.get(m.recommended_test or "", math.nan)
+    yield
     figures["ci_robust_low"], figures["ci_robust_high"] = m.ci_robust
+    yield
     return figures | {"n_omitted": len(m._facts.omitted), "I_robust": m.I_robust}
 
 
@@ -69,13 +68,13 @@ def note_subject(subjects: dict[str, str], column: Hashable, m: Any) -> None:
 
 
 def make_row(
-    name: str, analyse: Callable[[], Figures], if_unusable: Callable[[], Figures] | None = None
-) -> Row:
+    name: str, analysis: Steps[Figures], if_unusable: Callable[[], Figures] | None = None
+) -> Steps[Row]:
     """With `if_unusable`, a map that cannot be analysed gets an empty row and spares the others."""
     failure = None
     with holding_warnings() as notices, inferring(alone=True) as inferred, about(name):
         try:
-            figures = analyse()
+            figures = yield from analysis
         except UnusableMap as reason:
             if if_unusable is None:
                 raise
@@ -83,30 +82,6 @@ def make_row(
             failure = reason.with_traceback(None)
             figures = if_unusable()
     return Row(figures, tuple(dict.fromkeys(notices)), inferred, failure)
-
-
-def run_in_order(tasks: Sequence[Callable[[], Outcome]], n_jobs: int) -> list[Outcome]:
-    """On threads. The first task to fail raises its error, as if they ran in turn."""
-    context = copy_context()
-    failures: dict[int, InputError] = {}
-    outcomes: dict[int, Outcome] = {}
-
-    def run(k: int) -> None:
-        if any(failed < k for failed in list(failures)):
-            return
-        try:
-            outcomes[k] = context.copy().run(tasks[k])
-        except InputError as error:
-            failures[k] = error
-
-    with progress("Rows", len(tasks)) as advance:
-        # The first prepares the weights for all the others.
-        run(0)
-        advance(1)
-        map_on_threads(run, range(1, len(tasks)), n_jobs, advance)
-    if failures:
-        raise failures[min(failures)]
-    return [outcomes[k] for k in range(len(tasks))]
 
 
 def tabulate(

@@ -27,7 +27,7 @@ from noisymoran.inferences import INFERRED, inferring
 from noisymoran.inputs.arguments.options import SPREADS, WeightsOptions
 from noisymoran.inputs.arguments.reading import read_options
 from noisymoran.inputs.column_names import fold
-from noisymoran.inputs.frames.groups import groups_of, weights_of_part
+from noisymoran.inputs.frames.groups import groups_of, weights_of_parts
 from noisymoran.inputs.ids.labels import naming_sites_of
 from noisymoran.inputs.shapes import has_geometry
 from noisymoran.inputs.weights.record import Weights
@@ -136,12 +136,12 @@ def _local_by_groups(
     counts: list[int | None] = []
     with each_warning_once():
         groups = groups_of(frame, args.by)
+        weights_of = weights_of_parts(frame, w)
         for key, rows in groups.parts:
             counts.append(None)
             # The table of the groups has said why one cannot be analysed.
             with about(f"Column {column!r} in {groups.describe(key)}"), suppress(UnusableMap):
-                weights = weights_of_part(frame, rows, w)
-                local = _local(args, frame.iloc[rows], column, weights, options)
+                local = _local(args, frame.iloc[rows], column, weights_of(rows), options)
                 tables.append(local.sites.set_axis(rows))
                 counts[-1] = int((~local.sites["cluster"].isin(NOT_FOUND)).sum())
     sites = pd.concat(tables).reindex(range(len(frame)))

@@ -8,10 +8,11 @@ from contextlib import contextmanager
 @contextmanager
 def collector_paused() -> Iterator[None]:
     """Making many lasting objects sets off collections that take long and find nothing."""
-    enabled = gc.isenabled()
+    if not gc.isenabled():  # whoever paused it, in this thread or another, will resume it
+        yield
+        return
     gc.disable()
     try:
         yield
     finally:
-        if enabled:
-            gc.enable()
+        gc.enable()

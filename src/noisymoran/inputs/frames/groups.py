@@ -1,7 +1,7 @@
 """The maps in a long table, such as one for each year or region."""
 
 import os
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,25 +110,34 @@ def _key(frame: pd.DataFrame, name: Hashable) -> pd.Series:
     return pd.Series(values.array, name=values.name)
 
 
-def weights_of_part(frame: pd.DataFrame, rows: Positions, w: Any, align: str | None = None) -> Any:
-    """A rule or a file serves as it is. Given weights are cut down to the `rows`."""
+def weights_of_parts(
+    frame: pd.DataFrame, w: Any, align: str | None = None
+) -> Callable[[Positions], Any]:
+    """What `w` is for some rows. A rule or a file serves as it is; given weights are cut down."""
     if w is None or isinstance(w, str | os.PathLike):
-        return w
+        return lambda rows: w
     weights = read_weights(w)
-    labels = frame.index[rows]
     if weights.n == len(frame) and (
         frame.index.is_unique or weights.ids_are_positions or align == "position"
     ):
         numbers = pd.Series(np.arange(len(frame)), index=frame.index)
-        places = np.argsort(align_to_weights(numbers, "the table", weights, align).all())[rows]
-    else:
-        usable = weights.ids.is_unique and labels.is_unique
-        places = positions_in(weights.ids, labels) if usable else np.full(len(rows), -1)
+        places = np.argsort(align_to_weights(numbers, "the table", weights, align).all())
+        return lambda rows: _cut_down(weights, places[rows], frame.index[rows])
+    return lambda rows: _by_labels(weights, frame.index[rows])
+
+
+def _by_labels(weights: Weights, labels: pd.Index) -> Weights:
+    usable = weights.ids.is_unique and labels.is_unique
+    places = positions_in(weights.ids, labels) if usable else np.full(len(labels), -1)
     if (places < 0).any():
         raise InputError(
             f"w does not say where the row labelled {label_at(labels, int(places.argmin()))!r} "
             "lies. Index the table by the weights' ids, as in set_index('GEOID'), or leave w out "
             "to build weights from the geometry."
         )
+    return _cut_down(weights, places, labels)
+
+
+def _cut_down(weights: Weights, places: Positions, labels: pd.Index) -> Weights:
     matrix = weights.matrix[places][:, places].sorted_indices()
     return Weights(matrix, labels, weights.description, notices=weights.notices)

@@ -40,9 +40,10 @@ def number_places(shapes: np.ndarray) -> Positions:
 
 def notices_of_repeats(frame: pd.DataFrame, rows: Positions, places: Positions) -> list[Notice]:
     """What to say if any of the `rows` of `frame` share one of their `places`."""
-    repeats = pd.Index(places).duplicated()
-    if not repeats.any():
+    repeats = len(places) - np.count_nonzero(np.bincount(places))
+    if not repeats:
         return []
+    first = rows[pd.Index(places).duplicated().argmax()]
     way_out = "Keep one row for each place, or pass weights that do not link the repeats."
     if telling := telling_apart(frame.iloc[rows], places):
         names = " and ".join(map(repr, telling[0]))
@@ -51,8 +52,8 @@ def notices_of_repeats(frame: pd.DataFrame, rows: Positions, places: Positions) 
             "each, with compare(by=) (--by)."
         )
     text = (
-        f"{repeats.sum():,} of {len(rows):,} rows repeat the geometry of another (first: "
-        f"{site_at(frame.index, rows[repeats.argmax()])!r}). Repeats are each other's "
+        f"{repeats:,} of {len(rows):,} rows repeat the geometry of another (first: "
+        f"{site_at(frame.index, first)!r}). Repeats are each other's "
         f"neighbours, which makes even a map without pattern look clustered. {way_out}"
     )
     return [notice("repeated-places", text)]

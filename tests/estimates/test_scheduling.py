@@ -1,0 +1,101 @@
+"""Small maps are analysed side by side, and nothing but the time may show it."""
+
+import gc
+import warnings
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+from libpysal.graph import Graph
+
+from noisymoran import CorrectedMoran, InputError, compare
+from noisymoran.analyses.scheduling import run_in_order
+from noisymoran.errors import holding_warnings, warn
+from noisymoran.inputs.frames import groups
+
+pytestmark = pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
+
+
+def noting(name, steps, error=None):
+    with holding_warnings() as notices:
+        for step in range(steps):
+            warn("omitted", f"{name} {step}")
+            yield
+        if error:
+            raise error
+    return [one.text for one in notices]
+
+
+@given(st.lists(st.integers(0, 4), min_size=1, max_size=9), st.integers(1, 5), st.integers(1, 2))
+def test_each_task_keeps_its_place_and_its_notices(lengths, side_by_side, n_jobs):
+    tasks = [noting(k, steps) for k, steps in enumerate(lengths)]
+    expected = [[f"{k} {step}" for step in range(steps)] for k, steps in enumerate(lengths)]
+    assert run_in_order(tasks, side_by_side, n_jobs) == expected
+
+
+def test_the_first_task_raises_though_a_later_one_fails_sooner():
+    tasks = [noting(0, 1), noting(1, 3, InputError("first")), noting(2, 0, InputError("second"))]
+    with pytest.raises(InputError, match="first"):
+        run_in_order(tasks, side_by_side=3, n_jobs=1)
+
+
+def test_an_interrupt_leaves_nothing_half_done():
+    tasks = [noting(0, 5), noting(1, 1, KeyboardInterrupt()), noting(2, 5)]
+    with pytest.raises(KeyboardInterrupt):
+        run_in_order(tasks, side_by_side=3, n_jobs=1)
+    assert [task.gi_frame for task in tasks] == [None] * 3
+    assert gc.isenabled()
+
+
+@pytest.fixture
+def strips(rng):
+    """Seventy maps of up to twelve sites, some with gaps and some too small."""
+    x, y = np.indices((140, 6)).reshape(2, -1)
+    table = {"strip": x // 2, "a": y + rng.normal(size=840), "b": rng.normal(size=840)}
+    frame = geopandas.GeoDataFrame(table, geometry=shapely.box(x, y, x + 1, y + 1))
+    frame["a"] = frame["a"].mask(rng.random(840) < 0.05)
+    frame["b"] = frame["b"].mask(frame["strip"] % 9 == 4)
+    return frame.assign(se=rng.uniform(0.1, 0.6, 840)).sample(frac=0.95, random_state=0)
+
+
+def tabulated(frame, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        table = compare(frame, {"a": "se", "b": "se"}, kind="se", by="strip", **options)
+    return table, [str(warning.message) for warning in caught]
+
+
+@pytest.mark.parametrize("weights", [None, "knn:3", "given"])
+def test_the_table_is_that_of_one_map_after_another(strips, weights, monkeypatch):
+    w = Graph.build_contiguity(strips) if weights == "given" else weights
+    table, said = tabulated(strips, w=w)
+    monkeypatch.setattr("noisymoran.comparison._MAPS_AT_ONCE", 1)
+    in_turn, said_in_turn = tabulated(strips, w=w)
+    pd.testing.assert_frame_equal(table, in_turn, check_exact=True)
+    assert {one.kind for one in table.attrs["notices"]} >= {"omitted", "empty-row"}
+    assert table.attrs == in_turn.attrs
+    assert said == said_in_turn
+
+
+def test_a_generator_seeds_the_rows_in_their_order(strips):
+    strips = strips[strips["strip"] < 3]
+    table, _ = tabulated(strips, permutations=99, seed=np.random.default_rng(3))
+    options = {"se": "se", "permutations": 99, "seed": np.random.default_rng(3)}
+    expected = [
+        CorrectedMoran.from_dataframe(part, column, **options).p_sim
+        for _, part in strips.groupby("strip")
+        for column in "ab"
+    ]
+    assert table["p_sim"].tolist() == expected
+
+
+def test_given_weights_are_read_once_for_all_the_groups(strips, monkeypatch):
+    read_weights = groups.read_weights
+    read = []
+    monkeypatch.setattr(groups, "read_weights", lambda w: read.append(w) or read_weights(w))
+    tabulated(strips, w=Graph.build_contiguity(strips))
+    assert len(read) == 1

@@ -14,19 +14,17 @@ def profile(side):
     pairs, ring_rows, _ = layout_of(moran_form(lattice(side)))
     pairs = pairs._replace(entries=pairs.entries.astype(np.float32))
     seeds, order = shuffles.draw_seeds(rng, 1), np.empty((1, n), np.uint32)
-    columns, maps, ring = (aligned_rows(rows, np.float32) for rows in (n, n, ring_rows))
+    columns, ring = (aligned_rows(rows, np.float32) for rows in (n, ring_rows))
     columns[:] = ring[:] = 1
-    run, totals = np.empty(SINGLE_LANES, np.float32), np.zeros(SINGLE_LANES)
+    run, ratios = np.empty(SINGLE_LANES, np.float32), np.zeros((1, SINGLE_LANES))
     stages = [
         lambda: shuffles.fill_permutations(seeds, order),
-        lambda: batched._gather(columns, order[0], 0, maps),
-        lambda: batched._add_pairs(*pairs[:3], ring, run, totals),
-        lambda: batched._ratios(*pairs, columns, seeds, ring),
+        lambda: batched._add_ratios(*pairs, columns, order, ring, run, ratios),
     ]
     times = [np.median([timed(stage)[0] for _ in range(41)]) for stage in stages]
     return [f"{n:,}", *(f"{1e9 * seconds / n / SINGLE_LANES:.2f}" for seconds in times)]
 
 
 if __name__ == "__main__":
-    header = ["Sites", "Shuffle", "Gather the values", "Sum over pairs", "Together"]
+    header = ["Sites", "Shuffle", "Gather the values and sum over pairs"]
     print_table(header, map(profile, [55] if QUICK else [55, 292, 1000]))

@@ -9,9 +9,9 @@ import threading
 
 import numpy as np
 
-from noisymoran.core.compiled import kernel, map_on_threads
+from noisymoran.core.compiled import kernel, map_on_threads, part_of_kernel
 from noisymoran.core.ratio.nulls import Simulation
-from noisymoran.core.ratio.quadratic_forms import Form, unsigned
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.simulation.lanes import (
     SINGLE_LANES,
     aligned_rows,
@@ -57,11 +57,8 @@ def permute_batched(
     z = z if order is None else z[order]
     z = z / np.sqrt(np.square(z).sum())  # so that z'Az is the ratio
     columns = aligned_rows(form.n, np.float32)
-    matrix = form.matrix
-    _fill_columns(z.astype(np.float32), column_seeds, columns)
+    _fill_columns(z.astype(np.float32), _shuffles(column_seeds, form.n), columns)
     singles = pairs._replace(entries=(form.scale * pairs.entries).astype(np.float32))
-    exactly = unsigned(matrix.indptr), unsigned(matrix.indices), matrix.data, form.scale
-    sites = np.zeros(0, np.uint32) if order is None else order.astype(np.uint32)
     step = max(1, _TASK_WORK // (form.n + len(pairs.entries)))
     scratch = threading.local()
     near = _ROUNDING * form.norm
@@ -69,12 +66,17 @@ def permute_batched(
     def run(start: int) -> Matrix:
         if not hasattr(scratch, "ring"):
             scratch.ring = aligned_rows(ring_rows, np.float32)
-        seeds = row_seeds[start : start + step]
-        ratios = _ratios(*singles, columns, seeds, scratch.ring)
+        shuffles = _shuffles(row_seeds[start : start + step], form.n)
+        ratios = np.zeros((len(shuffles), SINGLE_LANES))
+        sums_of_run = np.empty(SINGLE_LANES, np.float32)
+        _add_ratios(*singles, columns, shuffles, scratch.ring, sums_of_run, ratios)
         if not start:
             ratios[0, 0] = np.nan  # the observed map is no draw
-        if (doubtful := np.abs(ratios - observed) <= near).any():
-            _redo(*exactly, sites, z, seeds, column_seeds, doubtful, ratios)
+        doubtful = np.abs(ratios - observed) <= near
+        for lane in np.flatnonzero(doubtful.any(axis=0)):
+            rows = doubtful[:, lane]
+            column = z[_shuffles(column_seeds[lane : lane + 1], form.n)[0]]
+            ratios[rows, lane] = _exact_ratios(form, column[shuffles[rows]], order)
         return ratios
 
     def advance_by_tasks(tasks: int) -> None:
@@ -86,27 +88,30 @@ def permute_batched(
     return Simulation.with_ties(observed, draws, tie_tolerance(form.n, form.norm))
 
 
-@kernel
-def _shuffle(seeds: np.ndarray, k: int, order: np.ndarray) -> None:
-    """Fill the one row of `order` by seed `k`."""
-    if seeds[k] == _IN_ORDER:
-        for i in range(order.shape[1]):
-            order[0, i] = i
-    else:
-        fill_permutations(seeds[k : k + 1], order)
+def _shuffles(seeds: np.ndarray, n: int) -> np.ndarray:
+    """A row for each seed."""
+    shuffles = np.empty((len(seeds), n), np.uint32)
+    fill_permutations(seeds, shuffles)
+    for row in np.flatnonzero(seeds == _IN_ORDER):
+        shuffles[row] = np.arange(n)
+    return shuffles
+
+
+def _exact_ratios(form: Form, maps: Matrix, order: np.ndarray | None) -> Vector:
+    """In double precision. Each row is a map, with its sites in the layout's `order`."""
+    by_site = np.empty(maps.T.shape)
+    by_site[slice(None) if order is None else order] = maps.T
+    return form.scale * np.einsum("ij,ij->j", by_site, form.matrix @ by_site)
 
 
 @kernel
-def _fill_columns(z: np.ndarray, seeds: np.ndarray, columns: np.ndarray) -> None:
-    orders = np.empty((SINGLE_LANES, len(z)), np.uint32)
-    for k in range(SINGLE_LANES):
-        _shuffle(seeds, k, orders[k : k + 1])
+def _fill_columns(z: np.ndarray, shuffles: np.ndarray, columns: np.ndarray) -> None:
     for i in range(len(z)):
-        for k in range(SINGLE_LANES):
-            columns[i, k] = z[orders[k, i]]
+        for k in range(len(shuffles)):
+            columns[i, k] = z[shuffles[k, i]]
 
 
-@kernel
+@part_of_kernel
 def _gather(columns: np.ndarray, order: np.ndarray, start: int, block: np.ndarray) -> None:
     width = np.uint64(SINGLE_LANES)
     last = np.uint64(len(order) - 1)
@@ -116,7 +121,7 @@ def _gather(columns: np.ndarray, order: np.ndarray, start: int, block: np.ndarra
         store(block, row * width, load(columns, order[i] * width))
 
 
-@kernel
+@part_of_kernel
 def _add_pairs(
     later: np.ndarray,
     earlier: np.ndarray,
@@ -148,57 +153,22 @@ def _add_pairs(
 
 
 @kernel
-def _ratios(
+def _add_ratios(
     later: np.ndarray,
     earlier: np.ndarray,
     entries: np.ndarray,
     block_ends: np.ndarray,
     columns: np.ndarray,
-    seeds: np.ndarray,
+    shuffles: np.ndarray,
     ring: np.ndarray,
-) -> Matrix:
-    n = len(columns)
-    ratios = np.zeros((len(seeds), SINGLE_LANES))
-    order = np.empty((1, n), np.uint32)
-    run = np.empty(SINGLE_LANES, np.float32)
-    for row in range(len(seeds)):
-        _shuffle(seeds, row, order)
-        for k, start in enumerate(range(0, n, BLOCK)):
-            slot = start % len(ring)
-            due = slice(block_ends[k], block_ends[k + 1])
-            _gather(columns, order[0], start, ring[slot : slot + min(BLOCK, n - start)])
-            _add_pairs(later[due], earlier[due], entries[due], ring, run, ratios[row])
-    return ratios
-
-
-@kernel
-def _redo(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    entries: Vector,
-    scale: float,
-    sites: np.ndarray,
-    z: Vector,
-    row_seeds: np.ndarray,
-    column_seeds: np.ndarray,
-    doubtful: np.ndarray,
+    run: np.ndarray,
     ratios: Matrix,
 ) -> None:
-    """Compute the `doubtful` ratios again, in double precision."""
-    x = np.empty(len(z))
-    orders = np.empty((2, len(z)), np.uint32)
-    for row in range(len(row_seeds)):
-        for lane in range(SINGLE_LANES):
-            if not doubtful[row, lane]:
-                continue
-            _shuffle(row_seeds, row, orders[:1])
-            _shuffle(column_seeds, lane, orders[1:])
-            for i in range(len(z)):
-                x[np.int64(sites[i]) if len(sites) else i] = z[orders[1, orders[0, i]]]
-            total = 0.0
-            for i in range(len(z)):
-                lag = 0.0
-                for k in range(indptr[i], indptr[i + 1]):
-                    lag += entries[k] * x[indices[k]]
-                total += x[i] * lag
-            ratios[row, lane] = scale * total
+    n = len(columns)
+    for row in range(len(shuffles)):
+        for k in range(len(block_ends) - 1):
+            start = k * BLOCK
+            slot = start % len(ring)
+            due = slice(block_ends[k], block_ends[k + 1])
+            _gather(columns, shuffles[row], start, ring[slot : slot + BLOCK][: n - start])
+            _add_pairs(later[due], earlier[due], entries[due], ring, run, ratios[row])

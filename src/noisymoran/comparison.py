@@ -44,9 +44,9 @@ from noisymoran.inputs.weights.rules import weights_for
 
 # On smaller maps the time goes in Python, where threads only get in each other's way.
 _WORTH_THREADS = 30_000
-# Judgements: more small maps side by side than this save no time, and more sites would take memory.
+# Judgements: more small maps side by side than this save no time, and more links take memory.
 _MAPS_AT_ONCE = 64
-_SITES_AT_ONCE = 2_000
+_LINKS_AT_ONCE = 300_000
 
 
 @takes(accepted.MORAN + accepted.IN_A_FRAME, permutations=0)
@@ -163,7 +163,8 @@ class _Comparison:
             make_row(f"Column {column!r}", self._figures(self.frame, column, weights))
             for column in self.variables
         ]
-        rows = self._run(tasks, len(self.frame), may_use_threads=True)
+        n_jobs = self.common.run.n_jobs if len(self.frame) >= _WORTH_THREADS else 1
+        rows = self._run(tasks, weights.n + weights.matrix.nnz, n_jobs)
         return rows, pd.Index(list(self.variables), name="variable", tupleize_cols=False)
 
     def of_groups(self, by: Hashable | list[Hashable]) -> tuple[list[Row], pd.Index]:
@@ -175,19 +176,17 @@ class _Comparison:
             for (key, positions), count in zip(groups.parts, lacking, strict=True)
         ]
         largest = max(len(positions) for _, positions in groups.parts)
-        by_group = self._run(tasks, largest, may_use_threads=False)
+        by_group = self._run(tasks, largest**2, n_jobs=1)
         rows = [row for of_group in by_group for row in of_group]
         labels = [(*key, column) for key, _ in groups.parts for column in self.variables]
         return rows, pd.MultiIndex.from_tuples(labels, names=_level_names(groups.names))
 
-    def _run(self, tasks: list[Steps[Outcome]], sites: int, may_use_threads: bool) -> list[Outcome]:
-        """No task has a map of more than that many `sites`."""
+    def _run(self, tasks: list[Steps[Outcome]], links: int, n_jobs: int) -> list[Outcome]:
+        """No task's map has more `links` than that, counting one for each site too."""
         if any(map(_draws_at_random, self.variables.values())):
             return run_in_order(tasks, side_by_side=1, n_jobs=1)
-        if may_use_threads and sites >= _WORTH_THREADS:
-            return run_in_order(tasks, side_by_side=1, n_jobs=self.common.run.n_jobs)
-        fitting = max(1, _SITES_AT_ONCE // max(sites, 1))
-        return run_in_order(tasks, side_by_side=min(fitting, _MAPS_AT_ONCE), n_jobs=1)
+        fitting = max(1, _LINKS_AT_ONCE // max(links, 1))
+        return run_in_order(tasks, min(fitting, _MAPS_AT_ONCE), n_jobs)
 
     def _rows_of_group(
         self, name: str, positions: Positions, weights_of: Callable[[Positions], Any], lacking: int

@@ -194,6 +194,7 @@ def test_one_wide_interval_does_not_squash_the_plot():
 
 def test_threads_change_neither_rows_nor_warnings_nor_errors(towns, rng, monkeypatch):
     monkeypatch.setattr("noisymoran.comparison._WORTH_THREADS", 0)
+    monkeypatch.setattr("noisymoran.comparison._MAPS_AT_ONCE", 4)  # so that threads get a share
     columns = {
         f"v{k}": towns["y"].mask(rng.random(100) < 0.02) + rng.normal(size=100) for k in range(30)
     }

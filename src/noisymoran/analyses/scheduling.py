@@ -1,4 +1,4 @@
-"""Work through the rows of a table: large maps on threads, and small ones side by side.
+"""Work through the rows of a table: large maps on threads, and smaller ones side by side.
 
 A small map's time goes in fetching code, since one analysis runs more of it than a processor's
 cache holds. So a task yields between its steps, and several tasks take each step before any takes

@@ -52,7 +52,7 @@ def test_the_kernel_for_a_plain_mean_agrees_with_the_general_formula(common, of_
     weighed[0] = of_one_site
     y = rng.normal(3, np.sqrt(4 + stated))
     general = _true_variance_about_fit(y, stated, 1 / (common + weighed), np.ones((50, 1)))
-    found = _true_variance_about_mean(y, stated, weighed, common, np.empty(50))
+    found = _true_variance_about_mean(y, stated, weighed, common)
     assert found == pytest.approx(general, rel=1e-10)
 
 

@@ -44,7 +44,11 @@ def part_of_kernel(function: Callable[..., Any]) -> Any:
 
 
 def summing_kernel(function: Callable[..., Any]) -> Any:
-    """A `kernel` that may add in any order, and so in vector registers."""
+    """A `kernel` that may add in any order, and so in vector registers.
+
+    It must write to no array. Otherwise the order, and so the rounding, would depend on how close
+    the arrays lie in memory.
+    """
     return kernel(function, fastmath={"reassoc"})
 
 

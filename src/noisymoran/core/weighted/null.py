@@ -39,13 +39,12 @@ def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
         of_the_others = weighed
         weighed = errors.at_mean.copy()
         weighed[~errors.vague] = of_the_others
-    scratch = np.empty(len(y))
 
     @cache
     def excess(true_variance: float) -> float:
         """The true variance that the weights at `true_variance` give, less that."""
         if basis.shape[1] == 1:
-            found = _true_variance_about_mean(y, errors.stated, weighed, true_variance, scratch)
+            found = _true_variance_about_mean(y, errors.stated, weighed, true_variance)
         else:
             found = _true_variance_about_fit(y, errors.stated, 1 / (true_variance + weighed), basis)
         return float(found - true_variance)
@@ -56,7 +55,7 @@ def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
         while excess(most) > 0:
             most *= 4
         true_variance = root_of(excess, most, xtol=1e-10 * weighed.min(), rtol=1e-10)
-    precision = np.divide(1, true_variance + weighed, out=scratch)
+    precision = 1 / (true_variance + weighed)
     return NullMap(*regress(y, precision, basis), true_variance, errors, precision, basis)
 
 
@@ -80,20 +79,18 @@ def _quantile(values: Vector, share: float) -> float:
 
 
 @summing_kernel
-def _true_variance_about_mean(
-    y: Vector, stated: Vector, weighed: Vector, common: float, precision: Vector
-) -> float:
-    """`_true_variance_about_fit` for a plain mean, as on most maps. It overwrites `precision`."""
+def _true_variance_about_mean(y: Vector, stated: Vector, weighed: Vector, common: float) -> float:
+    """`_true_variance_about_fit` for a plain mean, as on most maps."""
     total = weight = 0.0
     for i in range(len(y)):
-        precision[i] = p = 1 / (common + weighed[i])
+        p = 1 / (common + weighed[i])
         total += p * y[i]
         weight += p
     mean = total / weight
     mean_variance = 1 / weight
     excess = shares = 0.0
     for i in range(len(y)):
-        p = precision[i]
+        p = 1 / (common + weighed[i])
         is_free = p * mean_variance < _FITTED
         share = p * p if is_free else 0.0
         left = 1 - p * mean_variance if is_free else 1.0

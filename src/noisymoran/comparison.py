@@ -22,7 +22,7 @@ from noisymoran.analyses.result_tables import (
     tabulate,
 )
 from noisymoran.analyses.scheduling import Outcome, Steps, run_in_order
-from noisymoran.core.types import Positions
+from noisymoran.core.types import Advance, Positions, ignore_progress
 from noisymoran.corrected import CorrectedMoran
 from noisymoran.errors import InputError, holding_warnings, warn
 from noisymoran.inferences import INFERRED, infer_all, inferring
@@ -41,6 +41,7 @@ from noisymoran.inputs.variables.description import describe
 from noisymoran.inputs.variables.sites import read_rows
 from noisymoran.inputs.weights.record import Weights
 from noisymoran.inputs.weights.rules import weights_for
+from noisymoran.progress import progress
 
 # On smaller maps the time goes in Python, where threads only get in each other's way.
 _WORTH_THREADS = 30_000
@@ -164,32 +165,42 @@ class _Comparison:
             for column in self.variables
         ]
         n_jobs = self.common.run.n_jobs if len(self.frame) >= _WORTH_THREADS else 1
-        rows = self._run(tasks, weights.n + weights.matrix.nnz, n_jobs)
+        with progress("Rows", len(tasks)) as advance:
+            rows = self._run(tasks, weights.n + weights.matrix.nnz, n_jobs, advance)
         return rows, pd.Index(list(self.variables), name="variable", tupleize_cols=False)
 
     def of_groups(self, by: Hashable | list[Hashable]) -> tuple[list[Row], pd.Index]:
         groups = groups_of(self.frame, by)
         lacking = places_lacking(self.frame, groups).tolist()
         weights_of = weights_of_parts(self.frame, self.w, self.common.variable.align)
-        tasks = [
-            self._rows_of_group(groups.describe(key), positions, weights_of, count)
-            for (key, positions), count in zip(groups.parts, lacking, strict=True)
-        ]
         largest = max(len(positions) for _, positions in groups.parts)
-        by_group = self._run(tasks, largest**2, n_jobs=1)
-        rows = [row for of_group in by_group for row in of_group]
         labels = [(*key, column) for key, _ in groups.parts for column in self.variables]
+        # Groups that run side by side end together, so each reports its own rows as it goes.
+        with progress("Rows", len(labels)) as advance:
+            tasks = [
+                self._rows_of_group(groups.describe(key), positions, weights_of, count, advance)
+                for (key, positions), count in zip(groups.parts, lacking, strict=True)
+            ]
+            by_group = self._run(tasks, largest**2, n_jobs=1, advance=ignore_progress)
+        rows = [row for of_group in by_group for row in of_group]
         return rows, pd.MultiIndex.from_tuples(labels, names=_level_names(groups.names))
 
-    def _run(self, tasks: list[Steps[Outcome]], links: int, n_jobs: int) -> list[Outcome]:
+    def _run(
+        self, tasks: list[Steps[Outcome]], links: int, n_jobs: int, advance: Advance
+    ) -> list[Outcome]:
         """No task's map has more `links` than that, counting one for each site too."""
         if any(map(_draws_at_random, self.variables.values())):
-            return run_in_order(tasks, side_by_side=1, n_jobs=1)
+            return run_in_order(tasks, side_by_side=1, n_jobs=1, advance=advance)
         fitting = max(1, _LINKS_AT_ONCE // max(links, 1))
-        return run_in_order(tasks, min(fitting, _MAPS_AT_ONCE), n_jobs)
+        return run_in_order(tasks, min(fitting, _MAPS_AT_ONCE), n_jobs, advance)
 
     def _rows_of_group(
-        self, name: str, positions: Positions, weights_of: Callable[[Positions], Any], lacking: int
+        self,
+        name: str,
+        positions: Positions,
+        weights_of: Callable[[Positions], Any],
+        lacking: int,
+        advance: Advance,
     ) -> Steps[list[Row]]:
         part = self.frame.take(positions)
         w = weights_of(positions)
@@ -208,6 +219,7 @@ class _Comparison:
             row = yield from make_row(f"Column {column!r} in {name}", analyse(column), count)
             row.figures["n_omitted"] += lacking
             rows.append(row)
+            advance(1)
         return rows
 
     def _weights(self, frame: pd.DataFrame, w: Any) -> Weights:

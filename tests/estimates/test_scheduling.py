@@ -2,6 +2,7 @@
 
 import gc
 import warnings
+from contextlib import nullcontext
 
 import geopandas
 import numpy as np
@@ -91,6 +92,20 @@ def test_a_generator_seeds_the_rows_in_their_order(strips):
         for column in "ab"
     ]
     assert table["p_sim"].tolist() == expected
+
+
+def test_progress_moves_with_each_row_of_groups_that_end_together(strips, monkeypatch):
+    totals = []
+    steps = []
+
+    def progress(label, total):
+        totals.append(total)
+        return nullcontext(steps.append)
+
+    monkeypatch.setattr("noisymoran.comparison.progress", progress)
+    tabulated(strips[strips["strip"] < 5])
+    assert totals == [10]
+    assert steps == [1] * 10
 
 
 def test_given_weights_are_read_once_for_all_the_groups(strips, monkeypatch):

@@ -11,8 +11,8 @@ from typing import TypeAlias, TypeVar
 
 from noisymoran.core.compiled import map_on_threads
 from noisymoran.core.garbage_collection import collector_paused
+from noisymoran.core.types import Advance, ignore_progress
 from noisymoran.errors import InputError
-from noisymoran.progress import progress
 
 Outcome = TypeVar("Outcome")
 #: A task that yields between its steps, and returns its outcome.
@@ -28,7 +28,12 @@ def finish(task: Steps[Outcome]) -> Outcome:
             return end.value
 
 
-def run_in_order(tasks: Sequence[Steps[Outcome]], side_by_side: int, n_jobs: int) -> list[Outcome]:
+def run_in_order(
+    tasks: Sequence[Steps[Outcome]],
+    side_by_side: int,
+    n_jobs: int,
+    advance: Advance = ignore_progress,
+) -> list[Outcome]:
     """The first task to fail raises its error, as if they ran one after another."""
     context = copy_context()
     failures: dict[int, InputError] = {}
@@ -58,11 +63,10 @@ def run_in_order(tasks: Sequence[Steps[Outcome]], side_by_side: int, n_jobs: int
 
     numbers = range(len(tasks))
     batches = [numbers[start : start + side_by_side] for start in numbers[::side_by_side]]
-    with progress("Rows", len(tasks)) as advance:
-        # The first prepares the weights for all the others.
-        run(batches[0])
-        advance(side_by_side)
-        map_on_threads(run, batches[1:], n_jobs, lambda done: advance(done * side_by_side))
+    # The first prepares the weights for all the others.
+    run(batches[0])
+    advance(side_by_side)
+    map_on_threads(run, batches[1:], n_jobs, lambda done: advance(done * side_by_side))
     if failures:
         raise failures[min(failures)]
     return [outcomes[k] for k in numbers]

@@ -17,7 +17,8 @@ from noisymoran.core.latent.precision import (
     pairwise_precision,
     sar_precision,
 )
-from noisymoran.core.ratio.quadratic_forms import moran_form, off_diagonal
+from noisymoran.core.matrices import off_diagonal
+from noisymoran.core.ratio.quadratic_forms import moran_form
 from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.core.weighted.vague import vague_sites, without_vague

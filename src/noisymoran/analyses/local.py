@@ -20,8 +20,8 @@ from noisymoran.core.local.statistics import (
     noise_in_products,
     reliability_of,
 )
+from noisymoran.core.matrices import off_diagonal
 from noisymoran.core.ratio.correction import normal_quantile
-from noisymoran.core.ratio.quadratic_forms import off_diagonal
 from noisymoran.core.ratio.regression import constant_basis, residuals
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.simulation.conditional import Conditional

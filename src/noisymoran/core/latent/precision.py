@@ -9,13 +9,8 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import eigs, splu
 
 from noisymoran.core.compiled import kernel
-from noisymoran.core.ratio.quadratic_forms import (
-    off_diagonal,
-    row_of_each_entry,
-    symmetrise,
-    transform,
-    unsigned,
-)
+from noisymoran.core.matrices import off_diagonal, row_of_each_entry, symmetrise, unsigned
+from noisymoran.core.ratio.quadratic_forms import transform
 from noisymoran.core.types import Matrix, Positions, Vector
 
 

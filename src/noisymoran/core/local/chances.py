@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
+from noisymoran.core.matrices import row_sums, with_data
 from noisymoran.core.ratio.covariance import Covariance
-from noisymoran.core.ratio.quadratic_forms import row_sums, with_data
 from noisymoran.core.ratio.regression import residuals
 from noisymoran.core.types import Matrix, Vector
 

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from noisymoran.core.local.scores import Scores
+from noisymoran.core.matrices import row_sums, with_data
 from noisymoran.core.ratio.multiple_testing import false_discovery
-from noisymoran.core.ratio.quadratic_forms import row_sums, with_data
 from noisymoran.core.simulation.conditional import Conditional
 from noisymoran.core.types import Advance, Mask, Positions, Vector
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from noisymoran.core.ratio.quadratic_forms import with_data
+from noisymoran.core.matrices import with_data
 from noisymoran.core.types import Matrix, Vector
 
 

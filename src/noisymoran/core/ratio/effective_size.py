@@ -13,12 +13,7 @@ from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.special import ndtri, stdtr
 
 from noisymoran.core.compiled import kernel, map_on_threads
-from noisymoran.core.ratio.quadratic_forms import (
-    off_diagonal,
-    row_of_each_entry,
-    unsigned,
-    with_data,
-)
+from noisymoran.core.matrices import off_diagonal, row_of_each_entry, unsigned, with_data
 from noisymoran.core.types import Advance, Mask, Matrix, Positions, Vector
 
 # A search from one origin visits every link. Beyond this many visits, origins are sampled.

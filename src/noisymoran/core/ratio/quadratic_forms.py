@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from noisymoran.core.matrices import off_diagonal, row_lengths, row_sums, symmetrise, with_data
 from noisymoran.core.types import Vector
 
 
@@ -53,19 +54,6 @@ def largest_row_sum(weights: sparse.csr_array) -> float:
     return float(row_sums(weights).max())
 
 
-def symmetrise(weights: sparse.csr_array) -> sparse.csr_array:
-    # The sum is a view of a buffer twice its size; the product is a compact copy.
-    return (weights + weights.T) * 0.5
-
-
-def off_diagonal(matrix: sparse.csr_array) -> sparse.csr_array:
-    if not matrix.diagonal().any():
-        return matrix
-    kept = (matrix.indices != row_of_each_entry(matrix)) & (matrix.data != 0)
-    indptr = np.append(0, kept.cumsum())[matrix.indptr].astype(matrix.indptr.dtype)
-    return sparse.csr_array((matrix.data[kept], matrix.indices[kept], indptr), shape=matrix.shape)
-
-
 def transform(weights: sparse.csr_array, transformation: str) -> sparse.csr_array:
     """Apply one of libpysal's transformations. Rows without neighbours stay zero."""
     data = weights.data
@@ -81,29 +69,5 @@ def transform(weights: sparse.csr_array, transformation: str) -> sparse.csr_arra
     return with_data(weights, data)
 
 
-def with_data(pattern: sparse.csr_array, data: Vector) -> sparse.csr_array:
-    return sparse.csr_array((data, pattern.indices, pattern.indptr), shape=pattern.shape)
-
-
-def row_of_each_entry(matrix: sparse.csr_array) -> np.ndarray:
-    rows = np.arange(matrix.shape[0], dtype=matrix.indices.dtype)
-    return rows.repeat(matrix.indptr[1:] - matrix.indptr[:-1])
-
-
-def row_sums(matrix: sparse.csr_array, entries: Vector | None = None) -> Vector:
-    """Of the `entries`, which are by default its own. Quick on a small matrix too."""
-    sums = np.zeros(matrix.shape[0])
-    filled = matrix.indptr[1:] > matrix.indptr[:-1]
-    sums[filled] = np.add.reduceat(
-        matrix.data if entries is None else entries, matrix.indptr[:-1][filled]
-    )
-    return sums
-
-
-def unsigned(indices: np.ndarray) -> np.ndarray:
-    """View indices as unsigned, which spares kernels a wraparound test on each access."""
-    return indices.view(f"u{indices.itemsize}")
-
-
 def _divide_rows(weights: sparse.csr_array, divisors: Vector) -> Vector:
-    return weights.data / np.repeat(np.where(divisors > 0, divisors, 1), np.diff(weights.indptr))
+    return weights.data / np.where(divisors > 0, divisors, 1.0).repeat(row_lengths(weights))

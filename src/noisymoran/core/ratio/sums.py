@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from noisymoran.core.compiled import kernel, map_on_threads, part_of_kernel
-from noisymoran.core.ratio.quadratic_forms import Form, unsigned
+from noisymoran.core.matrices import unsigned
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.types import Matrix, Vector
 
 # Fixed, so that rounding does not depend on the number of threads.

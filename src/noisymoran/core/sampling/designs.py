@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from noisymoran.core.compiled import kernel
-from noisymoran.core.ratio.quadratic_forms import off_diagonal, symmetrise
+from noisymoran.core.matrices import off_diagonal, symmetrise
 from noisymoran.core.sampling.estimate import GuideTerms, Lags, Pairs, Singles, Terms
 from noisymoran.core.sampling.guide import Guide, prepare_guide
 from noisymoran.core.types import Mask, Matrix, Positions, Vector

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from noisymoran.core.ratio.quadratic_forms import row_of_each_entry
+from noisymoran.core.matrices import row_of_each_entry
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.types import Positions, Vector
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from noisymoran.core.caching import cached
 from noisymoran.core.compiled import kernel, map_on_threads, part_of_kernel
-from noisymoran.core.ratio.quadratic_forms import row_sums, unsigned
+from noisymoran.core.matrices import row_sums, unsigned
 from noisymoran.core.simulation.lanes import (
     LANES,
     aligned_rows,

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from noisymoran.core.ratio.quadratic_forms import Form, row_of_each_entry, unsigned
+from noisymoran.core.matrices import row_of_each_entry, unsigned
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.simulation.lanes import LANES
 from noisymoran.core.types import Vector
 

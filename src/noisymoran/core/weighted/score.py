@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from noisymoran.core.compiled import kernel
+from noisymoran.core.matrices import unsigned
 from noisymoran.core.ratio.nulls import Moments, normal_p
-from noisymoran.core.ratio.quadratic_forms import Form, unsigned
+from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.significance import ZTest
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.core.weighted.null import NullMap, dot, unshrunk

@@ -10,6 +10,7 @@ import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from noisymoran.core.matrices import submatrix
 from noisymoran.core.types import Positions
 from noisymoran.errors import InputError, UnusableMap, warn
 from noisymoran.inputs.column_names import fold, get_column
@@ -139,5 +140,5 @@ def _by_labels(weights: Weights, labels: pd.Index) -> Weights:
 
 
 def _cut_down(weights: Weights, places: Positions, labels: pd.Index) -> Weights:
-    matrix = weights.matrix[places][:, places].sorted_indices()
+    matrix = submatrix(weights.matrix, places)
     return Weights(matrix, labels, weights.description, notices=weights.notices)

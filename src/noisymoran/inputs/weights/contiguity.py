@@ -5,7 +5,7 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from noisymoran.core.ratio.quadratic_forms import off_diagonal, row_of_each_entry
+from noisymoran.core.matrices import off_diagonal, row_of_each_entry
 from noisymoran.errors import InputError
 
 CONTIGUITIES = ("queen", "rook", "touching")

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from noisymoran.core.ratio.quadratic_forms import off_diagonal
+from noisymoran.core.matrices import off_diagonal
 from noisymoran.core.types import Mask, Positions, Vector
 from noisymoran.errors import InputError
 from noisymoran.inputs.arguments.checks import check_count

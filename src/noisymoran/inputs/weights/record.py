@@ -12,12 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from noisymoran.core.ratio.quadratic_forms import (
-    off_diagonal,
-    row_of_each_entry,
-    row_sums,
-    transform,
-)
+from noisymoran.core.matrices import off_diagonal, row_of_each_entry, row_sums
+from noisymoran.core.ratio.quadratic_forms import transform
 from noisymoran.core.types import Mask
 from noisymoran.errors import InputError, UnusableMap, warn_of
 from noisymoran.notices import Notice

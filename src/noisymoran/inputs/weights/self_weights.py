@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from noisymoran.core.ratio.quadratic_forms import off_diagonal
+from noisymoran.core.matrices import off_diagonal
 from noisymoran.inputs.weights.record import Weights
 
 Star = bool | float | None

@@ -3,8 +3,8 @@
 Kernels release the GIL and run on plain Python threads. Numba's own thread pools are
 either unsafe to enter from two threads or unsafe after a fork, depending on the machine.
 
-A new user waits for each kernel to compile. So the kernels behind a printed result are plain loops
-over arrays that the caller made: a NumPy call inside one can double that wait.
+A new user waits for each kernel to compile. So a kernel is a plain loop over arrays that the caller
+made: making one inside it can double that wait.
 """
 
 import hashlib
@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 
+from noisymoran.core.garbage_collection import collector_paused
 from noisymoran.core.types import Advance, ignore_progress
 
 #: With NUMBA_DISABLE_JIT=1, for a debugger or a coverage tool, kernels run as plain Python.
@@ -35,12 +36,18 @@ def _digest_of_sources() -> str:
 
 _SOURCES = _digest_of_sources()
 # No kernel is called from C, and a wrapper for that would take a fifth of the time to compile.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Without `_nrt`, it cannot make arrays, and so need not count references to them.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def part_of_kernel(function: Callable[..., Any]) -> Any:
-    """Only kernels can call it, and it cannot make arrays. Both save time in compiling."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    """Only kernels can call it, which saves time in compiling."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """A `kernel` that can make arrays. Keep it away from a first printed result."""
+    return kernel(function, _nrt=True)
 
 
 def summing_kernel(function: Callable[..., Any]) -> Any:
@@ -60,8 +67,10 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     # Numba watches only the kernel's own file, though it compiles in what the kernel calls. It
     # names the cache after the function, so this gives every version of the core its own.
     function.__qualname__ = f"{function.__name__}_{_SOURCES}"
-    options |= _OPTIONS
+    options = _OPTIONS | options
     compiled: Any = numba.njit(**options)(function)
+    # Compiling makes many lasting objects, and collections would take a tenth of its time.
+    compiled.compile = collector_paused()(compiled.compile)
     # There may be no writable directory, and a later Numba may move its private names.
     try:
         from noisymoran.core.kernel_cache import OptionalCache

@@ -6,7 +6,7 @@ on that neighbour's own neighbours. NaN marks a cell without data, or beyond the
 
 import numpy as np
 
-from noisymoran.core.compiled import kernel
+from noisymoran.core.compiled import allocating_kernel
 from noisymoran.core.ratio.sums import SUM_COUNT, add_site
 from noisymoran.core.types import Matrix, Vector
 
@@ -16,7 +16,7 @@ ROOK_STEPS = ((-1, 0), (0, -1), (0, 1), (1, 0))
 QUEEN_STEPS = (*ROOK_STEPS, (-1, -1), (-1, 1), (1, -1), (1, 1))
 
 
-@kernel
+@allocating_kernel
 def describe_block(values: Matrix) -> Vector:
     """Count, least, greatest, and the sum of differences from the least."""
     count = 0.0
@@ -34,7 +34,7 @@ def describe_block(values: Matrix) -> Vector:
     return np.array([count, low, high, total + count * (first - low) if count else 0.0])
 
 
-@kernel
+@allocating_kernel
 def ends_of(block: Matrix) -> Vector:
     """The two least and the two greatest distinct finite numbers, in rising order."""
     low = above = np.inf
@@ -49,7 +49,7 @@ def ends_of(block: Matrix) -> Vector:
     return np.array([low, above, below, high])
 
 
-@kernel
+@allocating_kernel
 def sum_block(
     values: Matrix,
     variance: Matrix,

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.special import ndtri, stdtr
 
-from noisymoran.core.compiled import kernel, map_on_threads
+from noisymoran.core.compiled import allocating_kernel, map_on_threads
 from noisymoran.core.matrices import off_diagonal, row_of_each_entry, unsigned, with_data
 from noisymoran.core.types import Advance, Mask, Matrix, Positions, Vector
 
@@ -131,7 +131,7 @@ def _choose_origins(columns: Matrix, count: int) -> tuple[Positions, Vector]:
     return origins, times * size.sum() / count / size[origins]
 
 
-@kernel
+@allocating_kernel
 def _search(
     indptr: np.ndarray, indices: np.ndarray, columns: Matrix, origins: Positions, mass: Vector
 ) -> Matrix:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from noisymoran.core.compiled import kernel, map_on_threads
+from noisymoran.core.compiled import allocating_kernel, map_on_threads
 from noisymoran.core.ratio.nulls import Simulation
 from noisymoran.core.simulation.permutations import tie_tolerance
-from noisymoran.core.simulation.shuffles import draw_seeds, fill_permutations
+from noisymoran.core.simulation.shuffles import PICKS, draw_seeds, shuffle_rows
 from noisymoran.core.types import Advance, Vector
 
 # A judgement: some milliseconds of work, so that Ctrl-C is prompt.
@@ -27,12 +27,13 @@ def permute_against(
     return Simulation.with_ties(float(fixed @ z), np.concatenate(parts), tolerance)
 
 
-@kernel
+@allocating_kernel
 def _products(fixed: Vector, z: Vector, seeds: np.ndarray) -> Vector:
     products = np.empty(len(seeds))
     order = np.empty((1, len(z)), np.uint32)
+    picks = np.empty(PICKS, np.uint64)
     for k in range(len(seeds)):
-        fill_permutations(seeds[k : k + 1], order)
+        shuffle_rows(seeds[k : k + 1], order, picks)
         total = 0.0
         for i in range(len(z)):
             total += fixed[i] * z[order[0, i]]

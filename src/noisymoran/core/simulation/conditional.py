@@ -33,8 +33,6 @@ _TASK_WORK = 1 << 24
 _DRAWING = 40
 # A judgement: links in one task, so that threads share the sites evenly.
 _TASK_LINKS = 1 << 14
-# A judgement: up to this many neighbours, a draw's repeats are found by comparing them all.
-_FEW_SLOTS = 32
 
 
 class _Table(NamedTuple):
@@ -44,17 +42,13 @@ class _Table(NamedTuple):
     seed: np.uint64
     #: How many of the pool's sites can be drawn. If not all, the last stands in for a site itself.
     choices: int
-    picks: np.ndarray
-    #: The values of the `picks`, one row after another.
+    slots: int
+    #: The values that were drawn, one row after another.
     values: Vector
-    #: Where each column's sum starts: at zero, or beyond the last draw at NaN, in neither tail.
-    empty_sums: Vector
-    #: Scratch space: by site, and twice by column.
-    taken: np.ndarray
-    streams: np.ndarray
-    repeats: np.ndarray
-    #: For each site that must not draw itself, its place among those being tested, counted from 1.
-    number: np.ndarray
+    #: For each site, the stamp of the last draw that took it.
+    taken_by: np.ndarray
+    #: For each site that must not draw itself, its place among those being tested; otherwise -1.
+    place: np.ndarray
     #: The entries that drew such a site run from its `latest`, by the one `before` each, to -1.
     latest: np.ndarray
     before: np.ndarray
@@ -121,22 +115,18 @@ class Conditional:
     def _new_table(self, sites: Positions) -> _Table:
         n = len(self.pool)
         slots = int((self.links.indptr[sites + 1] - self.links.indptr[sites]).max())
-        number = np.zeros(n, np.int32)
+        place = np.full(n, -1, np.int32)
         if not self.with_self:
-            number[sites] = np.arange(1, len(sites) + 1)
-            number[n - 1] = 0  # it is never drawn
+            place[sites] = np.arange(len(sites))
         return _Table(
             pool=self.pool,
             seed=np.uint64(self.seed),
             choices=n if self.with_self else n - 1,
-            picks=np.empty((slots, _BLOCK), np.int32),
+            slots=slots,
             values=aligned_rows(slots * _BLOCK // LANES).ravel(),
-            empty_sums=np.empty(_BLOCK),
-            taken=np.zeros(n, np.uint8),
-            streams=np.empty(_BLOCK, np.uint64),
-            repeats=np.empty(_BLOCK, np.int32),
-            number=number,
-            latest=np.empty(len(sites), np.int32),
+            taken_by=np.full(n, -1, np.int32),
+            place=place,
+            latest=np.full(len(sites), -1, np.int32),
             before=np.empty(slots * _BLOCK, np.int32),
         )
 
@@ -148,48 +138,29 @@ def _runs(sizes: np.ndarray, total: int) -> list[slice]:
 
 
 @part_of_kernel
-def _pick(stream: np.uint64, k: int | np.int64, choices: int) -> np.int32:
-    fraction = np.int64(random_word(stream, np.uint64(k)) >> np.uint64(12)) / 2.0**52
-    return np.int32(fraction * choices)
-
-
-@part_of_kernel
-def _draw(table: _Table, start: int, stop: int) -> None:
-    """Fill each column with distinct sites, and with their values."""
-    picks, taken, streams, repeats = table.picks, table.taken, table.streams, table.repeats
-    slots = len(picks)
+def _draw(table: _Table, first: int, stop: int) -> None:
+    """Fill each column with the values of distinct sites. Beyond the last draw they are NaN, which
+    is in neither tail."""
+    pool, seed, choices, slots, values, taken_by, place, latest, before = table
     for column in range(_BLOCK):
-        streams[column] = random_word(table.seed, np.uint64(start + column))
-        repeats[column] = slots > _FEW_SLOTS
-        table.empty_sums[column] = 0.0 if start + column < stop else np.nan
-    # Repeats are rare among a few picks, so first draw whole rows in vector registers.
-    for slot in range(slots if slots <= _FEW_SLOTS else 0):
-        row = picks[slot]
-        for column in range(_BLOCK):
-            row[column] = _pick(streams[column], slot, table.choices)
-        for earlier in range(slot):
-            other = picks[earlier]
-            for column in range(_BLOCK):
-                repeats[column] |= row[column] == other[column]
-    for column in range(_BLOCK):
-        if repeats[column]:
-            filled = k = np.int64(0)
-            while filled < slots:
-                pick = picks[filled, column] = _pick(streams[column], k, table.choices)
-                filled += taken[pick] == 0
-                k += 1
-                taken[pick] = 1
-            for slot in range(slots):
-                taken[picks[slot, column]] = 0
-    for place in range(len(table.latest)):
-        table.latest[place] = -1
-    for entry in range(len(table.values)):
-        site = np.uint32(picks.flat[entry])
-        table.values[entry] = table.pool[site]
-        number = table.number[site]
-        if number > 0:
-            table.before[entry] = table.latest[number - 1]
-            table.latest[number - 1] = entry
+        draw = first + column
+        stream = random_word(seed, np.uint64(draw))
+        stamp = np.int32(draw % 2**31)
+        entry = column
+        tries = 0
+        while entry < slots * _BLOCK:
+            fraction = np.int64(random_word(stream, np.uint64(tries)) >> np.uint64(12)) / 2.0**52
+            site = np.uint32(fraction * choices)
+            tries += 1
+            if taken_by[site] == stamp:
+                continue
+            taken_by[site] = stamp
+            values[np.uint64(entry)] = pool[site] if draw < stop else np.nan
+            k = place[site]
+            if k >= 0 and draw < stop:
+                before[entry] = latest[k]
+                latest[k] = entry
+            entry += _BLOCK
 
 
 @part_of_kernel
@@ -200,14 +171,9 @@ def _put(value: float, entry: int, before: np.ndarray, values: Vector) -> None:
 
 
 @part_of_kernel
-def _weigh(
-    entries: Vector, start: int, stop: int, values: Vector, empty_sums: Vector, column: int
-) -> Any:
+def _weigh(entries: Vector, start: int, stop: int, values: Vector, column: int) -> Any:
     """The statistics of four lines of draws, from that `column` on, in registers."""
-    a = load(empty_sums, column)
-    b = load(empty_sums, column + LANES)
-    c = load(empty_sums, column + 2 * LANES)
-    d = load(empty_sums, column + 3 * LANES)
+    a = b = c = d = repeat(0.0)
     for k in range(start, stop):
         weight = repeat(entries[k])
         at = np.int64(k - start) * _BLOCK + column
@@ -243,12 +209,13 @@ def _count(
             low, high = repeat(least[i]), repeat(most[i])
             above, below = load(tallies, at), load(tallies, at + LANES)
             for column in range(0, _BLOCK, 4 * LANES):
-                for sums in _weigh(entries, begin, end, values, table.empty_sums, column):
+                for sums in _weigh(entries, begin, end, values, column):
                     above = tally_at_least(sums, low, above)
                     below = tally_at_least(high, sums, below)
             store(tallies, at, above)
             store(tallies, at + LANES, below)
             _put(pool[i], latest[k], before, values)
+            latest[k] = -1
 
 
 @kernel
@@ -261,7 +228,8 @@ def _keep(
         for k, i in enumerate(sites):
             _put(pool[-1], latest[k], before, values)
             for column in range(0, _BLOCK, 4 * LANES):
-                lines = _weigh(entries, indptr[i], indptr[i + 1], values, table.empty_sums, column)
+                lines = _weigh(entries, indptr[i], indptr[i + 1], values, column)
                 for line, sums in enumerate(lines):
                     store(kept, k * kept.shape[1] + first + column + line * LANES, sums)
             _put(pool[i], latest[k], before, values)
+            latest[k] = -1

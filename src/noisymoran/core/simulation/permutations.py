@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from noisymoran.core.compiled import kernel, map_on_threads
+from noisymoran.core.compiled import allocating_kernel, kernel, map_on_threads
 from noisymoran.core.ratio.nulls import Simulation
 from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.simulation.lanes import (
@@ -18,7 +18,7 @@ from noisymoran.core.simulation.lanes import (
     store,
 )
 from noisymoran.core.simulation.pair_layout import BLOCK, layout_of
-from noisymoran.core.simulation.shuffles import draw_seeds, fill_permutations, fill_signs
+from noisymoran.core.simulation.shuffles import PICKS, draw_seeds, fill_signs, shuffle_rows
 from noisymoran.core.types import Advance, Matrix, Vector, ignore_progress
 
 # Sites and pairs visited in one task: about a millisecond, so that Ctrl-C is prompt.
@@ -122,7 +122,7 @@ def _gather(z: Vector, orders: np.ndarray, start: int, block: Matrix) -> None:
             flat[np.uint64(row * LANES + lane)] = z[orders[lane, np.uint64(start + row)]]
 
 
-@kernel
+@allocating_kernel
 def _permuted_ratios(
     later: np.ndarray,
     earlier: np.ndarray,
@@ -134,9 +134,10 @@ def _permuted_ratios(
     maps: Matrix,
 ) -> Matrix:
     forms = np.zeros(seeds.shape)
+    picks = np.empty(PICKS, np.uint64)
     for group in range(len(seeds)):
         # Shuffling 4-byte positions, one map at a time, keeps the random writes in cache.
-        fill_permutations(seeds[group], orders)
+        shuffle_rows(seeds[group], orders, picks)
         for k, start in enumerate(range(0, len(z), BLOCK)):
             slot = start % len(maps)
             due = slice(block_ends[k], block_ends[k + 1])
@@ -145,7 +146,7 @@ def _permuted_ratios(
     return forms
 
 
-@kernel
+@allocating_kernel
 def _flipped_ratios(
     later: np.ndarray,
     earlier: np.ndarray,

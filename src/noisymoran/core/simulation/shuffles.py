@@ -11,7 +11,7 @@ from noisymoran.core.types import Vector
 
 # Random words made at a time. A judgement: a kilobyte, which stays in cache.
 _WORDS = 128
-_BLOCK = 2 * _WORDS
+PICKS = 2 * _WORDS
 # SplitMix64's increment.
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
@@ -45,7 +45,7 @@ def bounded_draws(seed: np.uint64, start: int, picks: np.ndarray) -> None:
         doubtful |= (low & _LOW_HALF < first) | (high & _LOW_HALF < second)
     if not doubtful:
         return
-    for k in range(_BLOCK):
+    for k in range(PICKS):
         size = np.uint64(start + k + 1)
         word = random_word(seed, np.uint64(start + k % _WORDS))
         product = (word & _LOW_HALF if k < _WORDS else word >> _HALF) * size
@@ -57,16 +57,22 @@ def bounded_draws(seed: np.uint64, start: int, picks: np.ndarray) -> None:
         picks[k] = product >> _HALF
 
 
-@kernel
 def fill_permutations(seeds: np.ndarray, orders: np.ndarray) -> None:
-    """Make each row of `orders` a permutation, by the inside-out Fisher-Yates shuffle."""
+    shuffle_rows(seeds, orders, np.empty(PICKS, np.uint64))
+
+
+@kernel
+def shuffle_rows(seeds: np.ndarray, orders: np.ndarray, picks: np.ndarray) -> None:
+    """Make each row of `orders` a permutation, by the inside-out Fisher-Yates shuffle.
+
+    `picks` is scratch space for `PICKS` unsigned integers.
+    """
     n = orders.shape[1]
-    picks = np.empty(_BLOCK, np.uint64)
     for row in range(len(seeds)):
         order = orders[row]
-        for start in range(0, n, _BLOCK):
+        for start in range(0, n, PICKS):
             bounded_draws(seeds[row], start, picks)
-            for k in range(min(_BLOCK, n - start)):
+            for k in range(min(PICKS, n - start)):
                 i, j = np.uint64(start + k), picks[k]
                 order[i] = order[j]
                 order[j] = i

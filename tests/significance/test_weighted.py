@@ -20,11 +20,13 @@ from noisymoran import (
     compare,
     plot_comparison,
 )
+from noisymoran.core.ratio.quadratic_forms import moran_form
 from noisymoran.core.weighted.null import (
     _true_variance_about_fit,
     _true_variance_about_mean,
     fit_null,
 )
+from noisymoran.core.weighted.score import _about_fit, weighted_test
 from noisymoran.core.weighted.variances import ErrorVariances, at_the_mean
 
 noisy = pytest.mark.filterwarnings("ignore::noisymoran.NoisyMoranWarning")
@@ -54,6 +56,20 @@ def test_the_kernel_for_a_plain_mean_agrees_with_the_general_formula(common, of_
     general = _true_variance_about_fit(y, stated, 1 / (common + weighed), np.ones((50, 1)))
     found = _true_variance_about_mean(y, stated, weighed, common)
     assert found == pytest.approx(general, rel=1e-10)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("spread", [0, 1, 5])
+def test_the_score_about_a_plain_mean_agrees_with_the_general_formula(kind, spread, rng):
+    form = moran_form(sparse.csr_array(dense(make_w(kind))))
+    v = rng.lognormal(0, spread, 49)
+    y = rng.normal(0, np.sqrt(v))
+    null = fit_null(y, ErrorVariances(v, v), np.ones((49, 1)))
+    u = null.precision * (y - null.mean)
+    q = u**2 / (1 - null.precision / null.precision.sum())
+    score, mean, variance = _about_fit(form.links, u, q, null.precision, null.basis)
+    found = weighted_test(form, y, null, two_tailed=True)
+    assert found.z == pytest.approx((score - mean) / np.sqrt(variance), rel=1e-10)
 
 
 @noisy

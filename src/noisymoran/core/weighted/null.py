@@ -1,11 +1,11 @@
 """The map without pattern: independent values, with one true variance about their mean."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from noisymoran.core.compiled import summing_kernel
+from noisymoran.core.matrices import dot
 from noisymoran.core.roots import root_of
 from noisymoran.core.types import Matrix, Vector
 from noisymoran.core.weighted.vague import without_vague
@@ -33,14 +33,13 @@ class NullMap:
 
 def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
     """The true variance solves the equation of restricted likelihood, with the stated errors."""
-    spread = float(without_vague(y, errors.vague).var())
+    spread = _variance(without_vague(y, errors.vague))
     weighed = _within_limits(without_vague(errors.at_mean, errors.vague), errors.ceiling, spread)
     if errors.vague is not None:
         of_the_others = weighed
         weighed = errors.at_mean.copy()
         weighed[~errors.vague] = of_the_others
 
-    @cache
     def excess(true_variance: float) -> float:
         """The true variance that the weights at `true_variance` give, less that."""
         if basis.shape[1] == 1:
@@ -49,14 +48,17 @@ def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
             found = _true_variance_about_fit(y, errors.stated, 1 / (true_variance + weighed), basis)
         return float(found - true_variance)
 
-    true_variance = 0.0
     most = 2 * spread
-    if excess(0.0) > 0:
-        while excess(most) > 0:
-            most *= 4
-        true_variance = root_of(excess, most, xtol=1e-10 * weighed.min(), rtol=1e-10)
+    while excess(most) > 0:
+        most *= 4
+    true_variance = root_of(excess, most, xtol=1e-10 * weighed.min(), rtol=1e-10)
     precision = 1 / (true_variance + weighed)
     return NullMap(*regress(y, precision, basis), true_variance, errors, precision, basis)
+
+
+def _variance(values: Vector) -> float:
+    deviations = values - values.sum() / len(values)
+    return dot(deviations, deviations) / len(values)
 
 
 def _within_limits(variance: Vector, ceiling: float, spread: float) -> Vector:
@@ -104,11 +106,6 @@ def _true_variance_about_fit(y: Vector, stated: Vector, precision: Vector, basis
     leverage = precision * fit_variance
     shares = np.where(leverage < _FITTED, precision**2, 0)
     return dot(shares, unshrunk(y - fit, leverage) - stated) / float(shares.sum())
-
-
-def dot(a: Vector, b: Vector) -> float:
-    """Without the linear algebra library's threads, which would fight with ours."""
-    return float(np.einsum("i,i", a, b))
 
 
 def unshrunk(deviations: Vector, leverage: Vector) -> Vector:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from noisymoran.core.compiled import summing_kernel
+from noisymoran.core.matrices import dot
 from noisymoran.core.ratio.quadratic_forms import Form
 from noisymoran.core.ratio.regression import residuals
 from noisymoran.core.roots import root_of
@@ -100,7 +100,7 @@ def at_the_mean(y: Vector, variance: Vector, contrasts: Vector) -> ErrorVariance
     if len(stated) < 2 or most - least <= 1e-9 * most:
         return ErrorVariances(variance, variance)
     logs = np.log(stated)
-    rise = _capped_sum(of_noisy, of_noisy.sum() / len(logs), logs, logs, 0.0, math.inf)
+    rise = dot(of_noisy - of_noisy.sum() / len(logs), logs)
     sign = 1 if rise >= 0 else -1
     end = low if sign > 0 else high
     typical = abs(float(y.sum() / len(y) - end))
@@ -117,13 +117,12 @@ def at_the_mean(y: Vector, variance: Vector, contrasts: Vector) -> ErrorVariance
     top = math.log(ceiling)
     at_top = float(of_hidden.sum() - middle * len(of_hidden)) * top
 
-    def covariance(power: float) -> float:
-        return sign * (_capped_sum(of_noisy, middle, logs, reach, power, top) + at_top)
+    centred = of_noisy - middle
 
-    power = 0.0
-    if covariance(0.0) > 0:
-        steep = covariance(_STEEPEST) > 0
-        power = _STEEPEST if steep else root_of(covariance, _STEEPEST, xtol=1e-10)
+    def covariance(power: float) -> float:
+        return sign * (dot(centred, np.minimum(logs - power * reach, top)) + at_top)
+
+    power = root_of(covariance, _STEEPEST, xtol=1e-10)
     piled = float(np.count_nonzero(y == end) - 1) / len(y)
     power = max(power, min(1.0, piled / _SHARE_OF_A_PILE))
     reach *= -power
@@ -135,14 +134,3 @@ def at_the_mean(y: Vector, variance: Vector, contrasts: Vector) -> ErrorVariance
         return ErrorVariances(variance, at_mean, ceiling, piled)
     skew = sign * min(power, 1.0) / typical
     return ErrorVariances(variance, at_mean, ceiling, piled, skew=skew, hidden=hidden)
-
-
-@summing_kernel
-def _capped_sum(
-    contrasts: Vector, middle: float, logs: Vector, reach: Vector, power: float, top: float
-) -> float:
-    total = 0.0
-    for i in range(len(logs)):
-        at_mean = logs[i] - power * reach[i]
-        total += (contrasts[i] - middle) * (top if at_mean > top else at_mean)
-    return total

@@ -80,7 +80,7 @@ def test_sign_flips_wait_until_read_and_are_repeatable(monkeypatch):
     y, w = field(7, 0.3), make_w("rook")
     first, second = (CorrectedMoran(y, w, se=0.1, seed=4, n_jobs=jobs) for jobs in (1, 2))
     assert first.p_het_sim == second.p_het_sim
-    monkeypatch.setattr("noisymoran.bases.moran.flip_signs", None)
+    monkeypatch.setattr("noisymoran.analyses.whole_map.flip_signs", None)
     unread = CorrectedMoran(y, w, se=0.1)
     assert unread.summary()
     with pytest.raises(TypeError):

@@ -178,12 +178,15 @@ def test_progress_is_for_notebooks_and_not_for_logs(module, shown, monkeypatch):
 
 
 WITHOUT_JIT = """
-import json, numpy as np, noisymoran as nm
+import json, warnings, numpy as np, noisymoran as nm
 from libpysal.weights import lat2W
+warnings.simplefilter("ignore", nm.NoisyMoranWarning)
 y, w = np.sin(np.arange(144.0) ** 1.1), lat2W(12, 12)
 m = nm.CorrectedMoran(y, w, permutations=19, se=0.1, seed=1)
 found = [m.I, *m.sim, m.p_het_sim, nm.CorrectedMoran.from_raster(y.reshape(12, 12), se=0.1).I]
 found += [nm.CorrectedMoran(y % 0.1 > 0.08, w, "b", 40, se=0, seed=1, shuffles="shared").p_sim]
+found += [nm.CorrectedMoran(y, w, se=se).I_robust for se in (1e-5, 0.4, 1e5)] + [m.z_weighted]
+found += list(nm.CorrectedG_Local(y[:9], lat2W(3, 3), permutations=19, se=0.1, seed=1).p_sim)
 found += list(nm.SampledMoran(y, w, permutations=9, budget=140, seed=1).sim)
 """
 

@@ -38,7 +38,7 @@ from noisymoran.core.ratio.robust import (
 from noisymoran.core.ratio.significance import ZTest
 from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
 from noisymoran.core.simulation.batched import permute_batched
-from noisymoran.core.simulation.permutations import permute
+from noisymoran.core.simulation.permutations import flip_signs, permute
 from noisymoran.core.types import Interval, Mask, Matrix, Vector
 from noisymoran.core.weighted.score import weighted_test
 from noisymoran.errors import NotAvailableError, recording
@@ -137,9 +137,8 @@ class MapAnalysis:
         median = None
         # Adding back what a model has smoothed away never leaves the ratio unsteady.
         if not finding.errors.modelled:
-            noise = replace(totals.noise, uncertainty=self.facts.errors.uncertainty)
-            sums = totals.sums
-            median = partial(posterior_median, sums.z_lag, sums.zz, noise, totals.scale, neutral)
+            uncertainty = self.facts.errors.uncertainty
+            median = partial(posterior_median, totals, uncertainty, neutral)
         return Estimate(
             found=finding.correction,
             intervals=self._intervals(),
@@ -181,6 +180,9 @@ class MapAnalysis:
             * (numerator + shifts)
             / (denominator if denominator > 0 else math.nan)
         )
+
+    def flip_signs(self) -> Simulation:
+        return self.simulate(flip_signs, "Sign flips", stream=1)
 
     def simulate(self, method: Callable[..., Simulation], label: str, stream: int) -> Simulation:
         settings = self.settings

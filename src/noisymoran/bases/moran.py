@@ -10,7 +10,6 @@ from noisymoran.bases.ratio import RatioResult
 from noisymoran.core.ratio.answer import Estimate
 from noisymoran.core.ratio.attainable_range import attainable_range
 from noisymoran.core.ratio.finding import Finding
-from noisymoran.core.simulation.permutations import flip_signs
 from noisymoran.core.types import Interval
 
 
@@ -69,7 +68,7 @@ class MoranResult(RatioResult):
         analysis.need_independence("p_het_sim")
         if not self.permutations:
             raise no_permutations("p_het_sim", self._of_residuals)
-        return analysis.simulate(flip_signs, "Sign flips", stream=1).p
+        return analysis.flip_signs().p
 
     @cached_property
     def I_range(self) -> Interval:

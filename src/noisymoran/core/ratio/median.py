@@ -10,11 +10,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+from scipy.special import stdtr
 
-from noisymoran.core.ratio.noise import Noise, Quadratic
-from noisymoran.core.roots import root_of
-from noisymoran.core.types import Interval, Matrix, Vector
+from noisymoran.core.compiled import kernel, part_of_kernel
+from noisymoran.core.ratio.finding import Totals
+from noisymoran.core.ratio.mixture import median_between
+from noisymoran.core.ratio.noise import Quadratic
+from noisymoran.core.types import Interval, Vector
 
 # The priors are judgements, and were not fitted to any map. The ratio's is centred on no pattern,
 # so that noise alone shows none. The factor's has heavy tails, so that the data can overrule it.
@@ -33,8 +35,14 @@ _SQUARES_REACH = 4.5
 _MOST_CORRELATION = 0.99
 # A share of noise, or a variance, that is lost in rounding.
 _NEGLIGIBLE = 1e-12
-# Together, the normals that hold less than this share each move the median by under 0.00001.
-_TRIFLING = 1e-7
+
+
+class _Spread(NamedTuple):
+    """Q or T of `Noise`."""
+
+    of_a: float
+    between: float
+    of_b: float
 
 
 class _Forms(NamedTuple):
@@ -44,137 +52,132 @@ class _Forms(NamedTuple):
     a: float
     noise_in_a: float
     noise_in_b: float
-    #: Q and T of `Noise`: at `a`, between the two, and at `b`.
-    q: Vector
-    t: Vector
+    q: _Spread
+    t: _Spread
     replicates: float
 
 
-class _Mixture(NamedTuple):
-    weight: Vector
-    mean: Vector
-    sd: Vector
-
-
-def posterior_median(
-    z_lag: float, zz: float, noise: Noise, scale: float, neutral: float, bounds: Interval
-) -> float:
-    """For measured values whose observed forms are `z_lag` and `zz`. It is within `bounds`."""
-    forms = _forms_about(neutral, z_lag, zz, noise, scale)
+def posterior_median(totals: Totals, uncertainty: float, neutral: float, bounds: Interval) -> float:
+    """For measured values. It is within `bounds`."""
+    forms = _forms_about(neutral, totals)
     if forms.noise_in_b < _NEGLIGIBLE:
-        return scale * z_lag / zz
+        return totals.scale * totals.sums.z_lag / totals.sums.zz
     low = bounds[0] - neutral
     high = bounds[1] - neutral
     if high - low < _NEGLIGIBLE:
         return bounds[0]
-    return neutral + _median_between(_posterior(forms, noise.uncertainty, low, high), low, high)
+    sizes, below = _sizes(forms, uncertainty)
+    weight, misfit, mean, sd = np.empty((4, (len(sizes) - 1) * _SQUARES_STEPS))
+    _fill_posterior(forms, sizes, below, low, high, weight, misfit, mean, sd)
+    weight *= np.exp(misfit.min() - misfit)
+    return neutral + median_between(weight, mean, sd, low, high)
 
 
-def _forms_about(neutral: float, z_lag: float, zz: float, noise: Noise, scale: float) -> _Forms:
+def _forms_about(neutral: float, totals: Totals) -> _Forms:
+    noise = totals.noise
+    scale = totals.scale
+    zz = totals.sums.zz
     origin = neutral / scale
 
-    def entries(f: Quadratic) -> Vector:
-        return np.array([scale**2 * f.at(origin), -scale * f.slope_at(origin) / 2, f.square])
+    def spread(f: Quadratic) -> _Spread:
+        f = f.times(1 / zz**2)
+        return _Spread(scale**2 * f.at(origin), -scale * f.slope_at(origin) / 2, f.square)
 
     return _Forms(
-        a=scale * z_lag / zz - neutral,
+        a=scale * totals.sums.z_lag / zz - neutral,
         noise_in_a=scale * (noise.numerator - origin * noise.denominator) / zz,
         noise_in_b=noise.denominator / zz,
-        q=entries(noise.q) / zz**2,
-        t=entries(noise.t) / zz**2,
-        replicates=noise.replicates,
+        q=spread(noise.q),
+        t=spread(noise.t),
+        replicates=float(noise.replicates),
     )
 
 
-def _posterior(forms: _Forms, uncertainty: float, low: float, high: float) -> _Mixture:
-    """Of the ratio, before it is cut. Rows are sizes of the errors; columns, sums of squares."""
-    size, size_step, prior = _sizes(forms, uncertainty)
-    var_a, covariance, var_b = _covariances(forms, size)
-    left_of_a = forms.a - size * forms.noise_in_a
-    left_of_b = 1 - size * forms.noise_in_b
-    squares, root_step = _sums_of_squares(left_of_b, np.sqrt(var_b))
-
-    # Given `b`, what is left of `a` is normal about the ratio times the sum of squares.
-    miss_of_b = left_of_b - squares
-    slope = covariance / var_b
-    signal = left_of_a - slope * miss_of_b
-    variance = var_a - slope * covariance
-    # On a large map the ratio moves more from one point to the next than by chance. Each normal
-    # must then be widened to meet its neighbours, or the median would be a staircase.
-    ratio = (signal / squares).clip(low, high)
-    across_sizes = size_step * (ratio * forms.noise_in_b - forms.noise_in_a)
-    across_squares = 2 * root_step * np.sqrt(squares) * (ratio - slope)
-    variance = np.maximum(variance, (across_sizes**2 + across_squares**2) / 8)
-
-    total = variance + (_PRIOR_SD * squares) ** 2
-    log_density = -(miss_of_b**2 / var_b + np.log(var_b) + signal**2 / total + np.log(total)) / 2
-    weight = prior * root_step * np.exp(log_density - log_density.max())
-    mean = _PRIOR_SD**2 * squares * signal / total
-    return _Mixture(weight.ravel(), mean.ravel(), _PRIOR_SD * np.sqrt(variance / total).ravel())
-
-
-def _sizes(forms: _Forms, uncertainty: float) -> tuple[Matrix, Matrix, Matrix]:
-    """Multiples of the error variances, the widths of their cells, and their prior chances.
+def _sizes(forms: _Forms, uncertainty: float) -> tuple[Vector, Vector]:
+    """Multiples of the error variances, which bound the cells; and the prior chance below each.
 
     The cells are fine about the stated size. They are fine too where noise would be all the
     variation: that may lie far out in the prior's tail, and the ratio changes fastest there.
     """
     uncertainty = max(uncertainty, _LEAST_UNCERTAINTY)
     all_noise = -math.log(forms.noise_in_b) / 2
-    doubt_of_it = math.sqrt(max(forms.t[2], 0) / 2) / forms.noise_in_b
-    edges = np.concatenate([_steps_from(0.0, uncertainty), _steps_from(all_noise, doubt_of_it)])
+    doubt_of_it = math.sqrt(max(forms.t.of_b, 0) / 2) / forms.noise_in_b
+    edges = np.concatenate([_steps(uncertainty), all_noise + _steps(doubt_of_it)])
     edges.sort()
-    sizes = np.exp(2 * edges)[:, None]
-    below = stdtr(_FREEDOM, edges / uncertainty)[:, None]
-    return np.sqrt(sizes[1:] * sizes[:-1]), sizes[1:] - sizes[:-1], below[1:] - below[:-1]
+    return np.exp(2 * edges), stdtr(_FREEDOM, edges / uncertainty)
 
 
-def _steps_from(centre: float, unit: float) -> Vector:
-    """Even steps within a `unit` of the centre, and ever longer ones beyond."""
+def _steps(unit: float) -> Vector:
+    """Even steps within a `unit` of zero, and ever longer ones beyond."""
     unit = max(unit, _NEGLIGIBLE)
-    furthest = math.asinh(_SIZE_REACH / unit)
-    return centre + unit * np.sinh(furthest * (2 * np.arange(_SIZE_STEPS + 1) / _SIZE_STEPS - 1))
+    step = math.asinh(_SIZE_REACH / unit) / _SIZE_STEPS
+    return unit * np.sinh(step * np.arange(-_SIZE_STEPS, _SIZE_STEPS + 1.0, 2))
 
 
-def _covariances(forms: _Forms, size: Matrix) -> tuple[Matrix, Matrix, Matrix]:
-    """The variance of `a`, the covariance, and the variance of `b`, as in `Noise.variances`."""
-    quadratic = 2 * size**2 * forms.t
-    moments = 4 * size * forms.q - quadratic
-    variances = np.maximum(moments, quadratic) + quadratic / forms.replicates
-    variances = np.maximum(variances, _NEGLIGIBLE**2)
-    var_a = variances[:, :1]
-    var_b = variances[:, 2:]
-    most = _MOST_CORRELATION * np.sqrt(var_a) * np.sqrt(var_b)
-    return var_a, moments[:, 1:2].clip(-most, most), var_b
+@kernel
+def _fill_posterior(
+    forms: _Forms,
+    sizes: Vector,
+    below: Vector,
+    low: float,
+    high: float,
+    weight: Vector,
+    misfit: Vector,
+    mean: Vector,
+    sd: Vector,
+) -> None:
+    """A normal for the ratio at each size of the errors and each sum of squares. Its chance is
+    `weight * exp(-misfit)`."""
+    steps = len(weight) // (len(sizes) - 1)
+    for row in range(len(sizes) - 1):
+        size = math.sqrt(sizes[row] * sizes[row + 1])
+        size_step = sizes[row + 1] - sizes[row]
+        prior = below[row + 1] - below[row]
+        var_a = _variance(forms.q.of_a, forms.t.of_a, size, forms.replicates)
+        var_b = _variance(forms.q.of_b, forms.t.of_b, size, forms.replicates)
+        most = _MOST_CORRELATION * math.sqrt(var_a) * math.sqrt(var_b)
+        covariance = 4 * size * forms.q.between - 2 * size * size * forms.t.between
+        covariance = min(max(covariance, -most), most)
+        left_of_a = forms.a - size * forms.noise_in_a
+        left_of_b = 1 - size * forms.noise_in_b
+        least_root, most_root = _likely_roots(left_of_b, math.sqrt(var_b))
+        root_step = (most_root - least_root) / steps
+        slope = covariance / var_b
+        for column in range(steps):
+            root = least_root + root_step * (column + 0.5)
+            squares = root * root
+            # Given `b`, what is left of `a` is normal about the ratio times the sum of squares.
+            miss_of_b = left_of_b - squares
+            signal = left_of_a - slope * miss_of_b
+            # On a large map the ratio moves more from one point to the next than by chance. Each
+            # normal is then widened to meet its neighbours, or the median would be a staircase.
+            ratio = min(max(signal / squares, low), high)
+            across_sizes = size_step * (ratio * forms.noise_in_b - forms.noise_in_a)
+            across_squares = 2 * root_step * root * (ratio - slope)
+            to_meet = (across_sizes * across_sizes + across_squares * across_squares) / 8
+            variance = max(var_a - slope * covariance, to_meet)
+
+            of_prior = _PRIOR_SD * _PRIOR_SD * squares * squares
+            total = variance + of_prior
+            k = row * steps + column
+            weight[k] = prior * root_step / math.sqrt(var_b * total)
+            misfit[k] = (miss_of_b * miss_of_b / var_b + signal * signal / total) / 2
+            mean[k] = signal / squares * of_prior / total
+            sd[k] = _PRIOR_SD * math.sqrt(variance / total)
 
 
-def _sums_of_squares(mean: Matrix, sd: Matrix) -> tuple[Matrix, Matrix]:
-    """Those that a normal leaves likely above zero, and the even step between their roots."""
+@part_of_kernel
+def _variance(q: float, t: float, size: float, replicates: float) -> float:
+    """As in `Noise.variances`."""
+    quadratic = 2 * size * size * t
+    variance = max(4 * size * q - quadratic, quadratic) + quadratic / replicates
+    return max(variance, _NEGLIGIBLE * _NEGLIGIBLE)
+
+
+@part_of_kernel
+def _likely_roots(mean: float, sd: float) -> Interval:
+    """Of the least and the greatest sum of squares that a normal leaves likely above zero."""
     reach = _SQUARES_REACH * sd
-    below_zero = np.maximum(-mean, 0)
-    least = np.sqrt(np.maximum(mean - reach, 0))
-    most = np.sqrt(np.maximum(mean, 0) + reach**2 / (np.hypot(below_zero, reach) + below_zero))
-    step = (most - least) / _SQUARES_STEPS
-    return (least + step * np.arange(0.5, _SQUARES_STEPS)) ** 2, step
-
-
-def _median_between(mixture: _Mixture, low: float, high: float) -> float:
-    weight, mean, sd = mixture
-    # Mirror the normals that lie below the middle, since a lower tail keeps its digits.
-    side = np.where(mean > (low + high) / 2, 1.0, -1.0)
-    at_low = ndtr(side * (low - mean) / sd)
-    inside = side * weight * (ndtr(side * (high - mean) / sd) - at_low)
-    whole = inside.sum()
-    if not whole > 0:  # the data put the ratio far beyond one end
-        return low if mean[weight.argmax()] < low else high
-
-    kept = np.flatnonzero(inside > _TRIFLING * whole)
-    signed = side[kept] * weight[kept] / inside[kept].sum()
-    per_unit = side[kept] / sd[kept]
-    mean = mean[kept]
-    at_low = at_low[kept]
-
-    def short_of_half(beyond_low: float) -> float:
-        return 0.5 - float(signed @ (ndtr(per_unit * (low + beyond_low - mean)) - at_low))
-
-    return min(low + root_of(short_of_half, high - low, xtol=_NEGLIGIBLE), high)
+    below_zero = max(-mean, 0.0)
+    most = max(mean, 0.0) + reach * reach / (math.hypot(below_zero, reach) + below_zero)
+    return math.sqrt(max(mean - reach, 0.0)), math.sqrt(most)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -21,33 +21,35 @@ from noisymoran.analyses.result_tables import (
     note_subject,
     tabulate,
 )
-from noisymoran.analyses.scheduling import Outcome, Steps, run_in_order
-from noisymoran.core.types import Advance, Positions, ignore_progress
-from noisymoran.corrected import CorrectedMoran
+from noisymoran.analyses.scheduling import Steps, batches_of, run_in_order
+from noisymoran.analyses.whole_map import analyse_sites
+from noisymoran.core.ratio.finding import MORAN
+from noisymoran.core.types import Advance, Positions
 from noisymoran.errors import InputError, holding_warnings, warn
 from noisymoran.inferences import INFERRED, infer_all, inferring
 from noisymoran.inputs.arguments import accepted, checks, keywords
 from noisymoran.inputs.arguments.options import WAYS_TO_STATE_ERRORS, Options
 from noisymoran.inputs.arguments.reading import read_options, read_options_of_each
+from noisymoran.inputs.arguments.settings import settle
 from noisymoran.inputs.arguments.signatures import supported, takes
 from noisymoran.inputs.arguments.types import WeightsOrRule
 from noisymoran.inputs.column_names import unused_name
 from noisymoran.inputs.frames.groups import groups_of, places_lacking, weights_of_parts
 from noisymoran.inputs.frames.named_columns import take_columns
+from noisymoran.inputs.frames.parts import Part, parts_of
 from noisymoran.inputs.frames.publishers import warn_if_modelled
 from noisymoran.inputs.ids.labels import naming_sites_of
 from noisymoran.inputs.variables.alignment import Aligned
 from noisymoran.inputs.variables.description import describe
-from noisymoran.inputs.variables.sites import read_rows
+from noisymoran.inputs.variables.shared.distances import is_function
+from noisymoran.inputs.variables.sites import read_rows, read_sites
+from noisymoran.inputs.weights.outlines import Outlines
 from noisymoran.inputs.weights.record import Weights
-from noisymoran.inputs.weights.rules import weights_for
+from noisymoran.inputs.weights.rules import is_weights_file, weights_for
 from noisymoran.progress import progress
 
 # On smaller maps the time goes in Python, where threads only get in each other's way.
 _WORTH_THREADS = 30_000
-# Judgements: more small maps side by side than this save no time, and more links take memory.
-_MAPS_AT_ONCE = 64
-_LINKS_AT_ONCE = 300_000
 
 
 @takes(accepted.MORAN + accepted.IN_A_FRAME, permutations=0)
@@ -159,95 +161,118 @@ class _Comparison:
     subjects: dict[str, str] = field(default_factory=dict)
 
     def of_columns(self) -> tuple[list[Row], pd.Index]:
+        columns = list(self.variables)
         weights = self._weights(self.frame, self.w)
-        tasks = [
-            make_row(f"Column {column!r}", self._figures(self.frame, column, weights))
-            for column in self.variables
-        ]
-        n_jobs = self.common.run.n_jobs if len(self.frame) >= _WORTH_THREADS else 1
-        with progress("Rows", len(tasks)) as advance:
-            rows = self._run(tasks, weights.n + weights.matrix.nnz, n_jobs, advance)
-        return rows, pd.Index(list(self.variables), name="variable", tupleize_cols=False)
+
+        def tasks_of(batch: range) -> list[Steps[Row]]:
+            return [
+                make_row(f"Column {columns[k]!r}", self._figures(self.frame, columns[k], weights))
+                for k in batch
+            ]
+
+        batches = self._batches([weights.n + weights.matrix.nnz] * len(columns))
+        is_threaded = len(self.frame) >= _WORTH_THREADS and not self._draws_at_random
+        n_jobs = self.common.run.n_jobs if is_threaded else 1
+        with progress("Rows", len(columns)) as advance:
+            rows = run_in_order(
+                tasks_of, batches, n_jobs, lambda done: advance(done * len(batches[0]))
+            )
+        return rows, pd.Index(columns, name="variable", tupleize_cols=False)
 
     def of_groups(self, by: Hashable | list[Hashable]) -> tuple[list[Row], pd.Index]:
         groups = groups_of(self.frame, by)
+        keys, positions = zip(*groups.parts, strict=True)
         lacking = places_lacking(self.frame, groups).tolist()
         weights_of = weights_of_parts(self.frame, self.w, self.common.variable.align)
-        largest = max(len(positions) for _, positions in groups.parts)
-        labels = [(*key, column) for key, _ in groups.parts for column in self.variables]
+        labels = [(*key, column) for key in keys for column in self.variables]
+
+        def tasks_of(batch: range) -> list[Steps[list[Row]]]:
+            parts = parts_of(self.frame, [positions[k] for k in batch], self._reads_shapes)
+            return [
+                self._rows_of_group(groups.describe(keys[k]), part, weights_of, lacking[k], advance)
+                for k, part in zip(batch, parts, strict=True)
+            ]
+
+        batches = self._batches([len(rows) ** 2 for rows in positions])
         # Groups that run side by side end together, so each reports its own rows as it goes.
         with progress("Rows", len(labels)) as advance:
-            tasks = [
-                self._rows_of_group(groups.describe(key), positions, weights_of, count, advance)
-                for (key, positions), count in zip(groups.parts, lacking, strict=True)
-            ]
-            by_group = self._run(tasks, largest**2, n_jobs=1, advance=ignore_progress)
+            by_group = run_in_order(tasks_of, batches, n_jobs=1)
         rows = [row for of_group in by_group for row in of_group]
         return rows, pd.MultiIndex.from_tuples(labels, names=_level_names(groups.names))
 
-    def _run(
-        self, tasks: list[Steps[Outcome]], links: int, n_jobs: int, advance: Advance
-    ) -> list[Outcome]:
-        """No task's map has more `links` than that, counting one for each site too."""
-        if any(map(_draws_at_random, self.variables.values())):
-            return run_in_order(tasks, side_by_side=1, n_jobs=1, advance=advance)
-        fitting = max(1, _LINKS_AT_ONCE // max(links, 1))
-        return run_in_order(tasks, min(fitting, _MAPS_AT_ONCE), n_jobs, advance)
+    @property
+    def _draws_at_random(self) -> bool:
+        """Permutations have threads of their own, and may share one generator."""
+        runs = [options.run for options in self.variables.values()]
+        return any(run.permutations or not isinstance(run.seed, int | None) for run in runs)
+
+    @property
+    def _reads_shapes(self) -> bool:
+        """For anything but the weights of a rule."""
+        correlations = [options.variable.error_correlation for options in self.variables.values()]
+        return is_weights_file(self.w) or any(map(is_function, correlations))
+
+    def _batches(self, links: list[int]) -> list[range]:
+        if self._draws_at_random:
+            return [range(k, k + 1) for k in range(len(links))]
+        return batches_of(links)
 
     def _rows_of_group(
         self,
         name: str,
-        positions: Positions,
+        part: Part,
         weights_of: Callable[[Positions], Any],
         lacking: int,
         advance: Advance,
     ) -> Steps[list[Row]]:
-        part = self.frame.take(positions)
-        w = weights_of(positions)
-        weights = cache(lambda: self._weights(part, w))
-        yield
+        w = weights_of(part.positions)
+        weights = None
 
         def analyse(column: Hashable) -> Steps[Figures]:
+            nonlocal weights
             if lacking:
                 text = f"It lacks {lacking:,} places that other groups have; `n_omitted` has them."
                 warn("lacking-places", text)
-            return (yield from self._figures(part, column, weights()))
+            yield
+            # Made inside a row, so that a group without neighbours gets an empty one.
+            weights = weights or self._weights(part.frame, w, part.outlines)
+            return (yield from self._figures(part.frame, column, weights))
 
         rows = []
         for column, options in self.variables.items():
-            count = partial(_count_usable, part, column, options)
+            count = partial(_count_usable, part.frame, column, options)
             row = yield from make_row(f"Column {column!r} in {name}", analyse(column), count)
             row.figures["n_omitted"] += lacking
             rows.append(row)
             advance(1)
         return rows
 
-    def _weights(self, frame: pd.DataFrame, w: Any) -> Weights:
+    def _weights(self, frame: pd.DataFrame, w: Any, outlines: Outlines | None = None) -> Weights:
         with naming_sites_of(frame):
-            return weights_for(frame, w, self.common.weights)
+            return weights_for(frame, w, self.common.weights, outlines)
 
     def _figures(self, frame: pd.DataFrame, column: Hashable, weights: Weights) -> Steps[Figures]:
+        """The steps of `CorrectedMoran.from_dataframe`."""
         yield
         with naming_sites_of(frame):
             y, options = take_columns(frame, column, self.variables[column])
+            settings = settle(options.run)
+            variable = describe(y, options.variable).with_errors_required()
             yield
-            result = CorrectedMoran._from_options([y, weights], options)
+            sites = read_sites(variable, weights, settings.nan_policy)
+            yield
+            analysis = analyse_sites(MORAN, sites, settings)
         yield
         if options.variable.modelled is None:
             warn_if_modelled(column, frame.columns)
-        note_subject(self.subjects, column, result)
-        return (yield from figures_of(result))
+        note_subject(self.subjects, column, variable.name, analysis)
+        return (yield from figures_of(analysis))
 
 
 def _level_names(by: list[Hashable]) -> list[Hashable]:
     """A column of `by` that has one of the table's own names gets a suffix."""
     taken = {*OWN_NAMES, *by}
     return [*(unused_name(x, "by", taken) if x in OWN_NAMES else x for x in by), "variable"]
-
-
-def _draws_at_random(options: Options) -> bool:
-    """Permutations have threads of their own, and may share one generator."""
-    return options.run.permutations > 0 or not isinstance(options.run.seed, int | None)
 
 
 def _count_usable(frame: pd.DataFrame, column: Hashable, options: Options) -> Figures:

@@ -103,9 +103,10 @@ def correlogram(
         m = CorrectedMoran._from_frame(
             gdf, column, weights, replace(options, weights=WeightsOptions())
         )
-        note_subject(subjects, column, m)
-        links = m._whole_map("links").sites("links").weights.matrix.nnz
-        figures = yield from figures_of(m)
+        analysis = m._whole_map("links")
+        note_subject(subjects, column, m.name, analysis)
+        links = analysis.sites("links").weights.matrix.nnz
+        figures = yield from figures_of(analysis)
         return {"n": m.n, "links": links, "n_islands": m.n_islands or 0} | figures
 
     with holding_warnings() as of_table, inferring() as inferred, naming_sites_of(gdf):

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from libpysal.graph import Graph
 
 from noisymoran import CorrectedMoran, InputError, compare
-from noisymoran.analyses.scheduling import run_in_order
+from noisymoran.analyses.scheduling import batches_of, run_in_order
 from noisymoran.errors import holding_warnings, warn
 from noisymoran.inputs.frames import groups
 
@@ -31,25 +31,37 @@ def noting(name, steps, error=None):
     return [one.text for one in notices]
 
 
+def run(tasks, side_by_side, n_jobs):
+    numbers = range(len(tasks))
+    batches = [numbers[start : start + side_by_side] for start in numbers[::side_by_side]]
+    return run_in_order(lambda batch: [tasks[k] for k in batch], batches, n_jobs)
+
+
 @given(st.lists(st.integers(0, 4), min_size=1, max_size=9), st.integers(1, 5), st.integers(1, 2))
 def test_each_task_keeps_its_place_and_its_notices(lengths, side_by_side, n_jobs):
     tasks = [noting(k, steps) for k, steps in enumerate(lengths)]
     expected = [[f"{k} {step}" for step in range(steps)] for k, steps in enumerate(lengths)]
-    assert run_in_order(tasks, side_by_side, n_jobs) == expected
+    assert run(tasks, side_by_side, n_jobs) == expected
 
 
 def test_the_first_task_raises_though_a_later_one_fails_sooner():
     tasks = [noting(0, 1), noting(1, 3, InputError("first")), noting(2, 0, InputError("second"))]
     with pytest.raises(InputError, match="first"):
-        run_in_order(tasks, side_by_side=3, n_jobs=1)
+        run(tasks, side_by_side=3, n_jobs=1)
 
 
 def test_an_interrupt_leaves_nothing_half_done():
     tasks = [noting(0, 5), noting(1, 1, KeyboardInterrupt()), noting(2, 5)]
     with pytest.raises(KeyboardInterrupt):
-        run_in_order(tasks, side_by_side=3, n_jobs=1)
+        run(tasks, side_by_side=3, n_jobs=1)
     assert [task.gi_frame for task in tasks] == [None] * 3
     assert gc.isenabled()
+
+
+def test_a_large_map_runs_alone_and_the_small_ones_about_it_together():
+    links = [10**7, 100, 100, 10**7, *[100] * 130]
+    assert [len(batch) for batch in batches_of(links)] == [1, 2, 1, 128, 2]
+    assert [k for batch in batches_of(links) for k in batch] == list(range(134))
 
 
 @pytest.fixture
@@ -74,12 +86,35 @@ def tabulated(frame, **options):
 def test_the_table_is_that_of_one_map_after_another(strips, weights, monkeypatch):
     w = Graph.build_contiguity(strips) if weights == "given" else weights
     table, said = tabulated(strips, w=w)
-    monkeypatch.setattr("noisymoran.comparison._MAPS_AT_ONCE", 1)
+    monkeypatch.setattr("noisymoran.analyses.scheduling._MAPS_AT_ONCE", 1)
     in_turn, said_in_turn = tabulated(strips, w=w)
     pd.testing.assert_frame_equal(table, in_turn, check_exact=True)
     assert {one.kind for one in table.attrs["notices"]} >= {"omitted", "empty-row"}
     assert table.attrs == in_turn.attrs
     assert said == said_in_turn
+
+
+@pytest.mark.parametrize(
+    "errors",
+    [
+        {"se": "se"},
+        {"se": 0.3},
+        {"se": "se", "modelled": True},
+        {"se": "se", "covariates": ["x"]},
+        {"se": "se", "error_correlation": 0.3 ** np.abs(np.subtract.outer(range(60), range(60)))},
+    ],
+)
+def test_a_row_has_the_figures_of_the_class(errors, rng):
+    x, y = np.indices((10, 6)).reshape(2, -1)
+    table = {"a": y + rng.normal(size=60), "x": x, "se": rng.uniform(0.1, 0.6, 60)}
+    frame = geopandas.GeoDataFrame(table, geometry=shapely.box(x, y, x + 1, y + 1))
+    row = compare(frame, {"a": errors}, permutations=99, seed=1).loc["a"]
+    m = CorrectedMoran.from_dataframe(frame, "a", permutations=99, seed=1, **errors)
+    expected = {name: getattr(m, name, np.nan) for name in row.index}
+    expected["ci_low"], expected["ci_high"] = m.ci
+    expected["ci_robust_low"], expected["ci_robust_high"] = m.ci_robust
+    expected["p"] = expected["p_adjusted"] = expected.get(m.recommended_test, np.nan)
+    np.testing.assert_equal(row.to_dict(), expected | {"n_omitted": 0})
 
 
 def test_a_generator_seeds_the_rows_in_their_order(strips):

@@ -21,8 +21,8 @@ from noisymoran import (
     SampledMoran,
     compare,
 )
-from noisymoran.inputs.weights import geometry
 from noisymoran.inputs.weights import objects as weights_module
+from noisymoran.inputs.weights import outlines
 
 Y = np.round(10 * field(7))
 SE = np.random.default_rng(2).integers(1, 4, 49).astype(float)
@@ -289,8 +289,8 @@ def test_names_stay_text_in_html(kind):
 
 def test_compare_builds_weights_once_and_omits_by_column(nc, monkeypatch):
     nc = nc.assign(a=holed(nc["SIDR74"].to_numpy()), b=nc["NWR74"], a_se=0.3, b_se=20)
-    built, build = [], geometry.contiguity
-    monkeypatch.setattr(geometry, "contiguity", lambda *a: built.append(1) or build(*a))
+    built, build = [], outlines.contiguity
+    monkeypatch.setattr(outlines, "contiguity", lambda *a: built.append(1) or build(*a))
     with notices("omitted", match="Column 'a': Left out 2"):
         table = compare(nc, {"a": "a_se", "b": "b_se"}, kind="se")
     assert (len(built), table["n"].to_dict()) == (1, {"a": 98, "b": 100})

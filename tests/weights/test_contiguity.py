@@ -20,7 +20,8 @@ EXAMPLES = sorted(Path(libpysal.examples.__file__).parent.glob("*/*.shp"))
 def assert_same_as_libpysal(shapes):
     for rule in ("queen", "rook"):
         theirs = Graph.build_contiguity(geopandas.GeoSeries(shapes), rook=rule == "rook").sparse
-        assert (contiguity(np.asarray(shapes), rule)[0] != theirs).nnz == 0
+        ours = contiguity(np.asarray(shapes), rule, [slice(0, len(shapes))])[0]
+        assert (ours != theirs).nnz == 0
 
 
 def test_every_bundled_map():

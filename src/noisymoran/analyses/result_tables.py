@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from noisymoran.analyses.scheduling import Steps
 from noisymoran.analyses.subjects import subject
+from noisymoran.analyses.whole_map import MapAnalysis
 from noisymoran.core.ratio.multiple_testing import holm
 from noisymoran.errors import UnusableMap, about, holding_warnings, warn, warn_by_kind
 from noisymoran.inferences import INFERRED, Inferred, inferring, merged
@@ -45,24 +46,40 @@ class Row(NamedTuple):
     failure: UnusableMap | None = None
 
 
-def figures_of(m: Any) -> Steps[Figures]:
-    """`m` is a CorrectedMoran."""
-    figures = {"n": m.n, "I_observed": m.I_observed, "I": m.I, "seI": m.seI}
-    figures |= {"ci_low": m.ci[0], "ci_high": m.ci[1], "reliability": m.reliability}
-    permuted = ("p_sim", "p_het_sim") if m.permutations else ()
-    for name in ("p_norm", "p_rand", "p_het", *permuted, "p_weighted"):
-        figures[name] = getattr(m, name, math.nan)
-    figures["p"] = figures.get(m.recommended_test or "", math.nan)
+def figures_of(analysis: MapAnalysis) -> Steps[Figures]:
+    """By the names that they have in CorrectedMoran."""
+    finding = analysis.finding
+    correction = finding.correction
+    figures = {
+        "n": analysis.facts.n,
+        "I_observed": correction.observed,
+        "I": correction.corrected,
+        "seI": correction.se,
+        "ci_low": correction.ci[0],
+        "ci_high": correction.ci[1],
+        "reliability": correction.reliability,
+        "p_norm": finding.tests.normal.p,
+        "p_rand": finding.tests.randomisation.p,
+        "p_het": finding.tests.unequal.p,
+    }
+    if finding.permuted:
+        figures["p_sim"] = finding.permuted.p
+        figures["p_het_sim"] = analysis.flip_signs().p if analysis.can_weigh else math.nan
+    figures["p_weighted"] = analysis.weighted.test.p if analysis.can_weigh else math.nan
+    figures["p"] = figures.get(analysis.recommended or "", math.nan)
     yield
-    figures["ci_robust_low"], figures["ci_robust_high"] = m.ci_robust
+    estimate = analysis.estimate
+    figures["ci_robust_low"], figures["ci_robust_high"] = estimate.ci_robust
     yield
-    return figures | {"n_omitted": len(m._facts.omitted), "I_robust": m.I_robust}
+    return figures | {"n_omitted": len(analysis.facts.omitted), "I_robust": estimate.answer.value}
 
 
-def note_subject(subjects: dict[str, str], column: Hashable, m: Any) -> None:
+def note_subject(
+    subjects: dict[str, str], column: Hashable, name: str | None, analysis: MapAnalysis
+) -> None:
     """A plot must not call a rate, or residuals, by the name of their column."""
     # Only a rate over one number has no name.
-    of = subject(m.name or f"the rate of {column}", m._facts.covariates)
+    of = subject(name or f"the rate of {column}", analysis.facts.covariates)
     if of and of.casefold() != str(column).casefold():
         subjects[str(column)] = of
 

@@ -6,26 +6,25 @@ import shapely
 from scipy import sparse
 
 from noisymoran.core.matrices import off_diagonal, row_of_each_entry
-from noisymoran.errors import InputError
 
 CONTIGUITIES = ("queen", "rook", "touching")
 
 
-def contiguity(shapes: np.ndarray, rule: str) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """The links by `rule`, and those that it misses only for want of shared vertices."""
+def contiguity(
+    shapes: np.ndarray, rule: str, maps: list[slice]
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The links by `rule`, and those that it misses only for want of shared vertices.
+
+    The `maps` divide the shapes into runs, and no link goes from one run to another.
+    """
     if rule == "touching":
         none = sparse.csr_array((len(shapes), len(shapes)))
-        return _meeting(shapes, none, along_a_line=False), none
-    if (shapely.get_dimensions(shapes) == 0).any():
-        raise InputError(
-            f"{rule.capitalize()} contiguity needs polygons or lines, but the map holds points. "
-            "Use nearest neighbours, as in w='knn:8' (--weights knn:8)."
-        )
-    links = _sharing(shapes, edges=rule == "rook")
-    return links, _meeting(shapes, links, along_a_line=rule == "rook")
+        return _meeting(shapes, maps, none, along_a_line=False), none
+    links = _sharing(shapes, maps, edges=rule == "rook")
+    return links, _meeting(shapes, maps, links, along_a_line=rule == "rook")
 
 
-def _sharing(shapes: np.ndarray, edges: bool) -> sparse.csr_array:
+def _sharing(shapes: np.ndarray, maps: list[slice], edges: bool) -> sparse.csr_array:
     """The shapes that share a vertex, or two in a row: libpysal's rule, without its loop."""
     parts, owners = shapely.get_parts(shapes, return_index=True) if edges else (shapes, None)
     points, part = shapely.get_coordinates(parts, return_index=True)
@@ -36,12 +35,14 @@ def _sharing(shapes: np.ndarray, edges: bool) -> sparse.csr_array:
         a, b = items[:-1][within], items[1:][within]
         items = pd.factorize(np.minimum(a, b) * len(points) + np.maximum(a, b))[0]
         part = owners[part[1:][within]]
+    if len(maps) > 1:  # each has items of its own
+        map_of_item = np.searchsorted([rows.stop for rows in maps], part, side="right")
+        items = pd.factorize(items * len(maps) + map_of_item)[0]
     shape = len(shapes), items.max(initial=0) + 1
     starts = np.searchsorted(part, np.arange(len(shapes) + 1))
     holds = sparse.csr_array((np.ones(len(items), bool), items, starts), shape=shape)
     links = off_diagonal(holds @ holds.T)
     links.sort_indices()
-    links.data = np.ones(links.nnz)
     return links
 
 
@@ -63,9 +64,11 @@ def main_parts(shapes: np.ndarray) -> np.ndarray:
     return shapes
 
 
-def _meeting(shapes: np.ndarray, known: sparse.csr_array, along_a_line: bool) -> sparse.csr_array:
+def _meeting(
+    shapes: np.ndarray, maps: list[slice], known: sparse.csr_array, along_a_line: bool
+) -> sparse.csr_array:
     """The pairs, other than the `known` ones, that intersect; or that do so in more than points."""
-    a, b = shapely.STRtree(shapes).query(shapes)
+    a, b = np.hstack([shapely.STRtree(shapes[x]).query(shapes[x]) + x.start for x in maps])
     a, b, n = a[a < b], b[a < b], len(shapes)
     # `known` is sorted, so the numbers of its pairs are too.
     numbers = np.append(row_of_each_entry(known).astype(np.int64) * n + known.indices, n * n)

@@ -21,7 +21,7 @@ from noisymoran.inputs.ids.of_weights_files import FileIds, rows_of_map
 from noisymoran.inputs.shapes import has_geometry
 from noisymoran.inputs.weights.coordinates import centroids, in_space
 from noisymoran.inputs.weights.formats import Links, read_links
-from noisymoran.inputs.weights.geometry import located_shapes
+from noisymoran.inputs.weights.outlines import located_shapes
 from noisymoran.inputs.weights.record import Weights, matrix_of
 from noisymoran.notices import Notice, notice
 

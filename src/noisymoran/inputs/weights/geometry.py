@@ -2,48 +2,40 @@
 
 from dataclasses import replace
 
-import geopandas
 import numpy as np
 import pandas as pd
-import shapely
 from scipy import sparse
 
+from noisymoran.core.matrices import submatrix
 from noisymoran.core.types import Mask
 from noisymoran.errors import InputError, UnusableMap
 from noisymoran.inferences import infer
 from noisymoran.inputs.ids.labels import site_at
 from noisymoran.inputs.shapes import has_geometry
-from noisymoran.inputs.weights.contiguity import contiguity, main_parts
 from noisymoran.inputs.weights.coordinates import in_space
 from noisymoran.inputs.weights.nearest import nearest
+from noisymoran.inputs.weights.outlines import Outlines, outlines_of
 from noisymoran.inputs.weights.record import Weights, matrix_of
-from noisymoran.inputs.weights.repeats import notices_of_repeats, number_places
+from noisymoran.inputs.weights.repeats import notices_of_repeats
 from noisymoran.notices import Notice, notice
 
 
-def located_shapes(frame: geopandas.GeoDataFrame) -> tuple[Mask, np.ndarray]:
-    """Which rows have a geometry, and those geometries."""
-    shapes = np.asarray(frame.geometry.array)
-    located = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
-    if not np.isfinite(shapely.bounds(shapes[located])).all():
-        raise InputError("Some coordinates are not finite. Set those geometries to None.")
-    return located, main_parts(shapes[located])
-
-
-def weights_from_geometry(frame: pd.DataFrame, rule: str | None, k: int) -> Weights:
+def weights_from_geometry(
+    frame: pd.DataFrame, rule: str | None, k: int, outlines: Outlines | None = None
+) -> Weights:
     """By `rule`: a contiguity or "knn". By default, knn for points and queen for the rest."""
-    if not has_geometry(frame):
+    if outlines is None and not has_geometry(frame):
         raise InputError(
             "The table has no geometry to build weights from. If its rows are points, name their "
             "coordinates with --xy LON LAT, or make a GeoDataFrame with geopandas.points_from_xy. "
             "Otherwise join it to a map (--table), or give ready-made weights or their file as w=."
         )
-    neighbours = _Neighbours(frame, rule, k)
+    neighbours = _Neighbours(frame, outlines or outlines_of(frame), rule, k)
     if rule is None:
         infer("w", neighbours.rule)
     located = neighbours.located
     weights = neighbours.among(located)
-    if not located.all():
+    if weights.n < len(located):
         links = weights.matrix.tocoo()
         rows = np.flatnonzero(located)
         shape = (len(frame),) * 2
@@ -53,42 +45,42 @@ def weights_from_geometry(frame: pd.DataFrame, rule: str | None, k: int) -> Weig
 
 
 class _Neighbours:
-    def __init__(self, frame: geopandas.GeoDataFrame, rule: str | None, k: int) -> None:
+    def __init__(self, frame: pd.DataFrame, outlines: Outlines, rule: str | None, k: int) -> None:
         self._frame = frame
         self._k = k
-        self.located, shapes = located_shapes(frame)
+        self.located = outlines.located
+        shapes = outlines.shapes[self.located]
         if len(shapes) < 2:
             cause = f"{len(shapes)} of {len(frame):,} rows have geometry"
             cause = "there is one row" if len(shapes) == len(frame) == 1 else cause
             raise UnusableMap(f"Too few sites: {cause}.")
-        self.rule = rule or ("queen" if shapely.get_dimensions(shapes).any() else "knn")
+        self.rule = rule or ("queen" if outlines.dimensions.max() > 0 else "knn")
         if self.rule == "knn":
-            self._points, self._distance = in_space(shapes, frame.crs)
+            self._points, self._distance = in_space(shapes, outlines.crs)
         else:
-            self._links, self._missed = contiguity(shapes, self.rule)
-        self._places = number_places(shapes)
+            self._links, self._missed = outlines.contiguity(self.rule)
+        self._places = outlines.places()
 
     def among(self, keep: Mask) -> Weights:
         """The weights on the rows to `keep`, all of which have a geometry."""
-        rows = np.flatnonzero(keep)
+        (rows,) = keep.nonzero()
+        is_whole = len(rows) == len(keep)
         chosen = keep[self.located]
-        ids = self._frame.index if keep.all() else self._frame.index[rows]
+        ids = self._frame.index if is_whole else self._frame.index[rows]
         notices = notices_of_repeats(self._frame, rows, self._places[chosen])
         if self.rule == "knn":
             k = min(self._k, len(rows) - 1)
             links, tied = nearest(self._points[chosen], k)
+            links = matrix_of(links)
             description = f"{k} nearest neighbours by {self._distance}"
             if tied:
                 description += " (ties shared)"
         else:
-            links = self._links
-            missed = self._missed
-            if not chosen.all():
-                links = links[chosen][:, chosen]
-                missed = missed[chosen][:, chosen]
+            links = self._links if is_whole else submatrix(self._links, rows)
+            missed = self._missed if is_whole else submatrix(self._missed, rows)
             description = f"{self.rule} contiguity"
             notices += _notices_of_missed(self.rule, links, missed, ids)
-        return Weights(matrix_of(links), ids, description, notices=tuple(notices))
+        return Weights(links, ids, description, notices=tuple(notices))
 
 
 def _notices_of_missed(

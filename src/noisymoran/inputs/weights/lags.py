@@ -16,9 +16,9 @@ from noisymoran.inputs.arguments.checks import check_count
 from noisymoran.inputs.arguments.memory import check_room
 from noisymoran.inputs.shapes import has_geometry
 from noisymoran.inputs.weights.coordinates import EARTH_RADIUS, in_space
-from noisymoran.inputs.weights.geometry import located_shapes
+from noisymoran.inputs.weights.outlines import outlines_of
 from noisymoran.inputs.weights.record import Weights, matrix_of
-from noisymoran.inputs.weights.repeats import notices_of_repeats, number_places
+from noisymoran.inputs.weights.repeats import notices_of_repeats
 
 # Judgements: beyond these, a correlogram would run for many minutes.
 _MOST_LINKS = 300_000_000
@@ -112,8 +112,9 @@ def by_distance(
     """The bands between centroids, and the unit of the `edges`."""
     if not has_geometry(frame):
         raise InputError("distances need a GeoDataFrame. Without geometry, pass w and orders.")
-    located, shapes = located_shapes(frame)
-    points, measure = in_space(shapes, frame.crs)
+    outlines = outlines_of(frame)
+    located = outlines.located
+    points, measure = in_space(outlines.shapes[located], frame.crs)
     rows = np.flatnonzero(located)
     reach = edges * _ROUNDING
     unit = frame.crs.axis_info[0].unit_name if frame.crs else "the map's units"
@@ -134,7 +135,7 @@ def by_distance(
     _check_size(sizes.tolist(), reached, "fewer or shorter distances")
     a, b = tree.query_pairs(reach[-1], output_type="ndarray").T
     lengths = np.sqrt(sum(np.square(axis[a] - axis[b]) for axis in points.T))
-    notices = tuple(notices_of_repeats(frame, rows, number_places(shapes)))
+    notices = tuple(notices_of_repeats(frame, rows, outlines.places()))
 
     def bands() -> Iterator[Weights]:
         for k, edge in enumerate(edges):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from noisymoran.core.matrices import off_diagonal, row_of_each_entry, row_sums
+from noisymoran.core.matrices import off_diagonal, row_of_each_entry, row_sums, submatrix
 from noisymoran.core.ratio.quadratic_forms import transform
 from noisymoran.core.types import Mask
 from noisymoran.errors import InputError, UnusableMap, warn_of
@@ -49,11 +49,13 @@ class Weights:
 
     @cached_property
     def ids_are_positions(self) -> bool:
+        if isinstance(self.ids, pd.RangeIndex):  # which is slow to make
+            return range(self.ids.start, self.ids.stop, self.ids.step) == range(self.n)
         return bool(self.ids.equals(pd.RangeIndex(self.n)))
 
     @cached_property
     def islands(self) -> int:
-        return int((row_sums(off_diagonal(self.matrix)) == 0).sum())
+        return self.n - int(np.count_nonzero(row_sums(off_diagonal(self.matrix))))
 
     def prepare(self, build: Callable[[sparse.csr_array], Any], transformation: str) -> Any:
         """`build(transformed weights)`, computed once."""
@@ -82,7 +84,7 @@ class Weights:
         # The last one is kept, since calls on one map tend to lack the same sites.
         last = self._prepared.get("subset")
         if last is None or last[2] is not self.ids or not np.array_equal(last[0], keep):
-            matrix = self.matrix[keep][:, keep]
+            matrix = submatrix(self.matrix, np.flatnonzero(keep))
             ids = self.ids[keep]
             part = Weights(matrix, ids, self.description, self.from_graph, notices=self.notices)
             self._prepared["subset"] = last = keep.copy(), part, self.ids
@@ -92,9 +94,13 @@ class Weights:
         for one in self.notices:
             warn_of([one])
 
+    @cached_property
+    def _without_rebuild(self) -> Weights:
+        return replace(self, rebuild=None)
+
     def detached(self) -> Weights:
         """These weights without their hold on the caller's map, for a result to keep."""
-        return self if self.rebuild is None else replace(self, rebuild=None)
+        return self if self.rebuild is None else self._without_rebuild
 
     def to_libpysal(self, transformation: str) -> W | Graph:
         """A new, transformed object: a Graph if one was given, otherwise a W."""

@@ -8,8 +8,9 @@ import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
-from noisymoran.core.types import Matrix, Positions
+from noisymoran.core.types import Matrix, Positions, Vector
 from noisymoran.inputs.ids.labels import site_at
 from noisymoran.inputs.ids.long_tables import telling_apart
 from noisymoran.notices import Notice, notice
@@ -20,22 +21,25 @@ _REDRAWN = 0.05
 _FEW = 50
 
 
-def number_places(shapes: np.ndarray) -> Positions:
-    """A number for each shape, shared by those that cover the same ground."""
-    bounds = shapely.bounds(shapes)
-    if not shapely.get_dimensions(shapes).any():
-        return np.unique(bounds, axis=0, return_inverse=True)[1].ravel()
-    area = shapely.area(shapes)
+def reach_of(shapes: np.ndarray) -> Vector:
+    """How far each outline may move when it is drawn again. It is zero for points."""
     length = shapely.length(shapes)
-    reach = _REDRAWN * 2 * area / np.where(length > 0, length, 1) + 1e-9 * length
+    return _REDRAWN * 2 * shapely.area(shapes) / np.where(length > 0, length, 1) + 1e-9 * length
+
+
+def number_places(shapes: np.ndarray, bounds: Matrix, reach: Vector) -> Positions:
+    """A number for each shape, shared by those that cover the same ground."""
+    if not np.count_nonzero(reach):
+        return np.unique(bounds, axis=0, return_inverse=True)[1].ravel()
     places = _link_close(bounds, reach)
     if places.max() + 1 == len(shapes):
         return places
     # Two halves or two diagonals of one square share their bounds, so look closer.
     corners = (shapely.points(bounds[:, 0], bounds[:, side]) for side in (1, 3))
     centres = shapely.get_coordinates(shapely.centroid(shapes))
+    sides = np.sqrt(shapely.area(shapes))
     gaps = [shapely.distance(shapes, corner) for corner in corners]
-    return _link_close(np.column_stack([bounds, centres, np.sqrt(area), *gaps]), reach)
+    return _link_close(np.column_stack([bounds, centres, sides, *gaps]), reach)
 
 
 def notices_of_repeats(frame: pd.DataFrame, rows: Positions, places: Positions) -> list[Notice]:
@@ -62,7 +66,7 @@ def notices_of_repeats(frame: pd.DataFrame, rows: Positions, places: Positions) 
 def _link_close(marks: Matrix, reach: np.ndarray) -> Positions:
     """Number the groups of rows whose `marks` all lie within `reach` of each other."""
     if len(marks) <= _FEW:
-        gaps = np.abs(marks[:, None] - marks).max(axis=2)
+        gaps = cdist(marks, marks, "chebyshev")
         if np.count_nonzero(gaps <= reach) == len(marks):  # each is close to itself alone
             return np.arange(len(marks))
     marks, first, inverse = np.unique(marks, axis=0, return_index=True, return_inverse=True)

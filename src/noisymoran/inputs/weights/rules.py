@@ -15,6 +15,7 @@ from noisymoran.inputs.weights.files import weights_from_file
 from noisymoran.inputs.weights.formats import SUFFIXES
 from noisymoran.inputs.weights.geometry import weights_from_geometry
 from noisymoran.inputs.weights.objects import read_weights
+from noisymoran.inputs.weights.outlines import Outlines
 from noisymoran.inputs.weights.record import Weights
 
 # As many as queen contiguity gives on a grid.
@@ -25,7 +26,10 @@ def is_weights_file(w: Any) -> bool:
     return isinstance(w, str | os.PathLike) and Path(w).suffix.lower() in SUFFIXES
 
 
-def weights_for(frame: pd.DataFrame, w: Any, options: WeightsOptions) -> Weights:
+def weights_for(
+    frame: pd.DataFrame, w: Any, options: WeightsOptions, outlines: Outlines | None = None
+) -> Weights:
+    """`outlines` are those of `frame`, if they have been measured already."""
     k = options.k
     if w is None and k is not None:
         w = "knn"
@@ -42,9 +46,9 @@ def weights_for(frame: pd.DataFrame, w: Any, options: WeightsOptions) -> Weights
         )
     if knn:
         k = int(knn[1]) if knn[1] else DEFAULT_NEIGHBOURS if k is None else k
-        return weights_from_geometry(frame, "knn", check_count("k", k, 1))
+        return weights_from_geometry(frame, "knn", check_count("k", k, 1), outlines)
     if w is None or rule in CONTIGUITIES:
-        return weights_from_geometry(frame, rule, DEFAULT_NEIGHBOURS)
+        return weights_from_geometry(frame, rule, DEFAULT_NEIGHBOURS, outlines)
     if rule is not None:
         raise InputError(
             "w (--weights) must be queen, rook, touching, knn, knn:K, or a .gal, .gwt or .kwt "

@@ -14,7 +14,7 @@ from noisymoran.errors import InputError, warn
 from noisymoran.inputs.shapes import has_geometry
 from noisymoran.inputs.variables.shared.matrices import Square, least_allowed_eigenvalue
 from noisymoran.inputs.weights.coordinates import EARTH_RADIUS, in_space
-from noisymoran.inputs.weights.geometry import located_shapes
+from noisymoran.inputs.weights.outlines import located_shapes
 
 # A judgement: weaker correlations may be cut off.
 NEGLIGIBLE = 1e-3

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from noisymoran.core.ratio.attainable_range import bounds_of
 from noisymoran.core.ratio.drivers import Drivers
 from noisymoran.core.ratio.finding import Finding, Totals
@@ -114,9 +112,9 @@ def advice_on_noisiest(finding: Finding, sites: Sites) -> str:
     if high - low <= _WIDE or finding.errors.modelled:
         return ""
     variance = sites.variance
-    order = np.argsort(-variance, kind="stable")[: min(_FEW_SITES, len(variance) // 10)]
+    order = (-variance).argsort(kind="stable")[: min(_FEW_SITES, len(variance) // 10)]
     shares = variance[order].cumsum() / variance.sum()
-    if not (shares >= _MUCH_NOISE).any():
+    if not (len(shares) and shares[-1] >= _MUCH_NOISE):
         return ""
     count = int((shares < _MUCH_NOISE).sum()) + 1
     names = [repr(site_at(sites.index, row)) for row in sites.callers_rows()[order[:count]]]

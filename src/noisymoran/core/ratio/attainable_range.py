@@ -46,10 +46,12 @@ def attainable_range(form: Form, tolerance: float = 1e-7) -> Interval:
     matrix = form.matrix
     n = form.n
     # The constant map is no map. Give it the mean eigenvalue, which cannot be extreme.
-    middle = (matrix.trace() - matrix.data.sum() / n) / (n - 1)
+    middle = (matrix.diagonal().sum() - matrix.data.sum() / n) / (n - 1)
     if n <= _SMALL:
-        centring = np.eye(n) - 1 / n
-        values = np.linalg.eigvalsh(centring @ matrix.toarray() @ centring + middle / n)
+        centred = matrix.toarray()
+        centred -= centred.sum(axis=0) / n
+        centred -= centred.sum(axis=1, keepdims=True) / n
+        values = np.linalg.eigvalsh(centred + middle / n)
         return form.scale * float(values[0]), form.scale * float(values[-1])
     from scipy.sparse.linalg import LinearOperator, eigsh
 

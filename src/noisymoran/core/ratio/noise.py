@@ -97,10 +97,12 @@ class Noise:
     def cautious(self) -> "Noise":
         """Without taking the errors' share out of Q. Where a few sites hold most of the noise, that
         share is unsure, and taking it out sometimes leaves too small a variance."""
-        return self if self.modelled else replace(self, q=self.q.plus(self.t.times(0.5)))
+        return self.robust(self.uncertainty)
 
     def robust(self, uncertainty: float) -> "Noise":
-        return replace(self.cautious(), uncertainty=uncertainty)
+        """`cautious`, and with that `uncertainty`."""
+        q = self.q if self.modelled else self.q.plus(self.t.times(0.5))
+        return replace(self, q=q, uncertainty=uncertainty)
 
     def scaled(self, factor: float) -> "Noise":
         """With standard errors `factor` times as large."""
@@ -115,14 +117,18 @@ class Noise:
         )
 
 
+def noise_in_numerator(s: Sums) -> float:
+    """For independent errors: v times the doubly centred diagonal."""
+    return s.vd - 2 * s.vr / s.n + s.v * s.r / s.n**2
+
+
 def independent_noise(s: Sums) -> Noise:
     """T leaves the centring out, which changes it by about 1/n."""
     mean_lag = s.lag / s.n
     vuu = s.v_lag_lag - 2 * mean_lag * s.v_lag + mean_lag**2 * s.v
     vuz = s.vz_lag - mean_lag * s.vz
     return Noise(
-        # v times the doubly centred diagonal.
-        numerator=s.vd - 2 * s.vr / s.n + s.v * s.r / s.n**2,
+        numerator=noise_in_numerator(s),
         # Centring removes a 1/n share of each site's noise.
         denominator=(1 - 1 / s.n) * s.v,
         q=Quadratic(vuu, -2 * vuz, s.vzz),

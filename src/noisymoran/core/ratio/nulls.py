@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from noisymoran.core.ratio.noise import Noise, independent_noise
+from noisymoran.core.ratio.noise import Noise, noise_in_numerator
 from noisymoran.core.ratio.sums import Sums
 from noisymoran.core.types import Vector
 
@@ -116,9 +116,7 @@ def unequal_moments(s: Sums, scale: float) -> Moments:
     """For independent values of variance `t = true_variance + v` (Zhang and Lin)."""
     common = true_variance(s)
     total = s.n * common + s.v
-    mean = (common * _centred_traces(s)[0] + independent_noise(s).numerator) / (
-        (1 - 1 / s.n) * total
-    )
+    mean = (common * _centred_traces(s)[0] + noise_in_numerator(s)) / ((1 - 1 / s.n) * total)
     pairs = common**2 * s.o + 2 * common * s.vo + s.vp
     # Self-weights add variance only as far as they differ from their t-weighted mean.
     typical = (common * s.d + s.vd) / total

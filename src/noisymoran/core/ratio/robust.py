@@ -36,8 +36,9 @@ class RobustRatio:
         bounds = self.attainable(self._within(self.noise, quantile, UNBOUNDED)).outer
         # An estimate beyond the range shows that the errors are overstated. Cutting its interval
         # would leave a sliver, or nothing; so take the largest errors that the data allow.
-        share = min(1.0, largest_share(self.z_lag, self.zz, self.noise, self.scale, bounds))
-        return self._within(self.noise.scaled(math.sqrt(share)), quantile, bounds)
+        share = largest_share(self.z_lag, self.zz, self.noise, self.scale, bounds)
+        noise = self.noise.scaled(math.sqrt(share)) if share < 1 else self.noise
+        return self._within(noise, quantile, bounds)
 
     def _within(self, noise: Noise, quantile: float, bounds: Interval) -> Interval:
         denominator = self.zz + noise.sign * noise.denominator

@@ -12,7 +12,7 @@ import numpy as np
 from noisymoran.core.compiled import kernel, map_on_threads, part_of_kernel
 from noisymoran.core.matrices import unsigned
 from noisymoran.core.ratio.quadratic_forms import Form
-from noisymoran.core.types import Matrix, Vector
+from noisymoran.core.types import Vector
 
 # Fixed, so that rounding does not depend on the number of threads.
 _BLOCK = 1 << 16
@@ -84,7 +84,7 @@ def centre(values: Vector, centring: Centring) -> Vector:
     return (values - centring.origin) / centring.unit - centring.remainder
 
 
-def merge(parts: Iterable[Vector] | Matrix) -> Sums:
+def merge(parts: Iterable[Iterable[float]]) -> Sums:
     """Add the sums of disjoint blocks, rounding once."""
     return Sums(*map(math.fsum, zip(*parts, strict=True)))
 
@@ -95,10 +95,10 @@ def sum_sites(
     matrix = form.matrix
     rows = unsigned(matrix.indptr), unsigned(matrix.indices), matrix.data
 
-    def sum_block(start: int) -> Vector:
+    def sum_block(start: int) -> list[float]:
         sums = np.zeros(SUM_COUNT)
         _sum_rows(*rows, values, variance, *centring, start, min(start + _BLOCK, form.n), sums)
-        return sums
+        return sums.tolist()
 
     return merge(map_on_threads(sum_block, range(0, form.n, _BLOCK), n_jobs))
 

@@ -28,7 +28,8 @@ class Column(NamedTuple):
 def as_cells(data: Any, name: str) -> np.ndarray:
     """A flat array of the cells of `data`, without reading those of a memory map."""
     if isinstance(data, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
-        if pd.api.types.is_numeric_dtype(data.dtype) and not isinstance(data.dtype, np.dtype):
+        dtype = data.dtype
+        if not isinstance(dtype, np.dtype) and pd.api.types.is_numeric_dtype(dtype):
             return data.to_numpy(dtype=float, na_value=np.nan)
         return data.to_numpy()
     if sparse.issparse(data):
@@ -88,7 +89,7 @@ def read_column(cells: np.ndarray, name: str, labels: Labels, keep_codes: bool) 
 
 def as_floats(cells: Any) -> Vector:
     """A contiguous float64 copy, with NaN for masked cells."""
-    numbers = np.array(np.ma.getdata(cells), dtype=np.float64, order="C")
+    numbers = np.array(cells, dtype=np.float64, order="C")
     if np.ma.isMaskedArray(cells):
         numbers[np.ma.getmaskarray(cells)] = np.nan
     return numbers
@@ -103,10 +104,10 @@ def as_objects(cells: np.ndarray) -> np.ndarray:
 
 def refuse(wrong: Mask, what: str, labels: Labels, advice: str) -> None:
     """Raise if any site is `wrong`, naming how many and the first."""
-    if wrong.any():
+    if count := np.count_nonzero(wrong):
         first = site_at(labels, int(wrong.argmax()))
         raise InputError(
-            f"{what} at {wrong.sum():,} of {len(wrong):,} sites (first: {first!r}). {advice}"
+            f"{what} at {count:,} of {len(wrong):,} sites (first: {first!r}). {advice}"
         )
 
 

@@ -25,10 +25,13 @@ _MODELLED = [
         "upper(bound)?",
     ),
 ]
+_ANY_OF_THEM = re.compile("|".join(values for _, values, *_ in _MODELLED))
 
 
 def warn_if_modelled(column: Hashable, columns: Iterable[Hashable]) -> None:
     own = squash(column)
+    if not _ANY_OF_THEM.fullmatch(own):
+        return
     for source, values, *beside in _MODELLED:
         if re.fullmatch(values, own) and all(
             any(re.fullmatch(other, squash(name)) for name in columns) for other in beside

@@ -63,15 +63,17 @@ class Variable:
         """From the cells of the values and of the sources, at the same sites."""
         values = read_column(cells, self.label, labels, self.keep_codes)
         found = self.errors.measure(values, of_sources, labels, self.keep_codes)
+        notices = found.notices
         if isinstance(self.errors, Spread):
-            notices = self._notices_of_errors(found)
-            notices += notices_of_hidden_rates(found, self.suppressed_below)
-            found = found._replace(notices=(*found.notices, *notices))
+            notices += (
+                *self._notices_of_errors(found),
+                *notices_of_hidden_rates(found, self.suppressed_below),
+            )
             if self.suppressed_below:
                 found = without_small_places(found, self.suppressed_below, labels)
-        is_cut = any(one.kind in ("cut-off", "doubtful-zeros") for one in found.notices)
+        is_cut = any(one.kind in ("cut-off", "doubtful-zeros") for one in notices)
         about = self.about._replace(reading=found.about.reading, looks_cut_off=is_cut)
-        found = found._replace(about=about)
+        found = found._replace(about=about, notices=notices)
         if found.notes is None or not self.keep_open_ended:
             return found
         at_bound = (found.notes == Note.OPEN_ENDED) & ~np.isnan(found.values)
@@ -89,7 +91,7 @@ class Variable:
         notices = []
         if name := name_of(self.sources.get(errors.keyword)):
             notices += notices_of_name(errors.keyword, name, self.name, found.values)
-        if errors == Margins(STANDARD_ERRORS_IN_MARGIN) and found.notes is not None:
+        if found.notes is not None and errors == Margins(STANDARD_ERRORS_IN_MARGIN):
             blank = int((found.notes == Note.MISSING_UNCERTAINTY).sum())
             if blank:
                 notices.append(notice("blank-margins", say_blank_margins(blank)))

@@ -1,6 +1,7 @@
 """Notice when the name of a column of errors does not suit the keyword that it was given to."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -44,5 +45,6 @@ def _are_percentages(name: str, values: Vector) -> bool:
     return 1 < largest <= 100 and not _MONEY.search(_words(name))
 
 
+@lru_cache
 def _words(name: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|[^\w%$£€¥]+|[\d_]+", " ", name).lower()

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -120,5 +121,6 @@ def chances_in(name: str, of_values: str | None) -> set[float]:
     return {round(chance, 6) for chance in chances if 0 < chance < 1}
 
 
+@lru_cache
 def names_a_level(name: str, of_values: str | None) -> bool:
     return not chances_in(fold(name), of_values).isdisjoint(_USUAL_LEVELS)

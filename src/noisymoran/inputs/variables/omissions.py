@@ -1,5 +1,9 @@
 """Report the sites that cannot be used, and refuse a map that has too few left."""
 
+from collections.abc import Hashable
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -47,12 +51,12 @@ def report_omissions(
 ) -> pd.Series:
     """Warn once about the unusable sites, or refuse them. Return the reason for each."""
     notes = np.zeros(0, np.int8) if measured.notes is None else measured.notes
-    rows = np.flatnonzero(notes)
+    (rows,) = notes.nonzero()
     found = notes[rows].tolist()
-    reasons = np.array([REASONS[note] for note in found], object)
-    omitted = _as_reasons(reasons, labels[rows]) if found else _none_omitted(labels)
+    omitted = _none_omitted(labels)
     notices = []
-    if len(rows):
+    if found:
+        omitted = _as_reasons(np.array([REASONS[note] for note in found], object), labels[rows])
         count = f"{len(rows):,} of {len(labels):,} sites"
         detail = f"{count_reasons(omitted)}; first: {site_at(labels, rows[0])!r}"
         if nan_policy == "raise" and set(found) != {Note.SMALL_POPULATION}:
@@ -102,13 +106,16 @@ def _as_reasons(reasons: np.ndarray, labels: pd.Index) -> pd.Series:
     return pd.Series(reasons, index=labels, name="reason", dtype=object, copy=False)
 
 
-_NO_ROWS = _as_reasons(np.empty(0, object), pd.RangeIndex(0))
-
-
 def _none_omitted(labels: pd.Index) -> pd.Series:
-    """An empty Series takes as long to make as a small map takes to analyse. Results copy it."""
-    is_plain = isinstance(labels, pd.RangeIndex) and labels.name is None
-    return _NO_ROWS if is_plain else _as_reasons(np.empty(0, object), labels[:0])
+    if labels.nlevels > 1:
+        return _as_reasons(np.empty(0, object), labels[:0])
+    return _no_rows(labels.dtype, labels.name)
+
+
+@lru_cache(typed=True)
+def _no_rows(dtype: Any, name: Hashable) -> pd.Series:
+    """An empty Series takes as long to make as a small map takes to read. Results copy it."""
+    return _as_reasons(np.empty(0, object), pd.Index([], dtype, name=name))
 
 
 def say_gaps(omitted: pd.Series) -> str:

@@ -24,7 +24,6 @@ from benchmarks.common import (
     race,
     seconds,
     smooth_field,
-    timed,
 )
 from benchmarks.timing.speed import with_p_sim
 from noisymoran import CorrectedG_Local, CorrectedMoran, CorrectedMoran_Local, compare
@@ -104,7 +103,16 @@ def many_groups(count=20 if QUICK else 20_000, size=10):
     x, y = k // size * 7 + k % size // 2, k % 2
     table = {"group": k // size, "y": rng.normal(size=len(k)), "se": rng.uniform(0.1, 0.5, len(k))}
     frame = geopandas.GeoDataFrame(table, geometry=shapely.box(x, y, x + 1, y + 1))
-    return timed(partial(compare, frame, {"y": "se"}, kind="se", by="group"))[0]
+    tabulate = partial(compare, columns={"y": "se"}, kind="se", by="group")
+
+    def loop():
+        for _, part in frame[: LOOPED * size].groupby("group"):
+            esda.Moran(part["y"], Graph.build_contiguity(part, rook=False), permutations=0)
+
+    tabulate(frame[:size])
+    loop()
+    ours, theirs = race([partial(tabulate, frame), loop], 3)
+    return f"{seconds(ours)}, {theirs * count / LOOPED / ours:.3g}× a loop of `esda.Moran`"
 
 
 def columns_of_memory(side=100, count=10 if QUICK else 1000):
@@ -134,5 +142,5 @@ if __name__ == "__main__":
     cells = zip(CASES, *map(on_one_map, SIDES), strict=True)
     header = ["Call", "Peer", *(f"{side**2:,} sites" for side in SIDES)]
     print_table(header, [[*case, *times] for case, *times in cells])
-    print(f"\n20,000 groups of ten: {seconds(many_groups())}")
+    print(f"\n20,000 groups of ten: {many_groups()}")
     print(f"Peak memory with 1,000 columns of 10,000 sites: that of {columns_of_memory():.0f}")

@@ -14,7 +14,7 @@ from scipy.special import stdtr
 
 from noisymoran.core.compiled import kernel, part_of_kernel
 from noisymoran.core.ratio.finding import Totals
-from noisymoran.core.ratio.mixture import median_between
+from noisymoran.core.ratio.mixture import median_between, within
 from noisymoran.core.ratio.noise import Quadratic
 from noisymoran.core.types import Interval, Vector
 
@@ -137,7 +137,7 @@ def _fill_posterior(
         var_b = _variance(forms.q.of_b, forms.t.of_b, size, forms.replicates)
         most = _MOST_CORRELATION * math.sqrt(var_a) * math.sqrt(var_b)
         covariance = 4 * size * forms.q.between - 2 * size * size * forms.t.between
-        covariance = min(max(covariance, -most), most)
+        covariance = within(covariance, -most, most)
         left_of_a = forms.a - size * forms.noise_in_a
         left_of_b = 1 - size * forms.noise_in_b
         least_root, most_root = _likely_roots(left_of_b, math.sqrt(var_b))
@@ -151,11 +151,11 @@ def _fill_posterior(
             signal = left_of_a - slope * miss_of_b
             # On a large map the ratio moves more from one point to the next than by chance. Each
             # normal is then widened to meet its neighbours, or the median would be a staircase.
-            ratio = min(max(signal / squares, low), high)
+            ratio = within(signal / squares, low, high)
             across_sizes = size_step * (ratio * forms.noise_in_b - forms.noise_in_a)
             across_squares = 2 * root_step * root * (ratio - slope)
             to_meet = (across_sizes * across_sizes + across_squares * across_squares) / 8
-            variance = max(var_a - slope * covariance, to_meet)
+            variance = within(var_a - slope * covariance, to_meet, math.inf)
 
             of_prior = _PRIOR_SD * _PRIOR_SD * squares * squares
             total = variance + of_prior
@@ -170,14 +170,14 @@ def _fill_posterior(
 def _variance(q: float, t: float, size: float, replicates: float) -> float:
     """As in `Noise.variances`."""
     quadratic = 2 * size * size * t
-    variance = max(4 * size * q - quadratic, quadratic) + quadratic / replicates
-    return max(variance, _NEGLIGIBLE * _NEGLIGIBLE)
+    variance = within(4 * size * q - quadratic, quadratic, math.inf) + quadratic / replicates
+    return within(variance, _NEGLIGIBLE * _NEGLIGIBLE, math.inf)
 
 
 @part_of_kernel
 def _likely_roots(mean: float, sd: float) -> Interval:
     """Of the least and the greatest sum of squares that a normal leaves likely above zero."""
     reach = _SQUARES_REACH * sd
-    below_zero = max(-mean, 0.0)
-    most = max(mean, 0.0) + reach * reach / (math.hypot(below_zero, reach) + below_zero)
-    return math.sqrt(max(mean - reach, 0.0)), math.sqrt(most)
+    if mean < 0:
+        return 0.0, reach / math.sqrt(math.sqrt(mean * mean + reach * reach) - mean)
+    return math.sqrt(mean - reach) if mean > reach else 0.0, math.sqrt(mean + reach)

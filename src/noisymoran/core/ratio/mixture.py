@@ -23,6 +23,14 @@ def median_between(weight: Vector, mean: Vector, sd: Vector, low: float, high: f
 
 
 @part_of_kernel
+def within(x: float, low: float, high: float) -> float:
+    """It compiles sooner than `min` and `max` do."""
+    if x < low:
+        return low
+    return high if x > high else x
+
+
+@part_of_kernel
 def _tail(score: float, upper: bool) -> float:
     """The normal's distribution function; or that less one, which keeps an upper tail's digits."""
     side = -1.0 if upper else 1.0
@@ -49,7 +57,7 @@ def _search(
             at_low[k] = _tail((low - mean[k]) / sd[k], mean[k] <= middle)
             inside[k] = weight[k] * (_tail((high - mean[k]) / sd[k], mean[k] <= middle) - at_low[k])
             whole += inside[k]
-            x += inside[k] * min(max(mean[k], low), high)
+            x += inside[k] * within(mean[k], low, high)
     if not whole > 0:
         return math.nan
 

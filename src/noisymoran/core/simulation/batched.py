@@ -57,7 +57,9 @@ def permute_batched(
     z = z if order is None else z[order]
     z = z / np.sqrt(np.square(z).sum())  # so that z'Az is the ratio
     columns = aligned_rows(form.n, np.float32)
-    _fill_columns(z.astype(np.float32), _shuffles(column_seeds, form.n), columns)
+    singles_of_z = z.astype(np.float32)
+    for lane, shuffle in enumerate(_shuffles(column_seeds, form.n)):
+        columns[:, lane] = singles_of_z.take(shuffle)
     singles = pairs._replace(entries=(form.scale * pairs.entries).astype(np.float32))
     step = max(1, _TASK_WORK // (form.n + len(pairs.entries)))
     scratch = threading.local()
@@ -104,21 +106,17 @@ def _exact_ratios(form: Form, maps: Matrix, order: np.ndarray | None) -> Vector:
     return form.scale * np.einsum("ij,ij->j", by_site, form.matrix @ by_site)
 
 
-@kernel
-def _fill_columns(z: np.ndarray, shuffles: np.ndarray, columns: np.ndarray) -> None:
-    for i in range(len(z)):
-        for k in range(len(shuffles)):
-            columns[i, k] = z[shuffles[k, i]]
-
-
 @part_of_kernel
-def _gather(columns: np.ndarray, order: np.ndarray, start: int, block: np.ndarray) -> None:
+def _gather(
+    columns: np.ndarray, order: np.ndarray, start: int, ring: np.ndarray, slot: int
+) -> None:
+    """Copy a block of rows, from the `start` of the `order`, to that `slot` of the ring."""
     width = np.uint64(SINGLE_LANES)
-    last = np.uint64(len(order) - 1)
-    for row in range(np.uint64(len(block))):
-        i = np.uint64(start) + row
-        prefetch(columns, order[min(i + np.uint64(_AHEAD), last)] * width)
-        store(block, row * width, load(columns, order[i] * width))
+    n = len(order)
+    for row in range(BLOCK if start + BLOCK < n else n - start):
+        i = start + row
+        prefetch(columns, order[np.uint64(i + _AHEAD if i + _AHEAD < n else i)] * width)
+        store(ring, np.uint64(slot + row) * width, load(columns, order[np.uint64(i)] * width))
 
 
 @part_of_kernel
@@ -126,6 +124,8 @@ def _add_pairs(
     later: np.ndarray,
     earlier: np.ndarray,
     entries: np.ndarray,
+    begin: np.uint64,
+    end: np.uint64,
     ring: np.ndarray,
     run: np.ndarray,
     totals: Vector,
@@ -133,11 +133,11 @@ def _add_pairs(
     # The layout's offsets count doubles.
     one = np.uint64(1)
     two = np.uint64(2)
-    size = np.uint64(len(entries))
-    for start in range(np.uint64(0), size, np.uint64(_RUN)):
+    stop = begin
+    while stop < end:
         first = second = repeat(np.float32(0))
-        j = np.uint64(start)
-        stop = min(np.uint64(start) + np.uint64(_RUN), size)
+        j = stop
+        stop = j + np.uint64(_RUN) if j + np.uint64(_RUN) < end else end
         while j + one < stop:
             weighted = multiply(repeat(entries[j]), load(ring, two * later[j]))
             first = multiply_add(weighted, load(ring, two * earlier[j]), first)
@@ -164,11 +164,8 @@ def _add_ratios(
     run: np.ndarray,
     ratios: Matrix,
 ) -> None:
-    n = len(columns)
     for row in range(len(shuffles)):
         for k in range(len(block_ends) - 1):
-            start = k * BLOCK
-            slot = start % len(ring)
-            due = slice(block_ends[k], block_ends[k + 1])
-            _gather(columns, shuffles[row], start, ring[slot : slot + BLOCK][: n - start])
-            _add_pairs(later[due], earlier[due], entries[due], ring, run, ratios[row])
+            _gather(columns, shuffles[row], k * BLOCK, ring, k * BLOCK % len(ring))
+            begin, end = block_ends[k], block_ends[k + 1]
+            _add_pairs(later, earlier, entries, begin, end, ring, run, ratios[row])

@@ -72,7 +72,7 @@ def shuffle_rows(seeds: np.ndarray, orders: np.ndarray, picks: np.ndarray) -> No
         order = orders[row]
         for start in range(0, n, PICKS):
             bounded_draws(seeds[row], start, picks)
-            for k in range(min(PICKS, n - start)):
+            for k in range(PICKS if start + PICKS < n else n - start):
                 i, j = np.uint64(start + k), picks[k]
                 order[i] = order[j]
                 order[j] = i

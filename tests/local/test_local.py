@@ -74,6 +74,18 @@ def test_a_site_draws_every_arrangement_of_the_others_equally(site):
     assert stats.chisquare(counts).pvalue > 0.001
 
 
+@pytest.mark.parametrize("with_self", [False, True])
+@pytest.mark.parametrize("kind", ["asymmetric", "islands"])
+def test_a_large_maps_way_of_drawing_gives_the_same_draws(kind, with_self, rng, monkeypatch):
+    links, pool = sparse.csr_array(dense(make_w(kind))), rng.normal(size=49)
+    sampler = Conditional(links, pool, 1, with_self)
+    sites = np.flatnonzero(links.sum(axis=1))
+    tails = sampler.count_tails(links @ pool, sites, range(100, 999), n_jobs=1)
+    monkeypatch.setattr("noisymoran.core.simulation.conditional._MANY_SITES", 0)
+    found = sampler.count_tails(links @ pool, sites, range(100, 999), n_jobs=1)
+    np.testing.assert_array_equal(found, tails)
+
+
 def test_a_site_beside_all_others_always_ties(rng):
     links = sparse.csr_array(1 - np.eye(60))
     local = CorrectedMoran_Local(rng.normal(size=60), links, variance=0, seed=1)

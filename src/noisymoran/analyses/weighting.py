@@ -49,4 +49,4 @@ def fit_weighted_null(sites: Sites, transformation: str, *, is_local: bool = Fal
             "errors do not show how precise they are. The tests may raise false alarms. For "
             "rates, pass the counts to from_rates (--events and --population).",
         )
-    return FittedNull(z, centring.unit, fit_null(z, errors, basis))
+    return FittedNull(z, centring.unit, fit_null(z, errors, basis, is_local=is_local))

@@ -33,6 +33,10 @@ _TASK_WORK = 1 << 24
 _DRAWING = 40
 # A judgement: links in one task, so that threads share the sites evenly.
 _TASK_LINKS = 1 << 14
+# A judgement: up to this many neighbours, a draw's repeats are found by comparing them all.
+_FEW_SLOTS = 32
+# A judgement: on a smaller map, drawing whole rows saves less time than it takes to compile.
+_MANY_SITES = 20_000
 
 
 class _Table(NamedTuple):
@@ -42,13 +46,17 @@ class _Table(NamedTuple):
     seed: np.uint64
     #: How many of the pool's sites can be drawn. If not all, the last stands in for a site itself.
     choices: int
-    slots: int
-    #: The values that were drawn, one row after another.
+    #: The sites that were drawn and their values, one row after another.
+    picks: np.ndarray
     values: Vector
+    #: Where each column's sum starts: at zero, or beyond the last draw at NaN, in neither tail.
+    empty_sums: Vector
     #: For each site, the stamp of the last draw that took it.
     taken_by: np.ndarray
-    #: For each site that must not draw itself, its place among those being tested; otherwise -1.
-    place: np.ndarray
+    #: Scratch space, by column. Without it, the columns are drawn one by one.
+    repeats: np.ndarray | None
+    #: For each site that must not draw itself, its place among those being tested, counted from 1.
+    number: np.ndarray
     #: The entries that drew such a site run from its `latest`, by the one `before` each, to -1.
     latest: np.ndarray
     before: np.ndarray
@@ -115,17 +123,21 @@ class Conditional:
     def _new_table(self, sites: Positions) -> _Table:
         n = len(self.pool)
         slots = int((self.links.indptr[sites + 1] - self.links.indptr[sites]).max())
-        place = np.full(n, -1, np.int32)
+        number = np.zeros(n, np.int32)
         if not self.with_self:
-            place[sites] = np.arange(len(sites))
+            number[sites] = np.arange(1, len(sites) + 1)
+            number[n - 1] = 0  # it is never drawn
+        in_rows = n >= _MANY_SITES and slots <= _FEW_SLOTS
         return _Table(
             pool=self.pool,
             seed=np.uint64(self.seed),
             choices=n if self.with_self else n - 1,
-            slots=slots,
+            picks=np.empty(slots * _BLOCK, np.uint32),
             values=aligned_rows(slots * _BLOCK // LANES).ravel(),
-            taken_by=np.full(n, -1, np.int32),
-            place=place,
+            empty_sums=np.empty(_BLOCK),
+            taken_by=np.zeros(n, np.uint32),
+            repeats=np.empty(_BLOCK, np.int32) if in_rows else None,
+            number=number,
             latest=np.full(len(sites), -1, np.int32),
             before=np.empty(slots * _BLOCK, np.int32),
         )
@@ -138,29 +150,54 @@ def _runs(sizes: np.ndarray, total: int) -> list[slice]:
 
 
 @part_of_kernel
-def _draw(table: _Table, first: int, stop: int) -> None:
-    """Fill each column with the values of distinct sites. Beyond the last draw they are NaN, which
-    is in neither tail."""
-    pool, seed, choices, slots, values, taken_by, place, latest, before = table
+def _pick(table: _Table, draw: int, k: int) -> np.int32:
+    """The site of that draw's try `k`."""
+    word = random_word(random_word(table.seed, np.uint64(draw)), np.uint64(k))
+    return np.int32(np.int64(word >> np.uint64(12)) / 2.0**52 * table.choices)
+
+
+@part_of_kernel
+def _pick_rows(table: _Table, start: int, repeats: np.ndarray) -> None:
+    """Take each first try, a row at a time in vector registers, and mark the columns that fail."""
+    repeats[:] = 0
+    for slot in range(len(table.picks) // _BLOCK):
+        row = table.picks[slot * _BLOCK :]
+        for column in range(_BLOCK):
+            row[column] = _pick(table, start + column, slot)
+        for earlier in range(slot):
+            other = table.picks[earlier * _BLOCK :]
+            for column in range(_BLOCK):
+                repeats[column] |= row[column] == other[column]
+
+
+@part_of_kernel
+def _draw(table: _Table, start: int, stop: int, repeats: np.ndarray | None) -> None:
+    """Fill each column with distinct sites, and with their values.
+
+    The table's `repeats` come apart, since Numba compiles no code that a None argument rules out.
+    """
+    picks, taken_by = table.picks, table.taken_by
+    if repeats is not None:
+        _pick_rows(table, start, repeats)
     for column in range(_BLOCK):
-        draw = first + column
-        stream = random_word(seed, np.uint64(draw))
-        stamp = np.int32(draw % 2**31)
+        draw = start + column
+        table.empty_sums[column] = 0.0 if draw < stop else np.nan
+        if repeats is not None and not repeats[column]:
+            continue
+        stamp = np.uint32(draw % 2**31 + 1)
         entry = column
-        tries = 0
-        while entry < slots * _BLOCK:
-            fraction = np.int64(random_word(stream, np.uint64(tries)) >> np.uint64(12)) / 2.0**52
-            site = np.uint32(fraction * choices)
-            tries += 1
-            if taken_by[site] == stamp:
-                continue
+        tries = np.int64(0)
+        while entry < len(picks):
+            site = picks[entry] = np.uint32(_pick(table, draw, tries))
+            entry += _BLOCK if taken_by[site] != stamp else 0
             taken_by[site] = stamp
-            values[np.uint64(entry)] = pool[site] if draw < stop else np.nan
-            k = place[site]
-            if k >= 0 and draw < stop:
-                before[entry] = latest[k]
-                latest[k] = entry
-            entry += _BLOCK
+            tries += 1
+    for entry in range(len(picks)):
+        table.values[entry] = table.pool[picks[entry]]
+        number = table.number[picks[entry]]
+        if number > 0:
+            table.before[entry] = table.latest[number - 1]
+            table.latest[number - 1] = entry
 
 
 @part_of_kernel
@@ -171,9 +208,14 @@ def _put(value: float, entry: int, before: np.ndarray, values: Vector) -> None:
 
 
 @part_of_kernel
-def _weigh(entries: Vector, start: int, stop: int, values: Vector, column: int) -> Any:
+def _weigh(
+    entries: Vector, start: int, stop: int, values: Vector, empty_sums: Vector, column: int
+) -> Any:
     """The statistics of four lines of draws, from that `column` on, in registers."""
-    a = b = c = d = repeat(0.0)
+    a = load(empty_sums, column)
+    b = load(empty_sums, column + LANES)
+    c = load(empty_sums, column + 2 * LANES)
+    d = load(empty_sums, column + 3 * LANES)
     for k in range(start, stop):
         weight = repeat(entries[k])
         at = np.int64(k - start) * _BLOCK + column
@@ -199,7 +241,7 @@ def _count(
     """Count the draws from each site's `least` up, and from its `most` down."""
     pool, values, latest, before = table.pool, table.values, table.latest, table.before
     for first in range(start, stop, _BLOCK):
-        _draw(table, first, stop)
+        _draw(table, first, stop, table.repeats)
         for k in range(len(sites)):
             i = sites[k]
             at = 2 * LANES * k
@@ -209,7 +251,7 @@ def _count(
             low, high = repeat(least[i]), repeat(most[i])
             above, below = load(tallies, at), load(tallies, at + LANES)
             for column in range(0, _BLOCK, 4 * LANES):
-                for sums in _weigh(entries, begin, end, values, column):
+                for sums in _weigh(entries, begin, end, values, table.empty_sums, column):
                     above = tally_at_least(sums, low, above)
                     below = tally_at_least(high, sums, below)
             store(tallies, at, above)
@@ -224,11 +266,11 @@ def _keep(
 ) -> None:
     pool, values, latest, before = table.pool, table.values, table.latest, table.before
     for first in range(0, count, _BLOCK):
-        _draw(table, first, count)
+        _draw(table, first, count, table.repeats)
         for k, i in enumerate(sites):
             _put(pool[-1], latest[k], before, values)
             for column in range(0, _BLOCK, 4 * LANES):
-                lines = _weigh(entries, indptr[i], indptr[i + 1], values, column)
+                lines = _weigh(entries, indptr[i], indptr[i + 1], values, table.empty_sums, column)
                 for line, sums in enumerate(lines):
                     store(kept, k * kept.shape[1] + first + column + line * LANES, sums)
             _put(pool[i], latest[k], before, values)

@@ -31,7 +31,9 @@ class NullMap:
     basis: Matrix
 
 
-def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
+def fit_null(
+    y: Vector, errors: ErrorVariances, basis: Matrix, *, is_local: bool = False
+) -> NullMap:
     """The true variance solves the equation of restricted likelihood, with the stated errors."""
     spread = _variance(without_vague(y, errors.vague))
     weighed = _within_limits(without_vague(errors.at_mean, errors.vague), errors.ceiling, spread)
@@ -42,7 +44,8 @@ def fit_null(y: Vector, errors: ErrorVariances, basis: Matrix) -> NullMap:
 
     def excess(true_variance: float) -> float:
         """The true variance that the weights at `true_variance` give, less that."""
-        if basis.shape[1] == 1:
+        # Beside a local test's permutations, the kernel saves too little to be worth compiling.
+        if basis.shape[1] == 1 and not is_local:
             found = _true_variance_about_mean(y, errors.stated, weighed, true_variance)
         else:
             found = _true_variance_about_fit(y, errors.stated, 1 / (true_variance + weighed), basis)

@@ -17,14 +17,15 @@ import esda, libpysal
 m = esda.Moran(counties["income"], libpysal.weights.Queen.from_dataframe(counties, use_index=False))
 print(m.I, m.p_sim)
 """
-CALLS = {
-    "`CorrectedMoran`": 'CorrectedMoran.from_dataframe(counties, "income", se="income.se")',
-    "Its `p_sim`": 'CorrectedMoran.from_dataframe(counties, "income", se="income.se").p_sim',
-    "`SampledMoran`": 'SampledMoran.from_dataframe(counties, "income", se="income.se")',
-    "`compare`, five columns": 'compare(counties, {x: f"{x}.se" for x in FIVE}, kind="se")',
-    "`CorrectedG_Local`": 'CorrectedG_Local.from_dataframe(counties, "income", se="income.se")',
+INCOME = 'from_dataframe(counties, "income", se="income.se")'
+PRINTED = {
+    "`CorrectedMoran`": f"noisymoran.CorrectedMoran.{INCOME}",
+    "The same, and its `p_sim`": f"m := noisymoran.CorrectedMoran.{INCOME}, m.p_sim",
+    "`SampledMoran`": f"noisymoran.SampledMoran.{INCOME}",
+    "`compare`, five columns": 'noisymoran.compare(counties, COLUMNS, kind="se")',
+    "`CorrectedG_Local`": f"noisymoran.CorrectedG_Local.{INCOME}",
 }
-FIVE = ["income", "insurance", "college", "ICE", "pop.at.risk.male"]
+COLUMNS = {x: f"{x}.se" for x in ["income", "insurance", "college", "ICE", "pop.at.risk.male"]}
 
 
 def run(script, cache):
@@ -39,8 +40,8 @@ def run_cold(script):
         run(script, empty)
 
 
-def row(name, call, rounds):
-    script = f"import noisymoran\nFIVE = {FIVE}\nprint(noisymoran.{call})"
+def row(name, printed, rounds):
+    script = f"import noisymoran\nCOLUMNS = {COLUMNS}\nprint({printed})"
     with TemporaryDirectory() as kept:
         run(script, kept)
         calls = [partial(run_cold, script), partial(run, script, kept), partial(run_cold, ESDA)]
@@ -51,4 +52,4 @@ def row(name, call, rounds):
 if __name__ == "__main__":
     rounds = replicates(__doc__, 5)
     print_hardware("numba", "esda")
-    print_table(["Prints", "First time", "Later"], (row(*x, rounds) for x in CALLS.items()))
+    print_table(["Prints", "First time", "Later"], (row(*x, rounds) for x in PRINTED.items()))

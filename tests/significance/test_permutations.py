@@ -105,14 +105,30 @@ def test_global_random_state_is_untouched():
     np.testing.assert_equal(np.random.get_state(), before)  # noqa: NPY002
 
 
-def test_memory_does_not_grow_with_permutations():
-    y, w, peaks = field(100), lat2W(100, 100), []
-    for count in (16, 16, 4000):
-        tracemalloc.start()
-        CorrectedMoran(y, w, permutations=count, se=0.1, n_jobs=1)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[2] < peaks[1] + 100 * 4000
+def peak_of_drawing(side, count, shuffles):
+    """In bytes, once the weights are prepared."""
+    y, w = field(side), lat2W(side, side)
+    first, second = (
+        CorrectedMoran(y, w, permutations=count, se=0.1, n_jobs=1, shuffles=shuffles)
+        for _ in range(2)
+    )
+    assert len(first.sim) == count
+    tracemalloc.start()
+    assert len(second.sim) == count
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+@pytest.mark.parametrize("shuffles", ["shared", "independent"])
+def test_memory_does_not_grow_with_permutations(shuffles):
+    few, many = (peak_of_drawing(100, count, shuffles) for count in (400, 4000))
+    assert many < few + 100 * 4000
+
+
+def test_shared_shuffles_hold_one_set_of_maps():
+    """Its 16 maps take 64 bytes a site, and their shuffles would take as much again."""
+    assert peak_of_drawing(200, 16, "shared") < 2 * 64 * 200**2
 
 
 def test_no_permutations_says_so():

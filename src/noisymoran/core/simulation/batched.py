@@ -56,10 +56,7 @@ def permute_batched(
     row_seeds[0] = column_seeds[0] = _IN_ORDER
     z = z if order is None else z[order]
     z = z / np.sqrt(np.square(z).sum())  # so that z'Az is the ratio
-    columns = aligned_rows(form.n, np.float32)
-    singles_of_z = z.astype(np.float32)
-    for lane, shuffle in enumerate(_shuffles(column_seeds, form.n)):
-        columns[:, lane] = singles_of_z.take(shuffle)
+    columns = _shuffled_columns(z.astype(np.float32), column_seeds)
     singles = pairs._replace(entries=(form.scale * pairs.entries).astype(np.float32))
     step = max(1, _TASK_WORK // (form.n + len(pairs.entries)))
     scratch = threading.local()
@@ -88,6 +85,14 @@ def permute_batched(
     draws = np.concatenate(parts).ravel()[1:]
     draws = np.delete(draws, rng.choice(len(draws), len(draws) - count, replace=False))
     return Simulation.with_ties(observed, draws, tie_tolerance(form.n, form.norm))
+
+
+def _shuffled_columns(z: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """A column for each seed. Each shuffle is made when it is needed, which saves memory."""
+    columns = aligned_rows(len(z), np.float32)
+    for lane in range(len(seeds)):
+        columns[:, lane] = z.take(_shuffles(seeds[lane : lane + 1], len(z))[0])
+    return columns
 
 
 def _shuffles(seeds: np.ndarray, n: int) -> np.ndarray:

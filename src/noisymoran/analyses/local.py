@@ -23,7 +23,7 @@ from noisymoran.core.local.statistics import (
 from noisymoran.core.matrices import off_diagonal
 from noisymoran.core.ratio.correction import normal_quantile
 from noisymoran.core.ratio.regression import constant_basis, residuals
-from noisymoran.core.ratio.sums import centre, centring_of
+from noisymoran.core.ratio.sums import centre
 from noisymoran.core.simulation.conditional import Conditional
 from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.errors import InputError, warn
@@ -195,7 +195,7 @@ def _warn_if_all_noise(reliability: float, sites: Sites, consequence: str = "") 
 
 def _standardise(sites: Sites, settings: Settings) -> tuple[Scored, list[int]]:
     """And the seeds of esda's permutations and of ours."""
-    centring = centring_of(sites.values)
+    centring = sites.centring
     centred = centre(sites.values, centring)
     unit = centring.unit
     basis = constant_basis(len(centred)) if sites.basis is None else sites.basis

@@ -24,7 +24,7 @@ from noisymoran.core.ratio.effective_size import (
 from noisymoran.core.ratio.finding import MORAN, estimate_and_test
 from noisymoran.core.ratio.regression import constant_basis
 from noisymoran.core.ratio.significance import PermutationTest, permutation_test
-from noisymoran.core.ratio.sums import centre, centring_of
+from noisymoran.core.ratio.sums import centre
 from noisymoran.core.ratio.two_maps import Link, NoisyMap, correct_two, link_of, smoothing_link
 from noisymoran.core.simulation.against_fixed import permute_against
 from noisymoran.core.types import Mask, Vector
@@ -153,7 +153,7 @@ def _as_noisy_map(
 ) -> tuple[NoisyMap, float, list[Notice]]:
     """One variable, the unit that it is now in, and what is wrong with it."""
     form = sites.weights.prepare(MORAN.build_form, settings.transformation)
-    centring = centring_of(sites.values)
+    centring = sites.centring
     totals = add_up_sites(form, sites, centring, settings.n_jobs)
     finding = estimate_and_test(MORAN, totals, settings.confidence, True)
     reliability = finding.correction.reliability

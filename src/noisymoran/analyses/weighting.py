@@ -7,7 +7,7 @@ from noisymoran.core.ratio.regression import constant_basis
 from noisymoran.core.ratio.sums import centre, centring_of
 from noisymoran.core.types import Vector
 from noisymoran.core.weighted.null import NullMap, fit_null
-from noisymoran.core.weighted.vague import vague_sites, without_vague
+from noisymoran.core.weighted.vague import vague_sites
 from noisymoran.core.weighted.variances import (
     ErrorVariances,
     variances_to_weigh_by,
@@ -29,7 +29,7 @@ class FittedNull(NamedTuple):
 
 def fit_weighted_null(sites: Sites, transformation: str, *, is_local: bool = False) -> FittedNull:
     vague = vague_sites(sites.values, sites.null_variance)
-    centring = centring_of(without_vague(sites.values, vague))
+    centring = sites.centring if vague is None else centring_of(sites.values[~vague])
     z = centre(sites.values, centring)
     variance = sites.variance / centring.unit**2
     basis = constant_basis(len(z)) if sites.basis is None else sites.basis

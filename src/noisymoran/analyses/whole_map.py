@@ -36,7 +36,7 @@ from noisymoran.core.ratio.robust import (
     up_to_full_correlation,
 )
 from noisymoran.core.ratio.significance import ZTest
-from noisymoran.core.ratio.sums import Centring, centre, centring_of, sum_sites
+from noisymoran.core.ratio.sums import Centring, centre, sum_sites
 from noisymoran.core.simulation.batched import permute_batched
 from noisymoran.core.simulation.permutations import flip_signs, permute
 from noisymoran.core.types import Interval, Mask, Matrix, Vector
@@ -224,7 +224,7 @@ class _SummedMap(NamedTuple):
 
 def _sum_map(statistic: Statistic, sites: Sites, settings: Settings) -> _SummedMap:
     form = sites.weights.prepare(statistic.build_form, settings.transformation)
-    centring = centring_of(sites.values)
+    centring = sites.centring
     totals = add_up_sites(form, sites, centring, settings.n_jobs)
     drawn = None
     if sites.draws is not None:

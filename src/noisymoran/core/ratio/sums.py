@@ -81,7 +81,10 @@ def centring_of(values: Vector) -> Centring:
 
 
 def centre(values: Vector, centring: Centring) -> Vector:
-    return (values - centring.origin) / centring.unit - centring.remainder
+    z = values - centring.origin
+    z /= centring.unit
+    z -= centring.remainder
+    return z
 
 
 def merge(parts: Iterable[Iterable[float]]) -> Sums:

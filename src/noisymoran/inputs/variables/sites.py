@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from noisymoran.core.caching import cached
 from noisymoran.core.ratio.covariance import Covariance
 from noisymoran.core.ratio.regression import basis_of
+from noisymoran.core.ratio.sums import Centring, centring_of
 from noisymoran.core.types import Mask, Matrix, Positions, Vector
 from noisymoran.errors import InputError, about
 from noisymoran.inputs.cells.notes import Note
@@ -70,6 +72,10 @@ class Sites:
     #: An orthonormal basis of the constant and the covariates, where any were given.
     basis: Matrix | None = None
     covariates: tuple[str | None, ...] = ()
+
+    @cached
+    def centring(self) -> Centring:
+        return centring_of(self.values)
 
     @property
     def null_variance(self) -> Vector:

@@ -153,8 +153,7 @@ def _as_noisy_map(
 ) -> tuple[NoisyMap, float, list[Notice]]:
     """One variable, the unit that it is now in, and what is wrong with it."""
     form = sites.weights.prepare(MORAN.build_form, settings.transformation)
-    centring = sites.centring
-    totals = add_up_sites(form, sites, centring, settings.n_jobs)
+    totals = add_up_sites(form, sites, settings.n_jobs)
     finding = estimate_and_test(MORAN, totals, settings.confidence, True)
     reliability = finding.correction.reliability
     bounded = math.isfinite(finding.correction.ci[0])
@@ -171,8 +170,8 @@ def _as_noisy_map(
         notices.append(notice("imprecise", f"{text} {sites.errors.question}"))
 
     spread = math.sqrt(totals.sums.zz)
-    z = centre(sites.values, centring) / spread
-    unit = spread * centring.unit
+    z = centre(sites.values, sites.centring) / spread
+    unit = spread * sites.centring.unit
     noise = totals.noise.robust(sites.errors.uncertainty)
     variance = sites.variance / unit / unit
     return NoisyMap(z, variance, reliability, bounded, noise, totals.sums.zz), unit, notices

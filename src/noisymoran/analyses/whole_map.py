@@ -62,7 +62,6 @@ class MapAnalysis:
     finding: Finding
     #: None for a raster, whose cells are never held together.
     held: Sites | None
-    centring: Centring
     attainable: Range
     #: Names the few sites that make the interval wide, if there are any.
     advice_on_noisiest: str = ""
@@ -83,7 +82,7 @@ class MapAnalysis:
     def centred(self) -> Vector:
         """The deviations from the mean, or the residuals, in the unit of the sums."""
         sites = self.sites("z")
-        return _deviations(sites.values, self.centring, sites.basis)
+        return _deviations(sites.values, sites.centring, sites.basis)
 
     def standardised(self) -> Vector:
         return self.centred() / math.sqrt(self.totals.sums.zz / self.facts.n)
@@ -196,7 +195,7 @@ class MapAnalysis:
 
 
 def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> MapAnalysis:
-    form, centring, totals, drawn = _sum_map(statistic, sites, settings)
+    form, totals, drawn = _sum_map(statistic, sites, settings)
     if sites.basis is not None:
         settings = replace(settings, permutations=0)
     finding = estimate_and_test(statistic, totals, settings.confidence, settings.two_tailed, drawn)
@@ -205,7 +204,7 @@ def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> Map
     check_estimate(finding, totals, form, sites.errors, noisiest, of_drivers)
     facts = sites.facts(settings.transformation)
     attainable = range_of(form, statistic.neutral, finding.correction.observed)
-    analysis = MapAnalysis(settings, facts, totals, finding, sites, centring, attainable, noisiest)
+    analysis = MapAnalysis(settings, facts, totals, finding, sites, attainable, noisiest)
     if not settings.permutations:
         return analysis
     method = permute_batched if settings.shuffles == "shared" else permute
@@ -216,7 +215,6 @@ def analyse_sites(statistic: Statistic, sites: Sites, settings: Settings) -> Map
 
 class _SummedMap(NamedTuple):
     form: Form
-    centring: Centring
     totals: Totals
     #: The estimate over draws of the true map, if the sites have them.
     drawn: Correction | None
@@ -224,13 +222,12 @@ class _SummedMap(NamedTuple):
 
 def _sum_map(statistic: Statistic, sites: Sites, settings: Settings) -> _SummedMap:
     form = sites.weights.prepare(statistic.build_form, settings.transformation)
-    centring = sites.centring
-    totals = add_up_sites(form, sites, centring, settings.n_jobs)
+    totals = add_up_sites(form, sites, settings.n_jobs)
     drawn = None
     if sites.draws is not None:
-        draws = _deviations(sites.draws, centring, sites.basis)
+        draws = _deviations(sites.draws, sites.centring, sites.basis)
         drawn = over_draws(form, draws, totals.sums, settings.confidence)
-    return _SummedMap(form, centring, totals, drawn)
+    return _SummedMap(form, totals, drawn)
 
 
 def _notices_of_drivers(finding: Finding, sites: Sites, settings: Settings) -> list[Notice]:
@@ -241,7 +238,7 @@ def _notices_of_drivers(finding: Finding, sites: Sites, settings: Settings) -> l
         rest = sites.subset(keep)
         if rest is None:
             return None
-        _, _, totals, drawn = _sum_map(statistic, rest, settings)
+        _, totals, drawn = _sum_map(statistic, rest, settings)
         return drawn or correct(totals.sums, totals.noise, totals.scale, settings.confidence)
 
     drivers = find_drivers([NoisyValues(sites.values, sites.variance)], estimate, estimate_on)
@@ -255,8 +252,9 @@ def _deviations(values: np.ndarray, centring: Centring, basis: Matrix | None) ->
     return z if basis is None else residuals(z, basis)
 
 
-def add_up_sites(form: Form, sites: Sites, centring: Centring, n_jobs: int) -> Totals:
+def add_up_sites(form: Form, sites: Sites, n_jobs: int) -> Totals:
     values = sites.values
+    centring = sites.centring
     covariance = sites.covariance
     basis = sites.basis
     unit = centring.unit
@@ -301,4 +299,4 @@ def analyse_raster(statistic: Statistic, raster: Raster, settings: Settings) -> 
     observed = finding.correction.observed
     attainable = cheap_range(totals.scale * heaviest_row, statistic.neutral, observed)
     settings = replace(settings, permutations=0)
-    return MapAnalysis(settings, facts, totals, finding, None, centring, attainable)
+    return MapAnalysis(settings, facts, totals, finding, None, attainable)

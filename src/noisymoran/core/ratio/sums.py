@@ -81,10 +81,7 @@ def centring_of(values: Vector) -> Centring:
 
 
 def centre(values: Vector, centring: Centring) -> Vector:
-    z = values - centring.origin
-    z /= centring.unit
-    z -= centring.remainder
-    return z
+    return (values - centring.origin) / centring.unit - centring.remainder
 
 
 def merge(parts: Iterable[Iterable[float]]) -> Sums:

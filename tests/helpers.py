@@ -1,6 +1,7 @@
 """Maps, and dense formulas that share no code with the package."""
 
 import json
+import tracemalloc
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -109,6 +110,15 @@ def kinds_in(caught):
 
 def kinds_of(result):
     return {one.kind for one in result.notices}
+
+
+def with_peak(call):
+    """What the call returns, and the most bytes that it held."""
+    tracemalloc.start()
+    try:
+        return call(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def share_covering(intervals, truth):

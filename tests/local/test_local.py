@@ -1,12 +1,11 @@
 """CorrectedMoran_Local: its statistics and tests."""
 
 import itertools
-import tracemalloc
 
 import esda
 import numpy as np
 import pytest
-from helpers import KINDS, as_graph, dense, field, make_w, notices
+from helpers import KINDS, as_graph, dense, field, make_w, notices, with_peak
 from hypothesis import given
 from hypothesis import strategies as st
 from libpysal.weights import lat2W
@@ -136,10 +135,7 @@ def test_one_small_cluster_is_found_on_a_large_map_in_little_memory(rng):
     y, w = rng.normal(size=(200, 200)), sparse.csr_array(lat2W(200, 200, rook=False).sparse)
     y[99:102, 99:102] = 2.1
     CorrectedMoran_Local(field(7), make_w("rook"), se=0.1)
-    tracemalloc.start()
-    local = CorrectedMoran_Local(y.ravel(), w, se=0.1, seed=1, n_jobs=2)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    local, peak = with_peak(lambda: CorrectedMoran_Local(y.ravel(), w, se=0.1, seed=1, n_jobs=2))
     assert local.p_weighted[100 * 200 + 100] < 0.05 / y.size
     assert local.sites["cluster"][100 * 200 + 100] == "High-High"
     assert peak < 150 * (y.size + w.nnz) < 8 * 999 * y.size / 5

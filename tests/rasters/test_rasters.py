@@ -1,7 +1,6 @@
 """Rasters in NumPy, xarray and Dask, against the route through weights."""
 
 import os
-import tracemalloc
 from collections import Counter
 
 import dask.array as da
@@ -9,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster, get_worker
-from helpers import field, notices, share_covering
+from helpers import field, notices, share_covering, with_peak
 from hypothesis import given
 from hypothesis import strategies as st
 from libpysal.weights import lat2W
@@ -145,11 +144,8 @@ def test_says_what_it_does_not_offer():
 def test_memory_is_bounded_by_the_chunks():
     CorrectedMoran.from_raster(da.from_array(layers()[0], 9), se=0.1)
     values = da.random.default_rng(0).normal(size=(4000, 4000), chunks=500)
-    tracemalloc.start()
     with da.core.config.set(num_workers=2):
-        m = CorrectedMoran.from_raster(values, se=0.1)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+        m, peak = with_peak(lambda: CorrectedMoran.from_raster(values, se=0.1))
     assert peak < values.nbytes / 4
     assert abs(m.z_rand) < 4
 

@@ -1,11 +1,9 @@
 """SampledMoran: cost, accuracy and honesty."""
 
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import KINDS, as_graph, field, make_w, moran, notices, share_covering
+from helpers import KINDS, as_graph, field, make_w, moran, notices, share_covering, with_peak
 from hypothesis import given
 from hypothesis import strategies as st
 from libpysal.weights import lat2W
@@ -218,9 +216,6 @@ def test_memory_follows_the_budget():
         sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(10**6,) * 2).tocsr()
     )
     SampledMoran(np.sin, w, budget=600, seed=1)
-    tracemalloc.start()
-    s = SampledMoran(np.sin, w, budget=600, seed=2, se=0.01)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    s, peak = with_peak(lambda: SampledMoran(np.sin, w, budget=600, seed=2, se=0.01))
     assert peak < 1e6
     assert pytest.approx(np.cos(1), abs=4 * s.seI) == s.I

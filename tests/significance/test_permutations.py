@@ -7,14 +7,13 @@ import pickle
 import signal
 import subprocess
 import sys
-import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from itertools import permutations
 from multiprocessing import get_context
 
 import numpy as np
 import pytest
-from helpers import field, make_w, moran
+from helpers import field, make_w, moran, with_peak
 from libpysal.weights import lat2W
 from scipy import sparse, stats
 
@@ -113,16 +112,14 @@ def peak_of_drawing(side, count, shuffles):
         for _ in range(2)
     )
     assert len(first.sim) == count
-    tracemalloc.start()
-    assert len(second.sim) == count
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    draws, peak = with_peak(lambda: second.sim)
+    assert len(draws) == count
     return peak
 
 
 @pytest.mark.parametrize("shuffles", ["shared", "independent"])
 def test_memory_does_not_grow_with_permutations(shuffles):
-    few, many = (peak_of_drawing(100, count, shuffles) for count in (400, 4000))
+    few, many = (peak_of_drawing(100, count, shuffles) for count in (16, 4000))
     assert many < few + 100 * 4000
 
 

@@ -29,6 +29,8 @@ from noisymoran.core.types import Advance, Matrix, Vector, ignore_progress
 
 # Sites and pairs visited in one task: about 2 ms, below which a second thread is no gain.
 _TASK_WORK = 1 << 20
+# Sites shuffled at a time. A judgement: 256 kB, so that more permutations take no more memory.
+_SHUFFLED_AT_ONCE = 1 << 16
 # Rows fetched ahead of their use. A judgement; benchmarks/timing/profile_kernel.py shows its
 # effect.
 _AHEAD = 32
@@ -59,17 +61,18 @@ def permute_batched(
     columns = _shuffled_columns(z.astype(np.float32), column_seeds)
     singles = pairs._replace(entries=(form.scale * pairs.entries).astype(np.float32))
     step = max(1, _TASK_WORK // (form.n + len(pairs.entries)))
+    at_once = max(1, _SHUFFLED_AT_ONCE // form.n)
     scratch = threading.local()
     near = _ROUNDING * form.norm
 
-    def run(start: int) -> Matrix:
+    def ratios_of(seeds: np.ndarray) -> Matrix:
         if not hasattr(scratch, "ring"):
             scratch.ring = aligned_rows(ring_rows, np.float32)
-        shuffles = _shuffles(row_seeds[start : start + step], form.n)
+        shuffles = _shuffles(seeds, form.n)
         ratios = np.zeros((len(shuffles), SINGLE_LANES))
         sums_of_run = np.empty(SINGLE_LANES, np.float32)
         _add_ratios(*singles, columns, shuffles, scratch.ring, sums_of_run, ratios)
-        if not start:
+        if seeds[0] == _IN_ORDER:
             ratios[0, 0] = np.nan  # the observed map is no draw
         doubtful = np.abs(ratios - observed) <= near
         for lane in np.flatnonzero(doubtful.any(axis=0)):
@@ -77,6 +80,11 @@ def permute_batched(
             column = z[_shuffles(column_seeds[lane : lane + 1], form.n)[0]]
             ratios[rows, lane] = _exact_ratios(form, column[shuffles[rows]], order)
         return ratios
+
+    def run(start: int) -> Matrix:
+        seeds = row_seeds[start : start + step]
+        parts = [ratios_of(seeds[k : k + at_once]) for k in range(0, len(seeds), at_once)]
+        return np.concatenate(parts)
 
     def advance_by_tasks(tasks: int) -> None:
         advance(tasks * step * SINGLE_LANES)
